@@ -1,0 +1,8 @@
+"""`smartmtd evaluate` for spark-submit. It takes the same arguments."""
+
+import sys
+
+from smartmtd_spark.cli.main import main
+
+if __name__ == "__main__":
+    main(["evaluate", *sys.argv[1:]])

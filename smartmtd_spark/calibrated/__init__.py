@@ -1,0 +1,1 @@
+"""The calibrated model. It is ours, not the paper's."""

@@ -1,0 +1,140 @@
+"""Cleaning claims on Spark."""
+
+from __future__ import annotations
+
+import pandas as pd
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from smartmtd_spark.claims import rules
+from smartmtd_spark.claims.normalize import spellings_of
+from smartmtd_spark.options import Options
+from smartmtd_spark.spark.scratch import Scratch
+
+
+def narrow(frame: DataFrame, options: Options) -> DataFrame:
+    """Only the columns that cleaning reads, under the names of their roles."""
+    places = rules.claim_columns(frame.columns, options)
+    places |= {name: frame.columns.index(name) for name in _handed_on(frame)}
+    numbered = frame.toDF(*(f"c{place}" for place in range(len(frame.columns))))  # names may hold dots or backticks
+    narrowed = numbered.select(*(F.col(f"c{place}").alias(role) for role, place in places.items()))
+    for role in rules.ROLES:
+        kind = _cell_type(narrowed) if role == "value" else narrowed.schema[role].dataType
+        if isinstance(kind, T.ArrayType | T.MapType | T.StructType):
+            raise rules.unusable_type(role, narrowed.schema[role].dataType.simpleString())
+    return narrowed
+
+
+def measure(rows: DataFrame) -> tuple[int, int]:
+    """How many claims the narrowed rows can make at most, and how many characters they hold."""
+    values = F.col("value") if _has_arrays(rows) else F.array("value")
+    lengths = F.transform(
+        F.concat(*(F.array(F.col(c).cast("string")) for c in ("source", "object")), _texts(values)), _length
+    )
+    claims, characters, longest = rows.agg(
+        F.sum(F.greatest(F.size(values), F.lit(1))),
+        F.sum(F.aggregate(lengths, F.lit(0).cast("long"), lambda total, length: total + length)),
+        F.max(F.array_max(lengths)),
+    ).collect()[0]
+    rules.check_cell(longest)
+    return claims or 0, characters or 0
+
+
+def clean(rows: DataFrame, options: Options, scratch: Scratch) -> rules.Cleaned:
+    """Reduce narrowed rows to distinct claims."""
+    unnamed = _is_blank(F.col("source"), rows.schema["source"].dataType) | _is_blank(
+        F.col("object"), rows.schema["object"].dataType
+    )
+    cells = rows.where(~unnamed).select("source", "object", _without_blanks(rows).alias("value"))
+    spellings = None
+    if _has_arrays(rows) or options.normalize != "none":
+        written = cells.withColumnRenamed("value", "row")
+        values = F.explode_outer("row") if _has_arrays(rows) else F.col("row")
+        cells = scratch.keep(written.groupBy("source", "object", "row").count().withColumn("value", values))
+        if options.normalize != "none":
+            spellings = scratch.keep(_spellings(cells, options.normalize))
+            cells = cells.withColumnRenamed("value", "spelling").join(spellings, ["object", "spelling"], how="left")
+        distinct = cells.groupBy("source", "object", "row", "count").agg(F.max("value").alias("value"))
+    else:
+        distinct = cells = scratch.keep(cells.groupBy(*rules.ROLES).count())
+
+    valued = F.col("value").isNotNull()
+    claims = cells.where(valued).select(*rules.ROLES)
+    if cells is not distinct:
+        claims = scratch.keep(claims.distinct())
+    read, blank, used = (
+        total or 0
+        for total in distinct.agg(F.sum("count"), F.sum(F.when(~valued, F.col("count"))), F.count("value")).collect()[0]
+    )
+    if options.blank == "disclaim" and used and blank:
+        nothing = distinct.where(~valued).select(*rules.ROLES).distinct()
+        claims, used, blank = scratch.keep(claims.unionByName(nothing)), used + nothing.count(), 0
+
+    rejected = scratch.keep(_rejected(rows.where(unnamed)))
+    dropped = rejected.count()
+    counts = rules.account(read + dropped, dropped, blank, used)
+    return rules.Cleaned(claims, counts, rejected if dropped else None, spellings)
+
+
+def _handed_on(rows: DataFrame) -> list[str]:
+    return [name for name in (rules.REJECTED_REASON, rules.REJECTED_TEXT) if name in rows.columns]
+
+
+def _has_arrays(rows: DataFrame) -> bool:
+    return isinstance(rows.schema["value"].dataType, T.ArrayType)
+
+
+def _cell_type(rows: DataFrame) -> T.DataType:
+    kind = rows.schema["value"].dataType
+    return kind.elementType if isinstance(kind, T.ArrayType) else kind
+
+
+def _texts(values: Column) -> Column:
+    return F.coalesce(values.cast("array<string>"), F.array(F.lit("")))
+
+
+def _length(text: Column) -> Column:
+    return F.coalesce(F.length(text), F.lit(0))
+
+
+def _is_blank(cell: Column, kind: T.DataType) -> Column:
+    if isinstance(kind, T.StringType):
+        return cell.isNull() | (F.btrim(cell, F.lit(rules.SPACES)) == "")
+    return cell.isNull() | F.isnan(cell) if isinstance(kind, T.FloatType | T.DoubleType) else cell.isNull()
+
+
+def _without_blanks(rows: DataFrame) -> Column:
+    """The value, null if blank; or the array of values, as a sorted set without blanks."""
+    kind, value = _cell_type(rows), F.col("value")
+    if _has_arrays(rows):
+        return F.array_sort(F.array_distinct(F.filter(value, lambda cell: ~_is_blank(cell, kind))))
+    return F.when(~_is_blank(value, kind), value)
+
+
+def _spellings(cells: DataFrame, mode: str) -> DataFrame:
+    if not isinstance(cells.schema["value"].dataType, T.StringType):
+        raise rules.not_text("normalize", cells.schema["value"].dataType.simpleString())
+
+    def of_whole_objects(attested: pd.DataFrame) -> pd.DataFrame:
+        return spellings_of(attested[["object", "spelling", "sources"]], mode)
+
+    attested = (
+        cells.where(F.col("value").isNotNull())
+        .groupBy("object", F.col("value").alias("spelling"))
+        .agg(F.countDistinct("source").alias("sources"))
+    )
+    schema = attested.select("object", "spelling", F.lit(None).cast("string").alias("value"), "sources").schema
+    groups = 1 + cells.count() // 50_000
+    batched = attested.withColumn("batch", F.pmod(F.hash("object"), F.lit(groups))).groupBy("batch")
+    return batched.applyInPandas(of_whole_objects, schema)
+
+
+def _rejected(rows: DataFrame) -> DataFrame:
+    no_source = _is_blank(F.col("source"), rows.schema["source"].dataType)
+    reason, text = F.when(no_source, "no source").otherwise("no object"), F.col("value").cast("string")
+    if _handed_on(rows):
+        reason, text = F.coalesce(rules.REJECTED_REASON, reason), F.coalesce(rules.REJECTED_TEXT, text)
+    return rows.select(
+        reason.alias("reason"), F.col("source").cast("string"), F.col("object").cast("string"), text.alias("text")
+    )

@@ -1,0 +1,91 @@
+"""What counts as a claim. The driver and Spark apply the same rules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from smartmtd_spark.errors import InputError, TooLargeError
+from smartmtd_spark.options import Options
+from smartmtd_spark.settings import named
+from smartmtd_spark.tables import Table
+
+ROLES = ("source", "object", "value")
+SPACES = " \t\r\n\u00a0"
+"""Text made of nothing but these is blank."""
+
+MAX_CELL_CHARACTERS = 100_000
+MAX_VALUES_PER_OBJECT = 100_000
+
+REJECTED_REASON, REJECTED_TEXT = "rejected_reason", "rejected_text"
+"""The columns in which a reader hands on the malformed rows it was told to carry on past."""
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """Distinct claims, and what became of every input row."""
+
+    claims: Table  # source, object, value; a null value says that the source found nothing
+    rows: dict[str, int]  # read = used + duplicate + blank + rejected
+    rejected: Table | None  # reason, source, object, text
+    spellings: Table | None  # object, spelling, value, sources
+
+
+def account(read: int, rejected: int, blank: int, used: int) -> dict[str, int]:
+    """Close the books on the input rows, and refuse input of which none was any use."""
+    if not used:
+        detail = f"of {read:,} rows, {blank:,} have no value and {rejected:,} were rejected" if read else "no rows"
+        raise InputError(f"There are no claims: {detail}. Each claim needs a source, an object and a value.")
+    duplicate = read - rejected - blank - used
+    return {"read": read, "used": used, "duplicate": duplicate, "blank": blank, "rejected": rejected}
+
+
+def loosely(name: object) -> str:
+    """A column name without its case, padding or choice of separator."""
+    return " ".join(str(name).replace("\ufeff", "").replace("_", " ").replace("-", " ").casefold().split())
+
+
+def find_column(columns: Sequence[object], wanted: str, role: str, where: str) -> int:
+    """The place of a column, by its exact name or else by a loose match."""
+    found = [place for place, name in enumerate(columns) if name == wanted] or [
+        place for place, name in enumerate(columns) if loosely(name) == loosely(wanted)
+    ]
+    if len(found) > 1:
+        raise InputError(f"{where}: {len(found)} columns are named {wanted!r}. Rename all but one.")
+    if not found:
+        raise InputError(
+            f"{where}: no column is named {wanted!r}; the columns are {listed(columns)}. "
+            f"Name the right one with {named(role + '_column')}."
+        )
+    return found[0]
+
+
+def claim_columns(columns: Sequence[object], options: Options) -> dict[str, int]:
+    """The place of each role's column in a DataFrame of claims."""
+    return {role: find_column(columns, getattr(options, f"{role}_column"), role, "Claims") for role in ROLES}
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Some names for a message."""
+    shown = [repr(str(name)[:60]) for name in names]
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "") if shown else "none"
+
+
+def check_cell(characters: int | None) -> None:
+    """Refuse a cell far longer than any id or value."""
+    if characters and characters > MAX_CELL_CHARACTERS:
+        raise TooLargeError(
+            f"A cell holds {characters:,} characters, and the limit is {MAX_CELL_CHARACTERS:,}. "
+            "Check that the right columns are used, or replace long texts by their hashes."
+        )
+
+
+def unusable_type(role: str, kind: object) -> InputError:
+    """The error for a column of maps, structs or the like."""
+    arrays = ", or arrays of them" if role == "value" else ""
+    return InputError(f"The {role} column has the type {kind}. It must hold text or numbers{arrays}: cast it first.")
+
+
+def not_text(setting: str, kind: object) -> InputError:
+    """The error for normalising or splitting what is not text."""
+    return InputError(f"{named(setting)} works on text, but the values have the type {kind}. Leave it off.")

@@ -1,0 +1,82 @@
+"""smartmtd compare."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from pathlib import Path
+
+from smartmtd_spark import methods
+from smartmtd_spark.cli import flags, output
+from smartmtd_spark.cli.context import Context
+from smartmtd_spark.errors import SettingError
+from smartmtd_spark.evaluation.comparison import Comparison, compare
+from smartmtd_spark.io.request import as_list
+from smartmtd_spark.report.summary import agreement_rows, comparison_rows, markdown
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Its flags."""
+    unset = argparse.SUPPRESS
+    flags.add_gold(parser)
+    parser.add_argument(
+        "--methods", metavar="NAME", nargs="+", default=unset, help=f"of {', '.join(methods.METHODS)} (default: all)"
+    )
+    parser.add_argument(
+        "--repeat", metavar="K", type=int, default=unset, help="fit K times and report the mean seconds"
+    )
+    parser.add_argument("--out", metavar="FILE", help="also write the table as .csv, .json or .md")
+    parser.add_argument("--figures", metavar="DIR", help="write the paper's figures there, as CSV and PNG")
+    parser.add_argument("--overwrite", action="store_true", default=unset, help="replace those files if they exist")
+    flags.add_claims(parser)
+
+
+def run(context: Context) -> None:
+    """Print the table, and write what was asked for."""
+    given, overwrite = context.settings, context.settings.get("overwrite", False)
+    names = [name for names in as_list(given.get("methods")) for name in names.split(",") if name] or list(
+        methods.METHODS
+    )
+    settings = context.model_settings(names)
+    if given["out"] and Path(given["out"]).suffix.lower() not in _WRITERS:
+        raise SettingError(f"--out must end in {', '.join(_WRITERS)}, which {given['out']} does not.")
+    out = given["out"] and output.checked(given["out"], overwrite)
+    figures = {
+        (name, kind): output.checked(f"{given['figures']}/{name}.{kind}", overwrite)
+        for name in (("sources-per-object", "popularity", "variants", "rounds") if given["figures"] else ())
+        for kind in ("csv", "png")
+    }
+    gold, repeat = context.truths(given["gold"]), given.get("repeat", 1)
+
+    comparison = context.with_claims(
+        lambda claims: compare(claims, gold, names, repeat=repeat, by_round=bool(figures), **settings)
+    )
+    print(comparison)
+    if out:
+        out.write_text(_WRITERS[out.suffix.lower()](comparison), encoding="utf-8")
+    for name, data in comparison.figures.items() if figures else ():
+        data.to_csv(figures[name, "csv"], index=False)
+        comparison.chart(name).savefig(figures[name, "png"], dpi=150)
+
+
+def _as_csv(comparison: Comparison) -> str:
+    table = comparison.table
+    return (table if "F1" in table else table.join(comparison.agreement.add_prefix("agrees_"), on="method")).to_csv(
+        index=False
+    )
+
+
+def _as_json(comparison: Comparison) -> str:
+    methods = comparison.table.to_dict("records")
+    return (
+        json.dumps({"format_version": 1, "methods": methods, "agreement": comparison.agreement.to_dict()}, indent=2)
+        + "\n"
+    )
+
+
+def _as_markdown(comparison: Comparison) -> str:
+    table = markdown(comparison_rows(comparison.table))
+    return table if "F1" in comparison.table else f"{table}\n{markdown(agreement_rows(comparison.agreement))}"
+
+
+_WRITERS = {".csv": _as_csv, ".json": _as_json, ".md": _as_markdown}

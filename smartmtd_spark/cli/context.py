@@ -1,0 +1,123 @@
+"""What every command has: its settings, and a Spark session if and when it needs one."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+from pyspark.sql import SparkSession
+
+from smartmtd_spark import methods
+from smartmtd_spark.cli import flags
+from smartmtd_spark.engines.limits import ONE_TASK_PAIRS
+from smartmtd_spark.errors import DriverTooSmallError, InputError, SettingError, SetupError
+from smartmtd_spark.io import locate, reading, saving
+from smartmtd_spark.io.request import Request
+from smartmtd_spark.io.storage import local_path
+from smartmtd_spark.result import Result
+from smartmtd_spark.settings import flag
+from smartmtd_spark.spark import session
+from smartmtd_spark.tables import Table
+
+log = logging.getLogger(__name__)
+
+R = TypeVar("R")
+_SHARED_WITH_GOLD = ("object_column", "value_column", "split", "missing", "trim")
+
+
+class Context:
+    """Small local work starts no JVM: Spark alone takes ten times as long to start as such work takes."""
+
+    def __init__(self, arguments: argparse.Namespace, stack: ExitStack) -> None:
+        self.flags, self._stack = vars(arguments), stack
+        from_file, self._properties = flags.read_config(self.flags.get("config"))
+        self._properties |= dict(self.flags.get("conf", []))
+        self.settings = from_file | self.flags
+        self.spark: SparkSession | None = None
+        self._walks = False
+
+    def only(self, names: Iterable[str]) -> dict[str, Any]:
+        """Those of these settings that were given."""
+        return {name: self.settings[name] for name in sorted(names) if name in self.settings}
+
+    def model_settings(self, names: list[str]) -> dict[str, Any]:
+        """The settings for these methods. A file may hold others; a flag that none of them takes is a mistake."""
+        taken = set().union(*map(methods.settings_of, names))
+        for name in sorted((flags.MODEL - taken) & self.flags.keys()):
+            raise SettingError(
+                f"{flag(name)} does not apply to {', '.join(names)}. Leave it out, or change the method."
+            )
+        settings = self.only(flags.MODEL & taken)
+        self._walks = any([methods.make(name, settings)._needs.walks for name in names])  # noqa: C419 - checks them all
+        return settings
+
+    def start_spark(self) -> SparkSession:
+        """The session, started at the first call. It has the jar only if Pregel could be used."""
+        if self.spark is None:
+            engine = self.settings.get("engine", "auto")
+            giants = engine == "auto" and self.settings.get("max_object_pairs", 0) > ONE_TASK_PAIRS
+            try:
+                self.spark = self._enter_session(self._walks and (engine == "pregel" or giants))
+            except SetupError as error:
+                if not giants:
+                    raise
+                log.warning("Going on without GraphFrames. %s", error)
+                self.spark = self._enter_session(False)
+        return self.spark
+
+    def _enter_session(self, with_graphframes: bool) -> SparkSession:
+        if not session.is_provided():
+            log.info("Starting Spark.")
+        opened = session.session(
+            with_graphframes=with_graphframes, properties=self._properties, verbose=self.flags["verbose"]
+        )
+        return self._stack.enter_context(opened)
+
+    def spark_if(self, needed: bool) -> SparkSession | None:
+        """The session if it is needed, or is there anyway."""
+        return self.start_spark() if needed or session.is_provided() else self.spark
+
+    def with_claims(self, work: Callable[[Table], R]) -> R:
+        """Do something with the claims: without Spark if that is allowed and they turn out to fit."""
+        location, request = self.flags["claims"], Request(reading.options_from(self.only(flags.READER)))
+        engine, checkpoints = self.settings.get("engine", "auto"), self.settings.get("checkpoint_dir") or "."
+        small = locate.is_small_and_local(location)
+        if small and not self.spark_if(False):
+            if engine in ("auto", "driver") and local_path(checkpoints) and "spark.master" not in self._properties:
+                try:
+                    return work(reading.read(location, None, request))
+                except DriverTooSmallError:
+                    if engine == "driver":
+                        raise
+            locate.files_at(location, None)  # a missing file should not wait for Spark
+        return work(reading.read(location, self.start_spark(), request))
+
+    def truths(self, location: str | None, claims_read_with: dict[str, Any] | None = None) -> Table | None:
+        """Gold or known truths, read as the claims were where that makes sense."""
+        if location is None:
+            return None
+        of_claims = self.only(flags.READER) if claims_read_with is None else claims_read_with
+        own = {name.replace("-", "_"): value for name, value in self.flags["gold_option"]}
+        own |= {"trim": own["trim"] == "true"} if "trim" in own else {}
+        options = {name: of_claims[name] for name in _SHARED_WITH_GOLD if name in of_claims}
+        options |= {"columns": self.settings.get("gold_columns")} | own
+        request = Request(reading.options_from(options), gold=True, headerless="columns" in of_claims)
+        here = locate.is_small_and_local(location) and (locate.local_files(location) or not session.is_provided())
+        try:
+            return reading.read(location, None if here else self.start_spark(), request)
+        except InputError as error:
+            hint = " For this file, give reading options as --gold-option NAME=VALUE." * ("(--" in str(error))
+            raise InputError(f"{error}{hint}") from None
+
+    def saved_result(self, argument: str) -> Result:
+        """The result that an argument names. Only a large or a remote one needs Spark."""
+        location = self.flags[argument]
+        if local_path(location) and not location.startswith(locate.CATALOG_PREFIX) and not session.is_provided():
+            result = Result.load(location)
+            largest = max(table["rows"] for table in result.run["tables"].values())
+            if result.run["format"] != "delta" and largest <= saving.DRIVER_ROWS:
+                return result
+        return Result.load(location, self.start_spark())

@@ -1,0 +1,124 @@
+"""Flags made from the declared settings, and their merging with a TOML file."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import sys
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from smartmtd_spark.calibrated.model import CalibratedSmartMTD
+from smartmtd_spark.errors import SettingError, first_line
+from smartmtd_spark.io import decoding
+from smartmtd_spark.io.request import ReadOptions
+from smartmtd_spark.model.smartmtd import SmartMTD
+from smartmtd_spark.options import Options
+from smartmtd_spark.settings import Settings, flag
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+Given = dict[str, Any]
+
+
+def names_of(*kinds: type[Settings]) -> set[str]:
+    """The settings that these classes have."""
+    return {field.name for kind in kinds for field in fields(kind)}
+
+
+READER = names_of(ReadOptions)
+MODEL = names_of(SmartMTD, CalibratedSmartMTD) - READER  # the reader has renamed the columns by then
+_COMMANDS_OWN = {"method", "methods", "repeat", "format", "overwrite", "gold_columns"}
+
+
+def add_settings(parser: argparse.ArgumentParser, title: str, kind: type[Settings], but: Iterable[str] = ()) -> None:
+    """A group of flags. One that is not given is left out of the namespace, so that a file's value can show."""
+    group = parser.add_argument_group(title)
+    for field in fields(kind):
+        if field.name in but:
+            continue
+        rule, default = field.metadata["rule"], field.default
+        about = field.metadata["about"] + (
+            "" if default in (None, ()) or default is False else f" (default: {default})"
+        )
+        how: dict[str, Any] = {"type": rule.kind, "metavar": {int: "N", float: "X"}.get(rule.kind, "TEXT")}
+        if rule.kind is bool:
+            how = {"action": argparse.BooleanOptionalAction}
+        elif rule.kind is list:
+            how = {"action": "append", "metavar": "TEXT"}
+        elif rule.choices:
+            how = {"choices": rule.choices}
+        group.add_argument(flag(field.name), help=about, default=argparse.SUPPRESS, **how)
+
+
+def add_claims(parser: argparse.ArgumentParser) -> None:
+    """All that reading and fitting claims takes."""
+    parser.add_argument("claims", metavar="CLAIMS", help="a file, folder, glob or URI, or table:NAME")
+    parser.add_argument("--config", metavar="FILE", help="a TOML file of settings; flags override it")
+    add_settings(parser, "reading", ReadOptions)
+    add_settings(parser, "every method", Options, but=READER)
+    add_settings(parser, "the paper's SmartMTD", SmartMTD, but=names_of(Options))
+    add_settings(parser, "smartmtd-calibrated", CalibratedSmartMTD, but=names_of(SmartMTD))
+
+
+def add_gold(parser: argparse.ArgumentParser, required: bool = False) -> None:
+    """The flags that find and read gold."""
+    parser.add_argument(
+        "--gold", metavar="FILE", required=required, help="true values (object, value) to score against"
+    )
+    parser.add_argument(
+        "--gold-columns", metavar="NAMES", default=argparse.SUPPRESS, help="the column names of gold with no header"
+    )
+    parser.add_argument(
+        "--gold-option",
+        metavar="NAME=VALUE",
+        action="append",
+        type=key_and_value,
+        default=[],
+        help="a reading option for gold and known truths alone, such as encoding=cp1250",
+    )
+
+
+def key_and_value(text: str) -> tuple[str, str]:
+    """Split NAME=VALUE."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} should be written NAME=VALUE")
+    return key, value
+
+
+def read_config(path: str | None) -> tuple[Given, dict[str, str]]:
+    """A file's settings, whatever tables they are grouped in, and the Spark properties under [spark]."""
+    if path is None:
+        return {}, {}
+    try:
+        content = Path(path).read_bytes()
+        document = tomllib.loads(decoding.decode(content, decoding.detect_encoding(content, path)))
+    except (OSError, tomllib.TOMLDecodeError) as error:
+        raise SettingError(f"Cannot read the settings file {path} ({first_line(error)}). It must be TOML.") from None
+    spark = {
+        ("spark." + ".".join(keys).removeprefix("spark.")): str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+        for keys, value in _leaves(document.pop("spark", {}))
+    }
+    settings = {keys[-1].replace("-", "_"): value for keys, value in _leaves(document)}
+    known = READER | MODEL | _COMMANDS_OWN
+    for name in sorted(settings.keys() - known):
+        close = difflib.get_close_matches(name, known, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else "See --help for the settings."
+        raise SettingError(f"{path} has an unknown setting {name!r}. {hint}")
+    if not isinstance(settings.get("overwrite", False), bool):
+        raise SettingError(f"{path}: overwrite must be true or false, without quotes.")
+    return settings, spark
+
+
+def _leaves(value: Any, keys: tuple[str, ...] = ()) -> list[tuple[tuple[str, ...], Any]]:
+    if not isinstance(value, dict):
+        return [(keys, value)]
+    return [leaf for key, inner in value.items() for leaf in _leaves(inner, (*keys, key))]

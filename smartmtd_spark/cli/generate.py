@@ -1,0 +1,49 @@
+"""smartmtd generate."""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import ExitStack
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import csv, parquet
+
+from smartmtd_spark.cli import flags, output
+from smartmtd_spark.cli.context import Context
+from smartmtd_spark.synthetic import PRESETS, Shape, World
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Its flags."""
+    parser.add_argument("--out", metavar="DIR", required=True, help="a folder for claims, gold and the true sources")
+    parser.add_argument("--preset", choices=PRESETS, default="small", help="a shape to start from (default: small)")
+    parser.add_argument("--format", choices=("csv", "parquet"), default="csv", help="of the files (default: csv)")
+    parser.add_argument("--overwrite", action="store_true", help="replace the three files if they exist")
+    flags.add_settings(parser, "shape (these override the preset)", Shape)
+
+
+def run(context: Context) -> None:
+    """Write the three files."""
+    given = context.flags
+    world = World(Shape(**PRESETS[given["preset"]] | context.only(flags.names_of(Shape))))
+    paths = {
+        name: output.checked(f"{given['out']}/{name}.{given['format']}", given["overwrite"])
+        for name in ("claims", "gold", "true_sources")
+    }
+    rows, writers = dict.fromkeys(paths, 0), dict[str, Any]()
+    with ExitStack() as stack:
+
+        def write(name: str, table: pa.Table) -> None:
+            if name not in writers:
+                kind = csv.CSVWriter if given["format"] == "csv" else parquet.ParquetWriter
+                writers[name] = stack.enter_context(kind(str(paths[name]), table.schema))
+            writers[name].write_table(table)
+            rows[name] += len(table)
+
+        write("true_sources", world.sources())
+        for claims, gold in world.batches():
+            write("claims", claims)
+            write("gold", gold)
+    for name, path in paths.items():
+        print(f"{rows[name]:>12,} rows in {path}")

@@ -1,0 +1,115 @@
+"""Parsing the command line, showing progress, and turning errors into one line."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from smartmtd_spark._version import __version__
+from smartmtd_spark.cli import compare, flags, generate, package, run, saved
+from smartmtd_spark.cli.context import Context
+from smartmtd_spark.errors import SmartMTDError, first_line
+from smartmtd_spark.report.summary import printable
+
+_COMMANDS = {
+    "run": ("find the true values", run.add_flags, run.run),
+    "compare": ("run several methods side by side", compare.add_flags, compare.run),
+    "evaluate": ("score a saved result against gold", saved.add_evaluate_flags, saved.evaluate),
+    "explain": ("show why an object's values were accepted or not", saved.add_explain_flags, saved.explain),
+    "report": ("write a saved result as one HTML page", saved.add_report_flags, saved.report),
+    "generate": ("write seeded claims with known truths", generate.add_flags, generate.run),
+    "package": ("build what spark-submit needs", package.add_flags, package.run),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run a command. It returns on success and raises SystemExit on failure, which suits Databricks too."""
+    arguments = _parser().parse_args(argv)
+    try:
+        with _progress(arguments.verbose), ExitStack() as stack:
+            _COMMANDS[arguments.command][2](Context(arguments, stack))
+            sys.stdout.flush()
+    except SmartMTDError as error:
+        _fail(str(error), 2)
+    except KeyboardInterrupt:
+        _fail("Interrupted.", 130)
+    except BrokenPipeError:  # the reader of our output, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if arguments.verbose:
+            raise
+        _fail(_unforeseen(error), 1)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="smartmtd", description="Find the true values among conflicting claims, and rate their sources."
+    )
+    parser.add_argument("--version", action="version", version=f"smartmtd-spark {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (about, add_flags, _) in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=about, description=about[0].upper() + about[1:] + ".", allow_abbrev=False
+        )
+        add_flags(command)
+        command.add_argument("--verbose", action="store_true", help="show Spark's log, and stack traces")
+        command.add_argument("--version", action="version", version=f"smartmtd-spark {__version__}")
+        if name not in ("generate", "package"):
+            command.add_argument(
+                "--conf",
+                metavar="NAME=VALUE",
+                action="append",
+                type=flags.key_and_value,
+                default=[],
+                help="a Spark property, such as spark.driver.memory=8g",
+            )
+        required = [action for action in command._actions if action.required]
+        usage = (" ".join([*action.option_strings, str(action.metavar)]) for action in required)
+        command.usage = f"smartmtd {name} {' '.join(sorted(usage, key=lambda text: text.startswith('-')))} [options]"
+    return parser
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("Warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage())
+
+
+@contextmanager
+def _progress(verbose: bool) -> Iterator[None]:
+    """Show our log on standard error, and unless asked, nobody else's."""
+    ours, handler = logging.getLogger("smartmtd_spark"), logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    level, propagate = ours.level, ours.propagate
+    ours.addHandler(handler)
+    ours.setLevel(logging.DEBUG if verbose else logging.INFO)
+    ours.propagate = False
+    if not verbose:
+        logging.getLogger("py4j").setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            if not verbose:
+                warnings.simplefilter("ignore")
+            yield
+    finally:
+        ours.removeHandler(handler)
+        ours.level, ours.propagate = level, propagate
+
+
+def _unforeseen(error: Exception) -> str:
+    text = str(error)
+    if "OutOfMemoryError" in text or isinstance(error, MemoryError):
+        return "Out of memory. Give Spark more (--conf spark.driver.memory=8g), or raise --partitions."
+    if "No module named" in text and not isinstance(error, ImportError):
+        module = text.partition("No module named")[2].split()[0]
+        return f"Spark's workers cannot import {module}. Pass smartmtd_spark.zip to --py-files, and install its requirements there."
+    return f"{type(error).__name__}: {first_line(error)} (run again with --verbose for the whole trace)"
+
+
+def _fail(message: str, code: int) -> None:
+    print(f"smartmtd: error: {printable(message)}", file=sys.stderr)
+    raise SystemExit(code)

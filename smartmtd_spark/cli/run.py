@@ -1,0 +1,83 @@
+"""smartmtd run."""
+
+from __future__ import annotations
+
+import argparse
+
+from smartmtd_spark import methods
+from smartmtd_spark.calibrated.model import CalibratedSmartMTD
+from smartmtd_spark.cli import flags
+from smartmtd_spark.cli.context import Context
+from smartmtd_spark.errors import InputError, SettingError
+from smartmtd_spark.evaluation.gold import Gold
+from smartmtd_spark.evaluation.scores import evaluate
+from smartmtd_spark.io import locate, saving
+from smartmtd_spark.io.storage import local_path
+from smartmtd_spark.report.summary import summary
+from smartmtd_spark.result import Result
+from smartmtd_spark.tables import Table
+
+_CALIBRATED = "smartmtd-calibrated"
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """Its flags."""
+    unset = argparse.SUPPRESS
+    parser.add_argument(
+        "--out", metavar="DIR", required=True, help="a folder or URI for the result, or table:SCHEMA.PREFIX"
+    )
+    parser.add_argument(
+        "--method", metavar="NAME", default=unset, help=f"{', '.join(methods.METHODS)} (default: smartmtd)"
+    )
+    parser.add_argument("--format", choices=saving.FORMATS, default=unset, help="of the result's tables (default: csv)")
+    parser.add_argument(
+        "--overwrite", action="store_true", default=unset, help="replace an earlier result, once this one is complete"
+    )
+    flags.add_gold(parser)
+    parser.add_argument("--known", metavar="FILE", help=f"truths to hold fixed and learn from ({_CALIBRATED})")
+    parser.add_argument(
+        "--ratings", metavar="RESULT", help=f"score with a saved {_CALIBRATED} result's ratings, without refitting"
+    )
+    flags.add_claims(parser)
+
+
+def run(context: Context) -> None:
+    """Check everything that can be checked, then fit, score and save."""
+    given, out = context.settings, context.flags["out"]
+    name = str(given.get("method", _CALIBRATED if given["ratings"] else "smartmtd"))
+    settings = context.model_settings([name])
+    method = methods.make(name, settings)
+    for flag in ("known", "ratings"):
+        if given[flag] and name != _CALIBRATED:
+            raise SettingError(f"--{flag} needs --method {_CALIBRATED}.")
+    if given["known"] and given["ratings"]:
+        raise SettingError("--ratings fits nothing, so --known has nothing to inform. Leave one out.")
+
+    format, overwrite = given.get("format", "csv"), given.get("overwrite", False)
+    far = format == "delta" or out.startswith(locate.CATALOG_PREFIX) or local_path(out) is None
+    saving.check_target(out, format, overwrite, context.spark_if(far))
+    gold, known = context.truths(given["gold"]), context.truths(given["known"])
+    if gold is not None:
+        Gold.of(gold)
+
+    def fit(claims: Table) -> Result:
+        if given["ratings"]:
+            return context.saved_result("ratings").score(claims, **settings)
+        return method.fit(claims, known=known) if isinstance(method, CalibratedSmartMTD) else method.fit(claims)
+
+    with context.with_claims(fit) as result:
+        result.run["input"] = {"claims": given["claims"], "gold": given["gold"], "options": context.only(flags.READER)}
+        unscored = None
+        try:
+            if gold is not None:
+                result.run["evaluation"] = evaluate(result, gold).as_dict()
+        except InputError as error:  # gold that fits nothing must not cost the result
+            unscored = error
+        result.save(out, format, overwrite)
+        print(summary(result.run))
+        print(
+            f"Written to {out}"
+            + ("; its rejected table says why rows were rejected" if result.run["rows"]["rejected"] else "")
+        )
+    if unscored:
+        raise unscored

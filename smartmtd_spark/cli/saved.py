@@ -1,0 +1,73 @@
+"""The commands that start from a saved result: evaluate, explain and report."""
+
+from __future__ import annotations
+
+import argparse
+
+from smartmtd_spark.cli import flags, output
+from smartmtd_spark.cli.context import Context
+from smartmtd_spark.evaluation import scores
+from smartmtd_spark.report.summary import scores_text
+from smartmtd_spark.result import Result
+from smartmtd_spark.tables import Table
+
+
+def add_evaluate_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags of evaluate."""
+    _add_result(parser)
+    flags.add_gold(parser, required=True)
+    parser.add_argument("--top", metavar="N", type=_count, default=20, help="how many mistakes to list (default: 20)")
+
+
+def evaluate(context: Context) -> None:
+    """Print the scores, and the most popular objects that were got wrong."""
+    result = context.saved_result("result")
+    gold = _gold(context, result)
+    assert gold is not None
+    print(scores_text(scores.evaluate(result, gold), context.flags["top"]))
+
+
+def add_explain_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags of explain."""
+    _add_result(parser)
+    parser.add_argument("object", metavar="OBJECT", help="the object's id")
+    parser.add_argument("--value", metavar="V", help="explain this value alone")
+    parser.add_argument(
+        "--top", metavar="N", type=_count, default=8, help="how many sources to name on each side (default: 8)"
+    )
+
+
+def explain(context: Context) -> None:
+    """Print who claimed what."""
+    explanation = context.saved_result("result").explain(context.flags["object"], context.flags["value"])
+    print(explanation.text(context.flags["top"]))
+
+
+def add_report_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags of report."""
+    _add_result(parser)
+    parser.add_argument("--out", metavar="FILE", required=True, help="the HTML file to write")
+    parser.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
+    flags.add_gold(parser)
+
+
+def report(context: Context) -> None:
+    """Write the page."""
+    path = output.checked(context.flags["out"], context.flags["overwrite"])
+    result = context.saved_result("result")
+    result.report(path, _gold(context, result))
+    print(f"Written to {path}")
+
+
+def _add_result(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="what a run was given as --out")
+
+
+def _gold(context: Context, result: Result) -> Table | None:
+    return context.truths(context.flags["gold"], result.run.get("input", {}).get("options", {}))
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
+    return int(text)

@@ -1,0 +1,170 @@
+"""Measuring the claims, choosing an engine, and loading the claims into it."""
+
+from __future__ import annotations
+
+import logging
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+from pyspark.sql import DataFrame, SparkSession
+
+from smartmtd_spark import tables
+from smartmtd_spark.claims import distributed, local
+from smartmtd_spark.claims.rules import Cleaned
+from smartmtd_spark.engines import limits
+from smartmtd_spark.engines.base import Engine
+from smartmtd_spark.engines.distributed import DistributedEngine
+from smartmtd_spark.engines.driver import DriverEngine
+from smartmtd_spark.errors import DriverTooSmallError, InputError, SettingError, SetupError
+from smartmtd_spark.io.storage import Folder, check_writable
+from smartmtd_spark.options import Options
+from smartmtd_spark.settings import named
+from smartmtd_spark.spark.graphframes import require_graphframes
+from smartmtd_spark.spark.scratch import Scratch
+from smartmtd_spark.spark.tuning import is_local, sized_for
+from smartmtd_spark.tables import Table
+
+log = logging.getLogger(__name__)
+
+# What the driver takes for each claim that driver_limit allows.
+DRIVER_PAIRS_PER_CLAIM = 20
+DRIVER_CHARACTERS_PER_CLAIM = 200
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What the methods to be run ask of an engine."""
+
+    pairs: Sequence[str] = ()  # of "answer_pairs" and "source_pairs"
+    walks: bool = False
+
+
+@dataclass
+class Workspace:
+    """Loaded claims. Leaving it frees all that Spark holds for it, except the tables listed in `spared`."""
+
+    cleaned: Cleaned
+    engine: Engine
+    reason: str
+    spark: SparkSession | None = None
+    folder: Folder | None = None
+    run: str = ""
+    spared: list[DataFrame] = field(default_factory=list)
+
+    def release(self) -> None:
+        """Free what Spark still holds for tables not spared, and remove this run's folder once it is empty."""
+        if isinstance(self.engine, DistributedEngine):
+            self.engine.scratch.release(but=self.spared)
+        _remove_if_empty(self.folder, self.run)
+
+
+@contextmanager
+def load(claims: Table, options: Options, needs: Needs) -> Iterator[Workspace]:
+    """Clean the claims and load them into the engine that the options ask for, or that suits their size."""
+    if not isinstance(claims, pd.DataFrame) and not hasattr(claims, "sparkSession"):
+        raise InputError(f"Claims must be a DataFrame, not {type(claims).__name__}. For a file, use read_claims.")
+    spark = None if isinstance(claims, pd.DataFrame) else claims.sparkSession
+    folder = Folder.at(options.checkpoint_dir, spark) if options.checkpoint_dir else None
+    if folder:
+        check_writable(folder, named("checkpoint_dir"))
+    run = f"smartmtd-{uuid.uuid4().hex[:16]}"
+    with ExitStack() as stack:
+        if isinstance(claims, pd.DataFrame):
+            workspace = _from_pandas(claims, options, needs)
+        else:
+            workspace = _from_spark(claims, options, needs, stack, folder, run)
+        workspace.spark, workspace.folder, workspace.run = spark, folder, run
+        log.info("Engine: %s, as %s.", workspace.engine.name, workspace.reason)
+        try:
+            yield workspace
+        finally:
+            workspace.release()
+
+
+def _from_pandas(claims: pd.DataFrame, options: Options, needs: Needs) -> Workspace:
+    if options.engine not in ("auto", "driver"):
+        raise SettingError(f"The {options.engine} engine needs a Spark DataFrame, and this is a pandas one.")
+    _check_driver(len(claims), 1, "claims", options)
+    cleaned = local.clean(claims, options)
+    assert isinstance(cleaned.claims, pd.DataFrame)
+    _check_driver(len(cleaned.claims), 1, "claims", options)
+    engine = DriverEngine(cleaned.claims, options.partitions)
+    limits.check(engine, needs.pairs, options)
+    pairs = limits.pairs(engine, needs.pairs)
+    _check_driver(pairs, DRIVER_PAIRS_PER_CLAIM, "pairs", options)
+    fits = f"{engine.sizes.claims:,} claims and {pairs:,} pairs fit in one process"
+    return Workspace(cleaned, engine, fits if options.engine == "auto" else "it was asked for")
+
+
+def _check_driver(size: int, per_claim: int, what: str, options: Options) -> None:
+    if size > per_claim * options.driver_limit:
+        raise DriverTooSmallError(
+            f"{size:,} {what} are more than the driver engine's {per_claim * options.driver_limit:,}. "
+            f"Use the dataframe engine on Spark, or raise {named('driver_limit')}."
+        )
+
+
+def _from_spark(
+    claims: DataFrame, options: Options, needs: Needs, stack: ExitStack, folder: Folder | None, run: str
+) -> Workspace:
+    spark = claims.sparkSession
+    rows = distributed.narrow(claims, options)
+    if options.engine == "pregel" and needs.walks:
+        require_graphframes(spark)
+    size, characters = distributed.measure(rows)
+    reason = "it was asked for"
+    if options.engine in ("auto", "driver"):
+        try:
+            _check_driver(size, 1, "claims", options)
+            _check_driver(characters, DRIVER_CHARACTERS_PER_CLAIM, "characters", options)
+            plain = replace(options, source_column="source", object_column="object", value_column="value")
+            return _from_pandas(tables.to_pandas(rows), plain, needs)
+        except DriverTooSmallError as error:
+            if options.engine == "driver":
+                raise
+            reason = str(error).partition(". ")[0]
+
+    if folder is None and not is_local(spark):
+        log.warning("Without %s, losing an executor ends this run, and it cannot be resumed.", named("checkpoint_dir"))
+    scratch = Scratch(spark, folder, run)
+    try:
+        with sized_for(spark, size):
+            cleaned = distributed.clean(rows, options, scratch)
+            assert isinstance(cleaned.claims, DataFrame)
+            engine = DistributedEngine(cleaned.claims, scratch, options.partitions)
+            largest = limits.check(engine, needs.pairs, options)
+    except BaseException:
+        scratch.release()
+        _remove_if_empty(folder, run)
+        raise
+    engine.name, reason = _pregel_or_dataframe(spark, options, needs, largest, reason)
+    stack.enter_context(
+        sized_for(spark, size + (limits.pairs(engine, needs.pairs) // 2 if engine.name == "pregel" else 0))
+    )
+    return Workspace(cleaned, engine, reason)
+
+
+def _pregel_or_dataframe(
+    spark: SparkSession, options: Options, needs: Needs, largest: int, reason: str
+) -> tuple[str, str]:
+    """Blocks are faster at every size measured, so `auto` takes Pregel only for an object too large for one task."""
+    if options.engine == "pregel":
+        return ("pregel", reason) if needs.walks else ("dataframe", "this method has no random walk for Pregel to run")
+    if options.engine != "auto" or not needs.walks or largest <= limits.ONE_TASK_PAIRS:
+        return "dataframe", reason
+    giant = f"one object makes {largest:,} pairs, which is a lot for one task"
+    try:
+        require_graphframes(spark)
+    except SetupError as error:
+        log.warning("Falling back to the dataframe engine, though %s. %s", giant, error)
+        return "dataframe", f"{giant}, but GraphFrames cannot run here"
+    return "pregel", giant
+
+
+def _remove_if_empty(folder: Folder | None, run: str) -> None:
+    with suppress(Exception):  # the file system may have gone with the session
+        if folder and not folder.files(run):
+            folder.delete(run)

@@ -1,0 +1,68 @@
+"""Refusing input that is quadratic whatever one does, before any pair is made."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from smartmtd_spark import tables
+from smartmtd_spark.claims.rules import MAX_VALUES_PER_OBJECT
+from smartmtd_spark.engines.base import Engine
+from smartmtd_spark.errors import TooLargeError
+from smartmtd_spark.options import Options
+from smartmtd_spark.settings import named
+
+_NAMED_OBJECTS = 3
+_WAYS_OUT = {
+    "answer_pairs": f"merge spellings with {named('normalize')}",
+    "source_pairs": "sample their sources",
+}
+
+
+def check(engine: Engine, kinds: Sequence[str], options: Options) -> int:
+    """Refuse input past the limits, counting the kinds of pair that will be made. Returns the most on one object."""
+    if engine.sizes.values > MAX_VALUES_PER_OBJECT:
+        widest = tables.top(engine.objects, {"candidates": False}, 1).iloc[0]
+        if widest["candidates"] > MAX_VALUES_PER_OBJECT:
+            raise TooLargeError(
+                f"The object {widest['object']!r} has {widest['candidates']:,} different values, and the limit is "
+                f"{MAX_VALUES_PER_OBJECT:,}. Check the object column, or leave that object out."
+            )
+    total = pairs(engine, kinds)
+    if total <= min(options.max_pairs, options.max_object_pairs, ONE_TASK_PAIRS):
+        return total
+
+    worst = pd.concat([tables.top(engine.objects, {kind: False, "object": True}, _NAMED_OBJECTS) for kind in kinds])
+    worst = worst.drop_duplicates("object_id").assign(pairs=lambda rows: rows[list(kinds)].sum(axis=1))
+    worst = worst.sort_values("pairs", ascending=False, kind="stable").head(_NAMED_OBJECTS)
+    largest = int(worst["pairs"].iloc[0])
+    if largest > options.max_object_pairs:
+        over = worst[worst["pairs"] > options.max_object_pairs]
+        raise _refusal(f"One object would make {largest:,} pairs", "max_object_pairs", options, over, kinds)
+    if total > options.max_pairs:
+        raise _refusal(f"These claims would make {total:,} pairs", "max_pairs", options, worst, kinds)
+    return largest
+
+
+ONE_TASK_PAIRS = Options.max_object_pairs
+"""The most pairs of one object that a single task is trusted with: about 3 GB at its peak."""
+
+
+def pairs(engine: Engine, kinds: Sequence[str]) -> int:
+    """How many pairs of these kinds the claims make in all."""
+    return sum(getattr(engine.sizes, kind) for kind in kinds)
+
+
+def _refusal(cause: str, limit: str, options: Options, worst: pd.DataFrame, kinds: Sequence[str]) -> TooLargeError:
+    objects = "; ".join(
+        f"{row['object']!r} ({row['sources']:,} sources, {row['answers']:,} different answers, {row['pairs']:,} pairs)"
+        for row in worst.to_dict("records")
+    )
+    kind = max(kinds, key=lambda kind: worst[kind].sum())
+    why = "very many different answers" if kind == "answer_pairs" else "very many sources that also share other objects"
+    return TooLargeError(
+        f"{cause}, past {named(limit)} = {getattr(options, limit):,}. The cause is {why}, on {objects}. "
+        f"Leave those objects out, {_WAYS_OUT[kind]}, use a method without pairs (majority, sums, ltm), "
+        "or raise the limit if you have the time and memory."
+    )

@@ -1,0 +1,92 @@
+"""Saving the source ratings after each round, and finding them again after the driver has died.
+
+A run keeps `<checkpoint_dir>/smartmtd-<id>/round-<n>/`, a Parquet table by source id, and writes
+`round-<n>.json` once that is whole. Ratings are all the state there is: the rest follows from the claims.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import logging
+import re
+from typing import Any
+
+import pandas as pd
+
+from smartmtd_spark.engines.choice import Workspace
+from smartmtd_spark.errors import InputError
+from smartmtd_spark.io.storage import Folder, literal
+from smartmtd_spark.settings import named
+from smartmtd_spark.tables import Table
+
+log = logging.getLogger(__name__)
+
+CHECKPOINT_VERSION = 1
+_ON_DRIVER = "ratings.parquet"
+
+
+class Checkpoints:
+    """The saved rounds of one run."""
+
+    def __init__(self, workspace: Workspace, folder: Folder, settings: dict[str, Any]) -> None:
+        self._folder, self._run, self._spark = folder, workspace.run, workspace.spark
+        self._identity = settings | {"engine": workspace.engine.name, "claims": workspace.engine.fingerprint()}
+        self._adopted: tuple[str, list[str]] | None = None
+
+    def save(self, ratings: Table, history: list[dict[str, Any]]) -> None:
+        """Record a finished round, then drop the one before."""
+        name = f"{self._run}/round-{len(history):06}"
+        if isinstance(ratings, pd.DataFrame):
+            self._folder.write(f"{name}/{_ON_DRIVER}", ratings.to_parquet(index=False))
+        else:
+            ratings.write.parquet(self._folder.uri(name))
+        state = {"format_version": CHECKPOINT_VERSION, "identity": self._identity, "history": history}
+        self._folder.write(f"{name}.partial", json.dumps(state).encode())
+        self._folder.move(f"{name}.partial", f"{name}.json")
+        self._drop_rounds(but=name)
+
+    def latest(self) -> tuple[Table, list[dict[str, Any]]] | None:
+        """The ratings and history of the unfinished run of these claims and settings that got furthest."""
+        states = {run: state for run in self._folder.entries() if (state := self._last_state(run))}
+        if not states:
+            log.info("No unfinished run to resume: starting from the first round.")
+            return None
+        run = min(states, key=lambda run: (len(self._differences(states[run])), -len(states[run]["history"])))
+        if changed := self._differences(states[run]):
+            raise InputError(
+                f"Cannot resume {run}: its {' and '.join(changed)} differed from this run's. "
+                f"Restore them, or leave out {named('resume')} to start afresh."
+            )
+        history = states[run]["history"]
+        log.info("Resuming after round %d.", len(history))
+        self._adopted = run, self._folder.files(run)
+        name = f"{run}/round-{len(history):06}"
+        if self._identity["engine"] == "driver" or self._spark is None:
+            return pd.read_parquet(io.BytesIO(self._folder.read(f"{name}/{_ON_DRIVER}"))), history
+        return self._spark.read.parquet(literal(self._folder.uri(name))), history
+
+    def finish(self) -> None:
+        """Remove this run's rounds, and the run that it continued unless that has shown signs of life."""
+        self._drop_rounds()
+        if self._adopted and self._folder.files(self._adopted[0]) == self._adopted[1]:
+            self._folder.delete(self._adopted[0])
+
+    def _drop_rounds(self, but: str | None = None) -> None:
+        for entry in reversed(self._folder.entries(self._run)):  # each marker before its table
+            name = f"{self._run}/{entry}"
+            if entry.startswith("round-") and name.removesuffix(".json") != but:
+                self._folder.delete(name)
+
+    def _last_state(self, run: str) -> dict[str, Any] | None:
+        entries = self._folder.entries(run) if run.startswith("smartmtd-") else []
+        markers = [entry for entry in entries if re.fullmatch(r"round-\d+\.json", entry)]
+        if not markers:
+            return None
+        state: dict[str, Any] = json.loads(self._folder.read(f"{run}/{markers[-1]}"))
+        if state["format_version"] > CHECKPOINT_VERSION:
+            raise InputError(f"The checkpoint {run} is from a newer release. Upgrade smartmtd-spark to resume it.")
+        return state
+
+    def _differences(self, state: dict[str, Any]) -> list[str]:
+        return [name for name, value in state["identity"].items() if self._identity.get(name) != value]

@@ -1,0 +1,142 @@
+"""The paper's accuracy metrics, Eq. 17 to 22."""
+
+from __future__ import annotations
+
+import logging
+from collections import defaultdict
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smartmtd_spark import tables
+from smartmtd_spark.blocks.arrays import Array, ratio
+from smartmtd_spark.errors import InputError
+from smartmtd_spark.evaluation.gold import Gold
+from smartmtd_spark.result import Result
+from smartmtd_spark.tables import Table
+
+log = logging.getLogger(__name__)
+
+METRICS = {
+    "P": "precision",
+    "R": "recall",
+    "F1": "f1",
+    "WP": "weighted_precision",
+    "WR": "weighted_recall",
+    "WF1": "weighted_f1",
+}
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Precision and recall are per object, then averaged: evenly, and weighted by popularity.
+
+    Attributes:
+        objects: How many gold objects were scored.
+        unclaimed_objects: Gold objects left out because no claim is about them.
+        known_objects: Gold objects left out because the fit was told their truths.
+        by_object: A pandas table of object, popularity, precision, recall, missed and wrong, most popular first.
+    """
+
+    precision: float
+    recall: float
+    f1: float
+    weighted_precision: float
+    weighted_recall: float
+    weighted_f1: float
+    objects: int
+    unclaimed_objects: int
+    known_objects: int
+    by_object: pd.DataFrame = field(repr=False, compare=False)
+
+    @property
+    def mistakes(self) -> pd.DataFrame:
+        """The rows of `by_object` with a true value missed or a wrong one accepted."""
+        rows = self.by_object
+        return rows[(rows["precision"] < 1) | (rows["recall"] < 1)].reset_index(drop=True)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The numbers, by attribute name."""
+        return {own.name: getattr(self, own.name) for own in fields(self) if own.repr}
+
+    def __str__(self) -> str:
+        return metrics_line(self.as_dict())
+
+
+def metrics_line(scores: dict[str, Any]) -> str:
+    """The six metrics under the paper's names."""
+    return "  ".join(f"{short} {scores[name]:.3f}" for short, name in METRICS.items())
+
+
+def harmonic_mean(precision: Array, recall: Array) -> Array:
+    """Eq. 19."""
+    return ratio(2 * precision * recall, precision + recall)
+
+
+def evaluate(result: Result, gold: Table) -> Scores:
+    """Score a result against a DataFrame of object and value. Gold is normalised as the claims were."""
+    settings = result.run["settings"]
+    truths = Gold.of(gold, settings["object_column"], settings["value_column"])
+    scores = score(result._table("values"), result._table("objects"), truths, settings["normalize"])
+    warn_if_few_match(scores)
+    return scores
+
+
+def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
+    """Only the rows of gold objects are collected."""
+    popular = tables.to_pandas(tables.matching(objects, "object", list(gold.cells)))
+    if popular.empty:
+        claimed = tables.top(objects, {"object": True}, 1)["object"][0]
+        raise InputError(
+            f"No gold object matches any claim. Gold has ids like {min(gold.cells)!r}, and the claims "
+            f"{str(claimed)!r}. Check the object columns, and that no leading zeros were lost."
+        )
+    facts = tables.to_pandas(tables.matching(values, "object", list(gold.cells)))
+    given = set(facts.loc[facts["known"], "object"].astype(str)) if "known" in facts else set()
+    candidates: dict[str, dict[str, bool]] = defaultdict(dict)
+    for obj, value, is_true in zip(
+        facts["object"].astype(str), facts["value"].astype(str), facts["is_true"], strict=True
+    ):
+        candidates[obj][value] = is_true
+
+    rows = []
+    for obj, popularity in zip(popular["object"].astype(str), popular["popularity"], strict=True):
+        true = set() if obj in given else gold.values(obj, candidates[obj], normalize)
+        found = {value for value, is_true in candidates[obj].items() if is_true}
+        if true:
+            right = len(found & true)
+            rows.append(
+                (
+                    obj,
+                    popularity,
+                    right / max(len(found), 1),
+                    right / len(true),
+                    sorted(true - found),
+                    sorted(found - true),
+                )
+            )
+    if not rows:
+        raise InputError(
+            "No gold object is left to score: the fit was told them all. Keep some out of the known truths."
+        )
+    rows.sort(key=lambda row: (-float(f"{row[1]:.10g}"), row[0]))  # rounded, so that engines order ties alike
+    by_object = pd.DataFrame(rows, columns=["object", "popularity", "precision", "recall", "missed", "wrong"])
+
+    metrics = []
+    for weights in (None, by_object["popularity"]):
+        precision, recall = np.average(by_object[["precision", "recall"]].to_numpy(), axis=0, weights=weights)
+        metrics += [float(precision), float(recall), float(harmonic_mean(precision, recall))]
+    counts = {"objects": len(rows), "unclaimed_objects": len(gold.cells) - len(popular), "known_objects": len(given)}
+    return Scores(**dict(zip(METRICS.values(), metrics, strict=True)), **counts, by_object=by_object)
+
+
+def warn_if_few_match(scores: Scores) -> None:
+    """Mismatched ids are far more common than gold about objects that nobody covers."""
+    matched = scores.objects + scores.known_objects
+    if scores.unclaimed_objects > matched:
+        log.warning(
+            "Only %d of %d gold objects match any claim. Check that both write ids alike (case, spaces, leading zeros).",
+            *(matched, matched + scores.unclaimed_objects),
+        )

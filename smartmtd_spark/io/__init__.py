@@ -1,0 +1,1 @@
+"""Files and catalog tables, in and out."""

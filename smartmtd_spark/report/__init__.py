@@ -1,0 +1,1 @@
+"""Results for people: explanations, charts and the HTML report."""

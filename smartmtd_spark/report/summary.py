@@ -1,0 +1,131 @@
+"""Results as plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from smartmtd_spark.evaluation.scores import METRICS, Scores, metrics_line
+
+if TYPE_CHECKING:
+    from smartmtd_spark.evaluation.comparison import Comparison
+
+
+def printable(value: object) -> str:
+    """Users' text with control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(value))
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Rows as columns of text. The first `left` columns are set flush left, and the others flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if place < left else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
+
+
+def markdown(rows: Sequence[Sequence[str]]) -> str:
+    """A header and rows as a Markdown table."""
+    rule = ["---", *["---:"] * (len(rows[0]) - 1)]
+    return "".join(f"| {' | '.join(row)} |\n" for row in [rows[0], rule, *rows[1:]])
+
+
+def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
+    """A run in a few labelled lines."""
+    rows, counts, rounds = run["rows"], run["counts"], len(run["history"])
+    ending = "converged in" if run["converged"] else "stopped, not converged, after"
+    lines = [
+        (
+            "Method",
+            f"{run['method']} on the {run['engine']['name']} engine, {ending} {rounds} round{'s' * (rounds != 1)}",
+        ),
+        ("Rows", f"{rows['read']:,} read: " + ", ".join(f"{n:,} {kind}" for kind, n in rows.items() if kind != "read")),
+        ("Claims", f"{counts['claims']:,} by {counts['sources']:,} sources about {counts['objects']:,} objects"),
+        ("Truths", f"{counts['truths']:,} of {counts['values']:,} claimed values"),
+    ]
+    if (pairs := run["model"].get("copying_pairs")) is not None:
+        lines.append(("Copying", f"{pairs:,} pairs of sources in {run['model']['copying_groups']:,} groups"))
+    if scores := run.get("evaluation"):
+        lines += [("Accuracy", metrics_line(scores)), ("Gold", gold_line(scores))]
+    return lines
+
+
+def summary(run: dict[str, Any]) -> str:
+    """What a run prints when it ends."""
+    return aligned(facts_of(run), left=2)
+
+
+def gold_line(scores: dict[str, Any]) -> str:
+    """Which gold objects counted."""
+    left_out = {"with no claims": scores["unclaimed_objects"], "given as known": scores["known_objects"]}
+    return f"{scores['objects']:,} objects scored" + "".join(
+        f"; {n:,} {why} left out" for why, n in left_out.items() if n
+    )
+
+
+def scores_text(scores: Scores, top: int) -> str:
+    """The metrics, and the objects that were got wrong."""
+    mistakes = scores.mistakes
+    lines = [str(scores), f"{gold_line(scores.as_dict())}; {len(mistakes):,} not exactly right."]
+    if len(mistakes) and top:
+        ranks = {obj: rank for rank, obj in enumerate(scores.by_object["object"], start=1)}
+        rows = [
+            [
+                str(ranks[row["object"]]),
+                printable(row["object"]),
+                *(printable("; ".join(row[k])) or "-" for k in ("missed", "wrong")),
+            ]
+            for row in mistakes.head(top).to_dict("records")
+        ]
+        lines += ["", "Most popular first:", aligned([["rank", "object", "missed", "wrongly accepted"], *rows], left=4)]
+        if len(mistakes) > top:
+            lines.append(f"... and {len(mistakes) - top:,} more.")
+    return "\n".join(lines)
+
+
+def comparison_rows(table: pd.DataFrame) -> list[list[str]]:
+    """The paper's table, with a header."""
+    rows = []
+    for row in table.to_dict("records"):
+        cells = {"method": row["method"]} | {metric: f"{row[metric]:.3f}" for metric in METRICS if metric in row}
+        cells |= {"seconds": f"{row['seconds']:.2f}", "rounds": f"{row['rounds']}{'' if row['converged'] else '+'}"}
+        if "F1" in row:
+            cells["F1, 95% interval"] = f"{row['F1_low']:.3f} to {row['F1_high']:.3f}"
+            cells["F1 less the best"] = f"{row['gap']:+.3f} ({row['gap_low']:+.3f} to {row['gap_high']:+.3f})"
+        else:
+            cells["truths"] = f"{row['truths']:,}"
+        rows.append(cells)
+    return [list(rows[0]), *(list(cells.values()) for cells in rows)]
+
+
+def agreement_rows(agreement: pd.DataFrame) -> list[list[str]]:
+    """The agreement matrix, with numbered columns to keep it narrow."""
+    numbers = [str(number) for number in range(1, len(agreement) + 1)]
+    return [
+        ["method", *numbers],
+        *(
+            [f"{n:>2} {name}", *(f"{share:.2f}" for share in row)]
+            for n, (name, row) in zip(numbers, agreement.iterrows(), strict=True)
+        ),
+    ]
+
+
+def comparison_text(comparison: Comparison) -> str:
+    """The table, and what to make of it."""
+    table = comparison.table
+    lines = [aligned(comparison_rows(table)), ""]
+    if not table["converged"].all():
+        lines.append("+ marks a method that ran out of rounds.")
+    if "F1" not in table:
+        lines += ["Of the values that either of two methods accepts, the share that both accept:", ""]
+        return "\n".join([*lines, aligned(agreement_rows(comparison.agreement))])
+    best = table["method"][table["F1"].idxmax()]
+    close = [name for name in table.loc[table["gap_high"] >= 0, "method"] if name != best]
+    lines.append(f"Best F1: {best}." + (f" This gold cannot tell it from {', '.join(close)}." if close else ""))
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""What the engines need from a Spark session, whichever kind it is."""

@@ -1,0 +1,99 @@
+"""Where a fit holds its intermediate DataFrames, and how it lets go of them."""
+
+from __future__ import annotations
+
+import logging
+import uuid
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from pyspark.sql import DataFrame, SparkSession
+
+from smartmtd_spark.errors import SetupError, first_line
+from smartmtd_spark.io.storage import Folder, literal
+from smartmtd_spark.settings import named
+from smartmtd_spark.spark.tuning import context_of
+
+log = logging.getLogger(__name__)
+
+
+class Scratch:
+    """Computes DataFrames and cuts their plans.
+
+    With a folder they go to Parquet files, which outlive any executor. Without one they are local checkpoints,
+    or catalog tables where the session refuses those, as serverless compute may.
+    """
+
+    def __init__(self, spark: SparkSession, folder: Folder | None, run: str) -> None:
+        self.spark, self.folder, self.run = spark, folder, run
+        self._held: dict[str, tuple[DataFrame, Callable[[], object]]] = {}
+        self._unwanted: list[str] = []
+        self._store = self._in_files if folder else self._in_executors if self._can_checkpoint() else self._in_catalog
+
+    def keep(self, frame: DataFrame, name: str | None = None) -> DataFrame:
+        """Compute a frame and hold it, in place of the one last kept under the same name."""
+        kept, release = self._store(frame)
+        if name is not None:
+            self._unwanted.append(name)
+        while self._unwanted:
+            self._release(self._unwanted.pop())
+        self._held[name or uuid.uuid4().hex] = kept, release
+        return kept
+
+    def abandon(self, name: str) -> None:
+        """Release a frame at the next chance. It makes no call to Spark, so a finalizer may call it."""
+        self._unwanted.append(name)
+
+    def release(self, but: Iterable[DataFrame] = ()) -> None:
+        """Let go of everything except these frames."""
+        spared = {id(frame) for frame in but}
+        for name in [name for name, (frame, _) in self._held.items() if id(frame) not in spared]:
+            self._release(name)
+
+    def _release(self, name: str) -> None:
+        if name in self._held:
+            with suppress(Exception):  # a stopped session has already let go
+                self._held.pop(name)[1]()
+
+    def _can_checkpoint(self) -> bool:
+        if context_of(self.spark) is not None:
+            return True
+        try:
+            self.spark.range(1).localCheckpoint()
+        except Exception as refusal:  # serverless compute raises various types
+            log.info("This session has no checkpoints (%s), so state goes through tables.", first_line(refusal))
+            return False
+        return True
+
+    def _in_executors(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], object]]:
+        kept = frame.localCheckpoint()
+        if context_of(self.spark) is None:  # the Connect server frees it when the client drops its last reference
+            return kept, lambda: None
+        return kept, lambda: unpersist_checkpoints(kept)
+
+    def _in_files(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], object]]:
+        folder, name = self.folder, f"{self.run}/scratch/{uuid.uuid4().hex}"
+        assert folder is not None
+        frame.write.parquet(folder.uri(name))
+        return self.spark.read.schema(frame.schema).parquet(literal(folder.uri(name))), lambda: folder.delete(name)
+
+    def _in_catalog(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], object]]:
+        name = f"smartmtd_scratch_{uuid.uuid4().hex}"
+        try:
+            frame.write.saveAsTable(name)
+        except Exception as error:
+            raise SetupError(
+                f"This session allows no checkpoints, and a scratch table failed ({first_line(error)}). "
+                f"Set {named('checkpoint_dir')} to a volume, or USE a schema in which you may create tables."
+            ) from error
+        return self.spark.table(name), lambda: self.spark.sql(f"DROP TABLE IF EXISTS {name}")
+
+
+def unpersist_checkpoints(frame: DataFrame) -> None:
+    """Free the local checkpoints that a frame reads, which DataFrame.unpersist leaves in place."""
+    leaves = frame._jdf.queryExecution().analyzed().collectLeaves().iterator()
+    while leaves.hasNext():
+        leaf = leaves.next()
+        if leaf.nodeName() == "LogicalRDD":
+            rdd = leaf.rdd()
+            rdd.context().unpersistRDD(rdd.id(), False)  # RDD.unpersist would log a warning each time

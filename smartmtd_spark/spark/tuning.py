@@ -1,0 +1,86 @@
+"""Session settings that are borrowed for a fit and then given back."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from smartmtd_spark.errors import first_line
+
+log = logging.getLogger(__name__)
+
+ROWS_PER_PARTITION = 400_000
+
+
+def context_of(spark: SparkSession) -> Any:
+    """The SparkContext, or None on Spark Connect, which has none."""
+    return None if ".connect." in type(spark).__module__ else spark.sparkContext
+
+
+def is_local(spark: SparkSession) -> bool:
+    """Whether the executors live in the driver's own JVM."""
+    context = context_of(spark)
+    return context is not None and context.master.partition("[")[0] == "local"
+
+
+def partitions_for(spark: SparkSession, rows: int, rows_per_partition: int = ROWS_PER_PARTITION) -> int:
+    """One partition for small work, and otherwise enough for memory and for every core known of."""
+    needed = -(-rows // rows_per_partition)
+    if needed <= 1:
+        return 1
+    context = context_of(spark)
+    cores = context.defaultParallelism if context else 1
+    return min(-(-needed // cores) * cores, 8 * needed)
+
+
+@contextmanager
+def temporary_options(spark: SparkSession, options: dict[str, str]) -> Iterator[None]:
+    """Set the options that the user has not set, and unset them afterwards. A session may refuse any of them."""
+    changed = []
+    for name, value in options.items():
+        try:
+            if spark.conf.get(name, None) is None:
+                spark.conf.set(name, value)
+                changed.append(name)
+        except Exception as refusal:  # serverless compute raises various types
+            log.debug("The session refused %s: %s", name, first_line(refusal))
+    try:
+        yield
+    finally:
+        for name in changed:
+            with suppress(Exception):  # a lost session must not hide the error that came first
+                spark.conf.unset(name)
+
+
+@contextmanager
+def sized_for(spark: SparkSession, rows: int) -> Iterator[None]:
+    """Fit shuffles to the data. On small data the cost is per job and per task, so plan few of both."""
+    partitions = partitions_for(spark, rows)
+    options = {
+        "spark.sql.shuffle.partitions": str(partitions),
+        "spark.sql.constraintPropagation.enabled": "false",
+        "spark.sql.autoBroadcastJoinThreshold": "-1",
+        "spark.sql.adaptive.enabled": "false",
+    }
+    with temporary_options(spark, options), own_python(spark):
+        yield
+
+
+@contextmanager
+def own_python(spark: SparkSession) -> Iterator[None]:
+    """Have local workers run this interpreter. Spark's default is python3 from PATH, which may lack our packages."""
+    if not is_local(spark) or "PYSPARK_PYTHON" in os.environ:
+        yield
+        return
+    context = spark.sparkContext
+    before, context.pythonExec = context.pythonExec, sys.executable
+    try:
+        yield
+    finally:
+        context.pythonExec = before

@@ -1,0 +1,182 @@
+"""Seeded claims with known truths, at any size. They are made a batch of objects at a time, so memory stays flat."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy.optimize import brentq
+
+from smartmtd_spark.blocks.arrays import Array, number, pack, runs, unpack
+from smartmtd_spark.errors import SettingError
+from smartmtd_spark.settings import COUNT, POSITIVE_SHARE, SHARE, Rule, Settings, named, setting
+from smartmtd_spark.settings import number as real
+
+_WHOLE = Rule(int, "a whole number, 0 or more", lambda x: isinstance(x, numbers.Integral) and int(x) >= 0)
+_SKEW = real("of 0 or more", lambda x: x >= 0)
+_BATCH_STATEMENTS = 300_000
+_FIRST_FALSE = 1 << 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shape(Settings):
+    """What to generate."""
+
+    claims: int = setting(20_000, COUNT, "about how many claims")
+    sources: int = setting(100, COUNT, "how many sources")
+    objects: int = setting(500, COUNT, "how many objects")
+    hottest: int = setting(50, COUNT, "about how many sources cover the top object; the rest follow a power law")
+    everywhere: int = setting(0, _WHOLE, "further objects that every source covers")
+    source_skew: float = setting(0.5, _SKEW, "the exponent of the power law of the sources' activity")
+    truths: float = setting(2.5, real("from 1 to 1000", lambda x: 1 <= x <= 1000), "mean true values per object")
+    false_values: int = setting(10, COUNT, "how many false values each object can be given; some are likelier")
+    min_precision: float = setting(0.6, POSITIVE_SHARE, "the lowest precision of a source")
+    max_precision: float = setting(0.98, POSITIVE_SHARE, "the highest precision of a source")
+    min_recall: float = setting(0.5, POSITIVE_SHARE, "the lowest recall of a source")
+    max_recall: float = setting(0.95, POSITIVE_SHARE, "the highest recall of a source")
+    copiers: float = setting(0.0, SHARE, "the share of sources that are in a ring")
+    rings: int = setting(2, COUNT, "how many rings; each copies one poor source")
+    copy_rate: float = setting(0.9, SHARE, "how often a copier gives its ring's answer instead of its own")
+    ring_quality: float = setting(0.4, POSITIVE_SHARE, "the precision and recall of what a ring copies")
+    seed: int = setting(0, _WHOLE, "the same seed gives the same claims")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for kind in ("precision", "recall"):
+            if getattr(self, f"min_{kind}") > getattr(self, f"max_{kind}"):
+                raise SettingError(f"{named(f'min_{kind}')} must not be above {named(f'max_{kind}')}.")
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "small": {},
+    "copiers": {"claims": 40_000, "sources": 80, "objects": 600, "hottest": 60, "copiers": 0.3},
+    "noisy": {"claims": 40_000, "min_precision": 0.3, "max_precision": 0.7, "min_recall": 0.3, "max_recall": 0.8},
+    "long-tail": {"claims": 50_000, "sources": 5000, "objects": 2000, "hottest": 400, "source_skew": 1.0},
+    "parent-children": {"claims": 227_583, "sources": 54_764, "objects": 2579, "hottest": 4500, "source_skew": 0.8},
+    "hot-10k": {"claims": 50_000, "sources": 10_000, "objects": 1000, "everywhere": 1},
+    "hot-100k": {"claims": 500_000, "sources": 100_000, "objects": 10_000, "everywhere": 1},
+    # The top object grows as the root of the size, which keeps the pairs per claim alike in the two.
+    "1m": {"claims": 1_000_000, "sources": 100_000, "objects": 50_000, "hottest": 1000, "source_skew": 0.7},
+    "10m": {"claims": 10_000_000, "sources": 1_000_000, "objects": 500_000, "hottest": 3200, "source_skew": 0.7},
+}
+
+
+class World:
+    """Sources of known quality, and objects with known truths."""
+
+    def __init__(self, shape: Shape) -> None:
+        self._shape, random = shape, np.random.default_rng([shape.seed, 0])
+        self._precision = random.uniform(shape.min_precision, shape.max_precision, shape.sources)
+        self._recall = random.uniform(shape.min_recall, shape.max_recall, shape.sources)
+        self._ring = np.full(shape.sources, -1)
+        members = random.permutation(shape.sources)[: round(shape.copiers * shape.sources)]
+        self._ring[members] = np.arange(len(members)) % shape.rings
+        self._copy_rate = np.where(self._ring >= 0, shape.copy_rate, 0.0)
+        originals = members[: shape.rings]
+        self._copy_rate[originals], self._precision[originals], self._recall[originals] = 1, *[shape.ring_quality] * 2
+        self._activity = _cumulative_power_law(shape.sources, shape.source_skew)
+        self._truths = 1 + random.poisson(shape.truths - 1, shape.objects + shape.everywhere)
+
+    def sources(self) -> pa.Table:
+        """source, precision, recall, ring. A copier's rates are those of the answers it does not copy."""
+        ring = pa.array(self._ring, mask=self._ring < 0)
+        names = _named("s", np.arange(self._shape.sources))
+        return pa.table({"source": names, "precision": self._precision, "recall": self._recall, "ring": ring})
+
+    def batches(self) -> Iterator[tuple[pa.Table, pa.Table]]:
+        """Claims and gold, a batch of objects at a time."""
+        shape = self._shape
+        statements = shape.claims / shape.truths
+        for _ in range(3):  # find how many draws give the claims asked for, on a sample of the objects
+            heat, step = self._heat(statements), 1 + int(statements // _BATCH_STATEMENTS)
+            sample = np.arange(step // 2, shape.objects, step)
+            newcomers = np.arange(shape.sources * heat[sample].sum() // heat[: shape.objects].sum())
+            per_draw = len(self._claims(sample, heat, newcomers, 0)[0]) / max(heat[sample].sum(), 1)
+            statements = max(shape.claims / max(per_draw, 0.1) - shape.everywhere * shape.sources, 1)
+
+        heat = self._heat(statements)
+        drawn = np.minimum(np.append(0, np.cumsum(heat)), heat[: shape.objects].sum())
+        arrivals, order = (
+            drawn * shape.sources // drawn[-1],
+            np.random.default_rng([shape.seed, 1]).permutation(shape.sources),
+        )
+        batch = (np.cumsum(heat) - heat) // _BATCH_STATEMENTS
+        for index, objects in enumerate(np.split(np.arange(len(heat)), np.flatnonzero(np.diff(batch)) + 1)):
+            source, obj, value = self._claims(
+                objects, heat, order[arrivals[objects[0]] : arrivals[objects[-1] + 1]], index
+            )
+            truths = self._truths[objects]
+            gold = {"object": np.repeat(objects, truths), "value": runs(np.zeros_like(truths), truths)}
+            yield (
+                pa.table(
+                    {"source": _named("s", source), "object": _named("o", obj), "value": _value_names(obj, value)}
+                ),
+                pa.table({"object": _named("o", gold["object"]), "value": _value_names(*gold.values())}),
+            )
+
+    def _heat(self, statements: float) -> Array:
+        """How many sources to draw for each object: a power law from `hottest` down that has the right sum."""
+        shape, ranks = self._shape, np.arange(1.0, self._shape.objects + 1)
+        top = max(shape.hottest, statements / shape.objects)
+
+        def surplus(exponent: float) -> float:
+            return float(np.maximum(top * ranks**-exponent, 1).sum() - statements)
+
+        exponent = 0 if surplus(0) <= 0 else 20 if surplus(20) >= 0 else brentq(surplus, 0, 20)
+        heat = np.diff(np.round(np.cumsum(np.maximum(top * ranks**-exponent, 1)) + 1e-6), prepend=0)
+        return np.append(np.clip(heat, 1, 10 * shape.sources), [shape.sources] * shape.everywhere).astype(np.int64)
+
+    def _claims(self, objects: Array, heat: Array, newcomers: Array, batch: int) -> tuple[Array, Array, Array]:
+        """Source, object and value numbers. `newcomers` are sure of a place, so that every source appears."""
+        shape, random = self._shape, np.random.default_rng([self._shape.seed, 2, batch])
+        obj = np.repeat(objects, heat[objects])
+        source, drawn = np.searchsorted(self._activity, random.random(len(obj))), np.flatnonzero(obj < shape.objects)
+        places = random.permutation(drawn)[: len(newcomers)]
+        source[places] = newcomers[: len(places)]
+        source[len(drawn) :] = np.arange(len(obj) - len(drawn)) % shape.sources
+        obj, source = unpack(number(pack(obj, source))[0])
+
+        copying = random.random(len(obj)) < self._copy_rate[source]
+        authors, author = number(pack(obj, np.where(copying, shape.sources + self._ring[source], source)))
+        about, who = unpack(authors)
+        rates = (np.append(rate, [shape.ring_quality] * shape.rings)[who] for rate in (self._precision, self._recall))
+        answer, value = self._answers(self._truths[about], *rates, random=random)
+        sizes = np.bincount(answer, minlength=len(authors))[author]
+        return np.repeat(source, sizes), np.repeat(obj, sizes), value[runs(np.searchsorted(answer, author), sizes)]
+
+    def _answers(
+        self, truths: Array, precision: Array, recall: Array, random: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Answer and value numbers, sorted. No answer is empty."""
+        answers, mistakes = np.arange(len(truths)), _cumulative_power_law(self._shape.false_values, 0.5)
+        right = np.repeat(answers, truths)
+        recalled = random.random(len(right)) < recall[right]
+        wrong = np.repeat(answers, random.poisson(truths * recall * (1 - precision) / precision))
+        silent = np.setdiff1d(answers, np.concatenate([right[recalled], wrong]))
+        lucky = random.random(len(silent)) < precision[silent]
+        wrong = np.concatenate([wrong, silent[~lucky]])
+        keys = [
+            pack(right, runs(np.zeros_like(truths), truths))[recalled],
+            pack(silent, random.integers(truths[silent]))[lucky],
+            pack(wrong, _FIRST_FALSE + np.searchsorted(mistakes, random.random(len(wrong)))),
+        ]
+        return unpack(number(np.concatenate(keys))[0])
+
+
+def _cumulative_power_law(size: int, exponent: float) -> Array:
+    totals = np.cumsum(np.arange(1.0, size + 1) ** -exponent)
+    return totals / totals[-1]
+
+
+def _named(prefix: str, numbers: Array) -> pa.Array:
+    return pc.binary_join_element_wise(prefix, pa.array(numbers).cast(pa.string()), "")
+
+
+def _value_names(obj: Array, value: Array) -> pa.Array:
+    """Scrambled, so that no tie-break by name can favour the true values."""
+    return _named("v", (value + 7919 * obj) * 2_654_435_761 % 2_097_169)

@@ -1,0 +1,132 @@
+"""A table is a pandas or a Spark DataFrame. These few operations take either."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+
+from smartmtd_spark.errors import TooLargeError
+from smartmtd_spark.spark.tuning import temporary_options
+
+Table: TypeAlias = pd.DataFrame | DataFrame
+
+_NULLABLE = {
+    pa.int8(): pd.Int8Dtype(),
+    pa.int16(): pd.Int16Dtype(),
+    pa.int32(): pd.Int32Dtype(),
+    pa.int64(): pd.Int64Dtype(),
+}
+
+
+def from_arrow(table: pa.Table) -> pd.DataFrame:
+    """Convert to pandas without letting a null turn whole numbers into floats."""
+    columns = {
+        name: column.to_pandas(types_mapper=_NULLABLE.get if column.null_count else None, integer_object_nulls=True)
+        for name, column in zip(table.column_names, table.columns, strict=True)
+    }
+    return pd.DataFrame(columns)
+
+
+def to_arrow(frame: pd.DataFrame) -> pa.Table:
+    """Convert to Arrow. A column of nothing but nulls counts as text."""
+    return with_plain_types(pa.Table.from_pandas(frame, preserve_index=False))
+
+
+def with_plain_types(table: pa.Table) -> pa.Table:
+    """The same table in types that Spark has too."""
+    return table.cast(pa.schema([(field.name, _plain(field.type)) for field in table.schema]))
+
+
+def _plain(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        return pa.list_(_plain(kind.value_type))
+    if pa.types.is_dictionary(kind):
+        return _plain(kind.value_type)
+    if pa.types.is_unsigned_integer(kind):
+        return pa.int64()
+    return pa.string() if pa.types.is_null(kind) or pa.types.is_large_string(kind) else kind
+
+
+def to_pandas(table: Table) -> pd.DataFrame:
+    """Collect a table. The caller has bounded its size."""
+    if isinstance(table, pd.DataFrame):
+        return table
+    if hasattr(table, "toArrow"):
+        return from_arrow(table.toArrow())
+    if hasattr(table, "_collect_as_arrow"):  # classic Spark 3.5
+        batches = table._collect_as_arrow()
+        return from_arrow(pa.Table.from_batches(batches) if batches else to_arrow_schema(table.schema).empty_table())
+    return from_arrow(table._to_table()[0])  # Spark Connect 3.5
+
+
+def bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFrame:
+    """Collect a table, refusing a Spark one of more than `limit` rows."""
+    if isinstance(table, pd.DataFrame):
+        return table
+    rows = to_pandas(table.limit(limit + 1))
+    if len(rows) > limit:
+        raise TooLargeError(f"{what} has more than {limit:,} rows, too many for the driver. {fix}")
+    return rows
+
+
+def to_spark(table: Table, spark: SparkSession) -> DataFrame:
+    """Hand a table to Spark, with its column types."""
+    if not isinstance(table, pd.DataFrame):
+        return table
+    arrow = to_arrow(table)
+    schema = from_arrow_schema(arrow.schema)
+    if table.empty:
+        return spark.createDataFrame([], schema)
+    if hasattr(DataFrame, "toArrow"):
+        return spark.createDataFrame(arrow, schema)
+    with temporary_options(spark, {"spark.sql.execution.arrow.pyspark.enabled": "true"}):
+        return spark.createDataFrame(table, schema)
+
+
+def count(table: Table) -> int:
+    """How many rows there are."""
+    return len(table) if isinstance(table, pd.DataFrame) else table.count()
+
+
+def select(table: Table, columns: Sequence[str]) -> Table:
+    """These columns, in this order."""
+    return table[list(columns)]
+
+
+def where(table: Table, column: str) -> Table:
+    """The rows in which a boolean column is true."""
+    return table[table[column]].reset_index(drop=True) if isinstance(table, pd.DataFrame) else table.where(column)
+
+
+def join(left: Table, right: Any, on: Sequence[str]) -> Table:
+    """The inner join of two tables of one kind."""
+    if isinstance(left, pd.DataFrame):
+        return left.merge(right, on=list(on), how="inner")
+    return left.join(right, on=list(on), how="inner")
+
+
+def matching(table: Table, column: str, texts: Sequence[str]) -> Table:
+    """The rows whose `column`, written as text, is one of `texts`."""
+    if isinstance(table, pd.DataFrame):
+        return table[table[column].astype(str).isin(set(texts))]
+    wanted = to_spark(pd.DataFrame({"_wanted": pd.Series(list(texts), dtype=object)}), table.sparkSession)
+    return table.join(F.broadcast(wanted), F.col(column).cast("string") == F.col("_wanted"), how="left_semi")
+
+
+def top(table: Table, by: dict[str, bool], rows: int) -> pd.DataFrame:
+    """Collect the first rows in an order. `by` says for each column whether it ascends."""
+    if isinstance(table, pd.DataFrame):
+        return table.sort_values(list(by), ascending=list(by.values())).head(rows).reset_index(drop=True)
+    return to_pandas(table.orderBy(*(F.asc(c) if up else F.desc(c) for c, up in by.items())).limit(rows))
+
+
+def in_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """A result table in the order a person would look things up in."""
+    keys = [column for column in ("object", "source", "other", "spelling", "value") if column in frame]
+    return frame.sort_values(keys, ignore_index=True) if keys else frame

@@ -1,0 +1,1 @@
+"""The random walks of the paper's four graphs."""
