@@ -33,7 +33,10 @@ class Method(Options, ABC):
     """A truth discovery method and its settings. It holds no state: `fit` returns a separate Result."""
 
     _name: ClassVar[str]
-    _needs: ClassVar[Needs] = Needs()
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs()
 
     @property
     def name(self) -> str:
@@ -48,22 +51,28 @@ class Method(Options, ABC):
                 the value may be an array. The result's tables are Spark or pandas DataFrames, as this one is.
         """
         with load(claims, self, self._needs) as workspace:
-            return solve(self, workspace, self._solver(workspace.engine))
+            return solve(self, workspace, self._solver)
 
     def fit_pandas(self, frame: pd.DataFrame) -> Result:
         """As `fit`, for a pandas DataFrame: on the driver engine, with no JVM, giving pandas tables."""
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"fit_pandas takes a pandas DataFrame, not {type(frame).__name__}. Use fit for Spark.")
-        return self.fit(frame)
+        return self.fit(require_pandas(frame))
 
     @abstractmethod
     def _solver(self, engine: Engine) -> Solver:
         """This method's update rule, ready for its first round."""
 
 
-def solve(method: Method, workspace: Workspace, solver: Solver) -> Result:
+def require_pandas(frame: Any) -> pd.DataFrame:
+    """The check that fit_pandas adds to fit."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"fit_pandas takes a pandas DataFrame, not {type(frame).__name__}. Use fit for Spark.")
+    return frame
+
+
+def solve(method: Method, workspace: Workspace, make_solver: Callable[[Engine], Solver]) -> Result:
     """Run a solver to its end, and wrap what it found."""
     began, engine, checkpoints = time.perf_counter(), workspace.engine, None
+    solver = make_solver(engine)
     if workspace.folder:
         decisive = {f.name: getattr(method, f.name) for f in fields(method) if f.metadata["decides"]}
         checkpoints = Checkpoints(workspace, workspace.folder, decisive | {"method": method.name} | solver.inputs())
@@ -143,8 +152,9 @@ def _label(findings: Findings, workspace: Workspace) -> dict[str, Table]:
     sources = tables.join(findings.sources, engine.sources, ["source_id"])
     dependence = engine.with_objects(engine.with_sources(findings.dependence))
     precision, own = without_ids(findings.sources)[:2], without_ids(findings.sources)[2:]
+    values = tables.select(values, ["object", "value", *without_ids(findings.values), "supporters"])
     labelled = {
-        "values": tables.select(values, ["object", "value", *without_ids(findings.values), "supporters"]),
+        "values": values if findings.unclaimed_values is None else tables.append(values, findings.unclaimed_values),
         "sources": tables.select(sources, ["source", *precision, "coverage", "objects", *own]),
         "objects": tables.select(engine.objects, ["object", "popularity", "sources", "candidates", "answers"]),
         "dependence": tables.select(dependence, ["source", "object", *without_ids(findings.dependence)]),

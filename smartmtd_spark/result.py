@@ -109,6 +109,15 @@ class Result:
         """Open a saved result: as Spark DataFrames if given a session, and otherwise as pandas ones."""
         return cls(*saving.load(os.fspath(location), spark), spark)
 
+    def score(self, claims: Table, **settings: Any) -> Result:
+        """Judge new claims with this calibrated result's ratings and copying pairs, without refitting.
+
+        A source not seen before gets the pooled rates of all sources. `settings` override the fit's own.
+        """
+        from smartmtd_spark.calibrated.model import score
+
+        return score(self, claims, settings)
+
     def explain(self, object: Any, value: Any = None) -> Explanation:
         """Who claimed and who left out each of an object's values, or just one, and what each contributed."""
         from smartmtd_spark.report.explanation import explain

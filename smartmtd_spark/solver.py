@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from smartmtd_spark.tables import Table
 
 VALUES = "object_id long, value_id long, confidence double, is_true boolean"
@@ -22,6 +24,7 @@ class Findings:
     dependence: Table
     more: dict[str, Table] = field(default_factory=dict)  # further tables, labelled already
     model: dict[str, Any] = field(default_factory=dict)  # fitted numbers, for run.json
+    unclaimed_values: pd.DataFrame | None = None  # further rows of the values table, labelled already
 
 
 class Solver(ABC):

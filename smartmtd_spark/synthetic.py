@@ -42,7 +42,10 @@ class Shape(Settings):
     copiers: float = setting(0.0, SHARE, "the share of sources that are in a ring")
     rings: int = setting(2, COUNT, "how many rings; each copies one poor source")
     copy_rate: float = setting(0.9, SHARE, "how often a copier gives its ring's answer instead of its own")
-    ring_quality: float = setting(0.4, POSITIVE_SHARE, "the precision and recall of what a ring copies")
+    ring_quality: float = setting(0.25, POSITIVE_SHARE, "the precision and recall of what a ring copies")
+    ring_reach: float = setting(
+        0.3, POSITIVE_SHARE, "the share of the objects that a ring covers; its members gather there"
+    )
     seed: int = setting(0, _WHOLE, "the same seed gives the same claims")
 
     def __post_init__(self) -> None:
@@ -54,10 +57,10 @@ class Shape(Settings):
 
 PRESETS: dict[str, dict[str, Any]] = {
     "small": {},
-    "copiers": {"claims": 40_000, "sources": 80, "objects": 600, "hottest": 60, "copiers": 0.3},
+    "copiers": {"claims": 40_000, "sources": 60, "objects": 2500, "hottest": 12, "source_skew": 0, "copiers": 0.3},
     "noisy": {"claims": 40_000, "min_precision": 0.3, "max_precision": 0.7, "min_recall": 0.3, "max_recall": 0.8},
     "long-tail": {"claims": 50_000, "sources": 5000, "objects": 2000, "hottest": 400, "source_skew": 1.0},
-    "parent-children": {"claims": 227_583, "sources": 54_764, "objects": 2579, "hottest": 4500, "source_skew": 0.8},
+    "parent-children": {"claims": 227_583, "sources": 54_764, "objects": 2579, "hottest": 5300, "source_skew": 0.85},
     "hot-10k": {"claims": 50_000, "sources": 10_000, "objects": 1000, "everywhere": 1},
     "hot-100k": {"claims": 500_000, "sources": 100_000, "objects": 10_000, "everywhere": 1},
     # The top object grows as the root of the size, which keeps the pairs per claim alike in the two.
@@ -79,7 +82,9 @@ class World:
         self._copy_rate = np.where(self._ring >= 0, shape.copy_rate, 0.0)
         originals = members[: shape.rings]
         self._copy_rate[originals], self._precision[originals], self._recall[originals] = 1, *[shape.ring_quality] * 2
-        self._activity = _cumulative_power_law(shape.sources, shape.source_skew)
+        self._activity = _cumulative_power_law(
+            shape.sources, shape.source_skew, np.where(self._ring >= 0, 1 / shape.ring_reach, 1)
+        )
         self._truths = 1 + random.poisson(shape.truths - 1, shape.objects + shape.everywhere)
 
     def sources(self) -> pa.Table:
@@ -139,7 +144,10 @@ class World:
         places = random.permutation(drawn)[: len(newcomers)]
         source[places] = newcomers[: len(places)]
         source[len(drawn) :] = np.arange(len(obj) - len(drawn)) % shape.sources
-        obj, source = unpack(number(pack(obj, source))[0])
+        reached = random.random((len(objects), shape.rings)) < shape.ring_reach
+        present = (self._ring[source] < 0) | reached[np.searchsorted(objects, obj), self._ring[source]]
+        present[places] = present[len(drawn) :] = True
+        obj, source = unpack(number(pack(obj, source)[present])[0])
 
         copying = random.random(len(obj)) < self._copy_rate[source]
         authors, author = number(pack(obj, np.where(copying, shape.sources + self._ring[source], source)))
@@ -168,8 +176,8 @@ class World:
         return unpack(number(np.concatenate(keys))[0])
 
 
-def _cumulative_power_law(size: int, exponent: float) -> Array:
-    totals = np.cumsum(np.arange(1.0, size + 1) ** -exponent)
+def _cumulative_power_law(size: int, exponent: float, boost: Array | float = 1) -> Array:
+    totals = np.cumsum(boost * np.arange(1.0, size + 1) ** -exponent)
     return totals / totals[-1]
 
 

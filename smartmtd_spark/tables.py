@@ -104,11 +104,25 @@ def where(table: Table, column: str) -> Table:
     return table[table[column]].reset_index(drop=True) if isinstance(table, pd.DataFrame) else table.where(column)
 
 
+def assign(table: Table, name: str, column: Any) -> Table:
+    """Add a column, made of the table's own by arithmetic that both kinds share."""
+    return table.assign(**{name: column}) if isinstance(table, pd.DataFrame) else table.withColumn(name, column)
+
+
 def join(left: Table, right: Any, on: Sequence[str]) -> Table:
     """The inner join of two tables of one kind."""
     if isinstance(left, pd.DataFrame):
         return left.merge(right, on=list(on), how="inner")
     return left.join(right, on=list(on), how="inner")
+
+
+def append(table: Table, rows: pd.DataFrame) -> Table:
+    """A table with a few more rows."""
+    if rows.empty:
+        return table
+    if isinstance(table, pd.DataFrame):
+        return pd.concat([table, rows], ignore_index=True)
+    return table.unionByName(to_spark(rows, table.sparkSession))
 
 
 def matching(table: Table, column: str, texts: Sequence[str]) -> Table:

@@ -52,6 +52,11 @@ class Parts(ABC, Generic[T]):
         """Deal a numeric table into as many parts as there are here, by `key` modulo the count."""
 
 
+def column_types(schema: str) -> dict[str, str]:
+    """The names and types in a flat Spark DDL schema, such as "id long, score double"."""
+    return dict(column.split() for column in schema.split(","))
+
+
 class LocalParts(Parts[T]):
     """Parts in the driver's memory."""
 
@@ -78,7 +83,7 @@ class LocalParts(Parts[T]):
 
     def table(self, schema: str) -> Table:
         pieces: list[Any] = self.collect()
-        return pd.DataFrame(stack(pieces))[[column.split()[0] for column in schema.split(",")]]
+        return pd.DataFrame(stack({name: piece[name] for name in column_types(schema)} for piece in pieces))
 
     def split(self, table: pd.DataFrame, key: str) -> Parts[Columns]:
         columns = {name: table[name].to_numpy() for name in table.columns}

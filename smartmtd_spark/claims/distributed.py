@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -26,26 +28,36 @@ def narrow(frame: DataFrame, options: Options) -> DataFrame:
     return narrowed
 
 
-def measure(rows: DataFrame) -> tuple[int, int]:
-    """How many claims the narrowed rows can make at most, and how many characters they hold."""
-    values = F.col("value") if _has_arrays(rows) else F.array("value")
-    lengths = F.transform(
-        F.concat(*(F.array(F.col(c).cast("string")) for c in ("source", "object")), _texts(values)), _length
-    )
-    claims, characters, longest = rows.agg(
-        F.sum(F.greatest(F.size(values), F.lit(1))),
-        F.sum(F.aggregate(lengths, F.lit(0).cast("long"), lambda total, length: total + length)),
-        F.max(F.array_max(lengths)),
+class Measured(NamedTuple):
+    """What one scan of the narrowed rows tells."""
+
+    claims: int  # at most
+    characters: int
+    unnamed: int  # rows without a source or an object
+
+
+def measure(rows: DataFrame) -> Measured:
+    """Size up the rows, and refuse an overlong cell."""
+    lengths = [_length(F.col(role)) for role in ("source", "object")]
+    if _has_arrays(rows):
+        each = F.transform(F.coalesce(F.col("value").cast("array<string>"), F.array(F.lit(""))), _length)
+        claims, longest = F.greatest(F.size(each), F.lit(1)), F.array_max(each)
+        characters = F.aggregate(each, F.lit(0).cast("long"), lambda total, length: total + length)
+    else:
+        claims, longest, characters = F.lit(1), _length(F.col("value")), _length(F.col("value"))
+    *sums, most = rows.agg(
+        F.sum(claims),
+        F.sum(characters + lengths[0] + lengths[1]),
+        F.sum(_is_unnamed(rows).cast("int")),
+        F.max(F.greatest(longest, *lengths)),
     ).collect()[0]
-    rules.check_cell(longest)
-    return claims or 0, characters or 0
+    rules.check_cell(most)
+    return Measured(*(total or 0 for total in sums))
 
 
-def clean(rows: DataFrame, options: Options, scratch: Scratch) -> rules.Cleaned:
+def clean(rows: DataFrame, measured: Measured, options: Options, scratch: Scratch) -> rules.Cleaned:
     """Reduce narrowed rows to distinct claims."""
-    unnamed = _is_blank(F.col("source"), rows.schema["source"].dataType) | _is_blank(
-        F.col("object"), rows.schema["object"].dataType
-    )
+    unnamed = _is_unnamed(rows)
     cells = rows.where(~unnamed).select("source", "object", _without_blanks(rows).alias("value"))
     spellings = None
     if _has_arrays(rows) or options.normalize != "none":
@@ -71,10 +83,13 @@ def clean(rows: DataFrame, options: Options, scratch: Scratch) -> rules.Cleaned:
         nothing = distinct.where(~valued).select(*rules.ROLES).distinct()
         claims, used, blank = scratch.keep(claims.unionByName(nothing)), used + nothing.count(), 0
 
-    rejected = scratch.keep(_rejected(rows.where(unnamed)))
-    dropped = rejected.count()
-    counts = rules.account(read + dropped, dropped, blank, used)
-    return rules.Cleaned(claims, counts, rejected if dropped else None, spellings)
+    counts = rules.account(read + measured.unnamed, measured.unnamed, blank, used)
+    return rules.Cleaned(claims, counts, _rejected(rows.where(unnamed)) if measured.unnamed else None, spellings)
+
+
+def _is_unnamed(rows: DataFrame) -> Column:
+    source, obj = (_is_blank(F.col(role), rows.schema[role].dataType) for role in ("source", "object"))
+    return source | obj
 
 
 def _handed_on(rows: DataFrame) -> list[str]:
@@ -90,12 +105,8 @@ def _cell_type(rows: DataFrame) -> T.DataType:
     return kind.elementType if isinstance(kind, T.ArrayType) else kind
 
 
-def _texts(values: Column) -> Column:
-    return F.coalesce(values.cast("array<string>"), F.array(F.lit("")))
-
-
-def _length(text: Column) -> Column:
-    return F.coalesce(F.length(text), F.lit(0))
+def _length(cell: Column) -> Column:
+    return F.coalesce(F.length(cell.cast("string")), F.lit(0))
 
 
 def _is_blank(cell: Column, kind: T.DataType) -> Column:

@@ -114,12 +114,13 @@ def _from_spark(
     rows = distributed.narrow(claims, options)
     if options.engine == "pregel" and needs.walks:
         require_graphframes(spark)
-    size, characters = distributed.measure(rows)
+    measured = distributed.measure(rows)
+    size = measured.claims
     reason = "it was asked for"
     if options.engine in ("auto", "driver"):
         try:
             _check_driver(size, 1, "claims", options)
-            _check_driver(characters, DRIVER_CHARACTERS_PER_CLAIM, "characters", options)
+            _check_driver(measured.characters, DRIVER_CHARACTERS_PER_CLAIM, "characters", options)
             plain = replace(options, source_column="source", object_column="object", value_column="value")
             return _from_pandas(tables.to_pandas(rows), plain, needs)
         except DriverTooSmallError as error:
@@ -132,7 +133,7 @@ def _from_spark(
     scratch = Scratch(spark, folder, run)
     try:
         with sized_for(spark, size):
-            cleaned = distributed.clean(rows, options, scratch)
+            cleaned = distributed.clean(rows, measured, options, scratch)
             assert isinstance(cleaned.claims, DataFrame)
             engine = DistributedEngine(cleaned.claims, scratch, options.partitions)
             largest = limits.check(engine, needs.pairs, options)

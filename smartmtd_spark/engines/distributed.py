@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import pandas as pd
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
@@ -104,8 +105,7 @@ class DistributedEngine(Engine):
         )
 
     def keep(self, table: Table) -> Table:
-        assert isinstance(table, DataFrame)
-        return self.scratch.keep(table)
+        return table if isinstance(table, pd.DataFrame) else self.scratch.keep(table)
 
     def fingerprint(self) -> str:
         digest = F.sum(F.xxhash64("source", "object", "value").cast("decimal(38,0)"))

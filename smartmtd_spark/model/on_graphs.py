@@ -211,6 +211,5 @@ class GraphSteps(Steps[DataFrame, Agreement, DataFrame]):
         scored = self._statements.join(agreement.dependence, "answer", how="inner")
         return scored.select("source_id", "object_id", "positive_dependence", "negative_dependence")
 
-    def restore(self, sources: Table) -> DataFrame:
-        assert isinstance(sources, DataFrame)
+    def restore(self, sources: DataFrame) -> DataFrame:
         return self._scratch.keep(sources)

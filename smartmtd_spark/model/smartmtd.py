@@ -36,7 +36,10 @@ class SmartMTD(Method):
     )
 
     _name: ClassVar[str] = "smartmtd"
-    _needs: ClassVar[Needs] = Needs(pairs=("answer_pairs", "source_pairs"), walks=True)
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(pairs=("answer_pairs", "source_pairs"), walks=True)
 
     @property
     def name(self) -> str:

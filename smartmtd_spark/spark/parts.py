@@ -14,7 +14,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from smartmtd_spark.blocks.arrays import Columns, deal, take
-from smartmtd_spark.blocks.parts import Mail, Parts
+from smartmtd_spark.blocks.parts import Mail, Parts, column_types
 from smartmtd_spark.spark.scratch import Scratch
 
 T = TypeVar("T")
@@ -86,7 +86,7 @@ class SparkParts(Parts[T]):
         return [pickle.loads(row.payload) for row in sorted(self._settled()._rows.collect())]
 
     def table(self, schema: str) -> DataFrame:
-        kinds = {name: _ARROW_TYPES[kind] for name, kind in map(str.split, schema.split(","))}
+        kinds = {name: _ARROW_TYPES[kind] for name, kind in column_types(schema).items()}
 
         def batches(_: int, columns: Columns) -> Batches:
             arrays = [pa.array(columns[name], from_pandas=True).cast(kind) for name, kind in kinds.items()]

@@ -1,0 +1,13 @@
+"""The first yardstick: a Spark program that only reads, groups and writes. Arguments: claims, output, properties."""
+
+import sys
+
+from pyspark.sql import SparkSession
+
+claims, out, *properties = sys.argv[1:]
+settings = {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1", "spark.ui.enabled": "false"}
+settings |= dict(item.split("=", 1) for item in properties)
+spark = SparkSession.builder.master("local[*]").config(map=settings).getOrCreate()
+frame = spark.read.parquet(claims) if claims.endswith(".parquet") else spark.read.csv(claims, header=True)
+frame.groupBy("object", "value").count().write.csv(out, header=True)
+spark.stop()

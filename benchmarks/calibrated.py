@@ -1,0 +1,110 @@
+"""The tables of docs/calibrated.md: gains, calibration, copy detection, and each ingredient removed."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+from functools import cache
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+from common import REAL_SETS, generated, real, show
+from scipy.stats import spearmanr
+
+from smartmtd_spark import CalibratedSmartMTD, SmartMTD, evaluate
+from smartmtd_spark.calibrated import copying, kernels
+from smartmtd_spark.synthetic import PRESETS, Shape
+
+SEEDS = (101, 102, 103)  # none of them was used in choosing the model
+SHAPES: dict[str, dict[str, Any]] = {
+    "copiers, 2 rings": PRESETS["copiers"],
+    "copiers, 3 rings": PRESETS["copiers"] | {"rings": 3},
+    "copiers, 2 rings, dense": PRESETS["copiers"] | {"sources": 84, "objects": 800, "hottest": 40},
+    "small": PRESETS["small"],
+    "noisy": PRESETS["noisy"],
+    "noisy, 3 false values": PRESETS["noisy"] | {"false_values": 3},
+    "long-tail": PRESETS["long-tail"],
+    "noisy and long-tail": PRESETS["noisy"] | PRESETS["long-tail"],
+    "3 sources an object": {"claims": 12_000, "sources": 200, "objects": 1500, "hottest": 20},
+    "parent-children": PRESETS["parent-children"],
+}
+REMOVED = {
+    "nothing": nullcontext(),
+    "copy detection": patch.object(copying, "PASSES", 0),
+    "its second pass": patch.object(copying, "PASSES", 1),
+    "each source's own rates": patch.object(kernels, "PSEUDO_COUNTS", 1e12),
+    "shrinking to the pooled rates": patch.object(kernels, "PSEUDO_COUNTS", 1e-3),
+    "the rounds of EM": patch.object(kernels, "ANCHOR", 1),
+    "the anchor": patch.object(kernels, "ANCHOR", 0),
+    "the correlation": patch.object(kernels, "MOST_CORRELATION", 0),
+    "the prior": patch.object(
+        kernels, "pool", lambda sums, pool=kernels.pool: kernels.Pooled(0, pool(sums).correlation)
+    ),
+    "deciding by expected F1": patch.object(kernels.Votes, "_best_f1", lambda _, score, p: (p > 0.5, 0 * p + 0.5)),
+}
+
+
+@cache
+def data(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None, float]:
+    """Claims, gold, the true sources if known, and the F1 of the paper's model."""
+    claims, gold, sources = (*real(name), None) if name in REAL_SETS else generated(Shape(**SHAPES[name], seed=seed))
+    return claims, gold, sources, evaluate(SmartMTD().fit(claims), gold).f1
+
+
+def calibration_error(values: pd.DataFrame, gold: pd.DataFrame) -> float:
+    """The mean gap between confidence and the share that is true, in ten bands, over the gold objects' values."""
+    values = values[values["object"].isin(gold["object"])].merge(gold.assign(true=1), how="left").fillna(0)
+    bands = np.minimum(values["confidence"] * 10, 9).astype(int)
+    return np.abs(np.bincount(bands, values["confidence"] - values["true"])).sum() / len(values)
+
+
+def measure(name: str) -> pd.Series:
+    """The means over seeds."""
+    runs = []
+    for seed in SEEDS[: 1 if name in REAL_SETS else None]:
+        claims, gold, sources, paper = data(name, seed)
+        result = CalibratedSmartMTD().fit(claims)
+        f1, pairs = evaluate(result, gold).f1, result.copying
+        run = {"paper": paper, "F1": f1, "gain": f1 - paper, "error": calibration_error(result.values, gold)}
+        run |= {"pairs": len(pairs), "pair P": np.nan, "pair R": np.nan, "rank": np.nan}
+        if sources is not None:
+            rings = sources.set_index("source")["ring"]
+            if possible := sum(size * (size - 1) // 2 for size in rings.value_counts()):
+                found = (pairs["source"].map(rings) == pairs["other"].map(rings)).sum()
+                run |= {"pair P": found / max(len(pairs), 1), "pair R": found / possible}
+            rated = result.sources.merge(sources[sources["ring"].isna()], on="source").query("objects >= 50")
+            run["rank"] = spearmanr(rated["precision_x"], rated["precision_y"])[0]
+        runs.append(run)
+    return pd.DataFrame(runs).mean()
+
+
+def main() -> None:
+    """Print both tables."""
+    rows = [["data", "smartmtd F1", "calibrated F1", "gain", "calibration error", "pairs flagged"]]
+    rows[0] += ["pair precision", "pair recall", "rank correlation"]
+    for name in (*REAL_SETS, *SHAPES):
+        formats = (".3f", ".3f", "+.3f", ".3f", ".0f", ".2f", ".2f", ".2f")
+        rows.append([name, *("" if np.isnan(x) else format(x, f) for x, f in zip(measure(name), formats, strict=True))])
+    show("Against the paper's model", rows)
+
+    kinds = [REAL_SETS, [name for name in SHAPES if "copiers" in name], list(SHAPES)[3:-1]]
+    rows = [["removed", "real, mean", "real, worst", "copiers, mean", "no copiers, mean", "no copiers, worst"]]
+    rows[0] += ["calibration error, real", "pair recall"]
+    for ingredient, without in REMOVED.items():
+        with without:
+            on_real, rings, honest = (pd.DataFrame([measure(name) for name in names]) for names in kinds)
+        gains = (
+            on_real["gain"].mean(),
+            on_real["gain"].min(),
+            rings["gain"].mean(),
+            honest["gain"].mean(),
+            honest["gain"].min(),
+        )
+        rest = f"{on_real['error'].mean():.3f}", f"{rings['pair R'].mean():.2f}"
+        rows.append([ingredient, *(f"{gain:+.3f}" for gain in gains), *rest])
+    show("The gain in F1 with each ingredient removed", rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+"""What the benchmarks share: the real data sets, generated ones, and the peer."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from smartmtd_spark import read_claims, read_gold
+from smartmtd_spark.report.summary import markdown
+from smartmtd_spark.synthetic import Shape, World
+
+REAL_SETS = ("books", "movies", "news-events", "flights", "football")
+
+
+def data_folder() -> Path:
+    """The folder of real data sets, which docs/accuracy.md describes."""
+    if "SMARTMTD_DATA" not in os.environ:
+        sys.exit("Set SMARTMTD_DATA to the folder that holds books/claims.csv and the other real sets.")
+    return Path(os.environ["SMARTMTD_DATA"])
+
+
+def real(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Claims and gold."""
+    return read_claims(data_folder() / name / "claims.csv"), read_gold(data_folder() / name / "gold.csv")
+
+
+def generated(shape: Shape) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Claims, gold and the true sources."""
+    world = World(shape)
+    claims, gold = (pa.concat_tables(pieces).to_pandas() for pieces in zip(*world.batches(), strict=True))
+    return claims, gold, world.sources().to_pandas()
+
+
+def yes_no_tasks(claims: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The facts, and crowd-kit's input: one task for each fact, answered by every source of its object."""
+    facts = claims[["object", "value"]].drop_duplicates().reset_index(drop=True)
+    asked = claims[["source", "object"]].drop_duplicates().merge(facts.reset_index(names="task"), on="object")
+    asked = asked.merge(claims.assign(label=1), on=["source", "object", "value"], how="left")
+    return facts, pd.DataFrame({"task": asked["task"], "worker": asked["source"], "label": asked["label"].notna() * 1})
+
+
+def dawid_skene(claims: pd.DataFrame) -> pd.DataFrame:
+    """The values table by crowd-kit's Dawid-Skene, with its default settings."""
+    from crowdkit.aggregation import DawidSkene
+
+    facts, tasks = yes_no_tasks(claims)
+    return facts.assign(is_true=DawidSkene().fit_predict(tasks).reindex(facts.index) == 1)
+
+
+def show(title: str, rows: list[list[str]]) -> None:
+    """Print a table as the docs hold it."""
+    print(f"\n{title}\n\n{markdown(rows)}", end="", flush=True)

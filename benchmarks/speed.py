@@ -1,0 +1,121 @@
+"""The tables of docs/performance.md. Name some suites to run only those."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+
+from common import data_folder, real, show, yes_no_tasks
+from measure import Measured, measure
+
+from smartmtd_spark import SmartMTD
+
+HERE = Path(__file__).parent
+SMARTMTD = [sys.executable, "-m", "smartmtd_spark"]
+STRAIGHTFORWARD_LIMIT = 6
+"""The straightforward version is stopped at this many times the best distributed engine's time."""
+
+
+def product(*arguments: str, heap: str = "4g") -> Measured:
+    """A whole smartmtd command."""
+
+    def command(out: str, properties: list[str]) -> list[str]:
+        target = ["--out", out] if arguments[0] == "run" else []
+        return [*SMARTMTD, *arguments, *target, *(f"--conf={item}" for item in properties)]
+
+    return measure(command, heap)
+
+
+def yardstick(script: str, claims: str, limit: float | None = None) -> Measured:
+    """One of the programs beside this one."""
+    return measure(lambda out, properties: [sys.executable, str(HERE / script), claims, out, *properties], "4g", limit)
+
+
+def generate(preset: str, folder: str) -> str:
+    """The path of newly generated claims."""
+    arguments = ["generate", "--preset", preset, "--format", "parquet", "--out", f"{folder}/{preset}"]
+    subprocess.run([*SMARTMTD, *arguments], check=True, stdout=subprocess.DEVNULL)
+    return f"{folder}/{preset}/claims.parquet"
+
+
+def table(title: str, runs: dict[str, Measured]) -> None:
+    """Each run's time is also given as a ratio to the first."""
+    first = next(iter(runs.values())).seconds
+    rows = [[name, f"{'over ' * run.stopped}{run.seconds / first:.2f}", *run.cells()] for name, run in runs.items()]
+    show(title, [["run", "ratio", *Measured.COLUMNS], *rows])
+
+
+def in_process(_: str) -> None:
+    """Books as a pandas DataFrame. Each time is the best of three."""
+    from crowdkit.aggregation import DawidSkene
+
+    sys.path.insert(0, str(HERE.parent / "tests"))
+    import dense
+
+    claims = real("books")[0]
+    triples, tasks = list(claims.itertuples(index=False)), yes_no_tasks(claims)[1]
+    rounds = len(SmartMTD().fit_pandas(claims).history)
+    work: dict[str, Callable[[], object]] = {
+        "fit_pandas": lambda: SmartMTD().fit_pandas(claims),
+        "dense reference, as many rounds": lambda: dense.smartmtd(triples, rounds),
+        "crowd-kit Dawid-Skene, its input ready": lambda: DawidSkene().fit_predict(tasks),
+    }
+    times = {name: min(timeit.repeat(run, number=1, repeat=3)) for name, run in work.items()}
+    rows = [[name, f"{seconds / times['fit_pandas']:.2f}", f"{seconds:.2f}"] for name, seconds in times.items()]
+    show("Books, in process", [["run", "ratio", "seconds"], *rows])
+
+
+def books(_: str) -> None:
+    """Whole commands on small data."""
+    claims, gold = (str(data_folder() / "books" / f"{name}.csv") for name in ("claims", "gold"))
+    runs = {"bare Spark job": yardstick("bare_job.py", claims)}
+    runs |= {engine: product("run", claims, "--engine", engine) for engine in ("auto", "dataframe", "pregel")}
+    runs["auto, with gold"] = product("run", claims, "--gold", gold)
+    runs["compare, 12 methods"] = product("compare", claims, "--gold", gold)
+    table("Books, whole command", runs)
+
+
+def parent_children(folder: str) -> None:
+    """Many sources and hot objects, in a 4 GB heap."""
+    claims = generate("parent-children", folder)
+    runs = {engine: product("run", claims, "--engine", engine) for engine in ("dataframe", "driver", "pregel")}
+    for engine in ("dataframe", "driver"):
+        runs[f"{engine}, calibrated"] = product("run", claims, "--engine", engine, "--method", "smartmtd-calibrated")
+    runs["bare Spark job"] = yardstick("bare_job.py", claims)
+    limit = STRAIGHTFORWARD_LIMIT * min(runs["dataframe"].seconds, runs["pregel"].seconds)
+    runs["straightforward"] = yardstick("straightforward.py", claims, limit)
+    table("The Parent-Children shape", runs)
+
+
+def hot_object(folder: str) -> None:
+    """One object that every source covers."""
+    files = {size: generate(f"hot-{size}", folder) for size in ("10k", "100k")}
+    for engine in ("auto", "pregel"):
+        table(
+            f"A hot object, {engine}", {size: product("run", file, "--engine", engine) for size, file in files.items()}
+        )
+
+
+def scale(folder: str) -> None:
+    """Ten times the claims, in an 8 GB heap."""
+    files = {size: generate(size, folder) for size in ("1m", "10m")}
+    arguments = ("--format", "parquet", "--engine")
+    runs = {
+        f"{size}, dataframe": product("run", file, *arguments, "dataframe", heap="8g") for size, file in files.items()
+    }
+    runs["1m, driver"] = product("run", files["1m"], *arguments, "driver")
+    table("Scale", runs)
+
+
+SUITES = {suite.__name__: suite for suite in (in_process, books, parent_children, hot_object, scale)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SUITES):
+        sys.exit(f"There is no suite {unknown.pop()}. Choose from {', '.join(SUITES)}.")
+    with tempfile.TemporaryDirectory() as scratch:
+        for chosen in sys.argv[1:] or SUITES:
+            SUITES[chosen](scratch)

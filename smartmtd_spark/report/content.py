@@ -1,0 +1,115 @@
+"""What the report says. Every part is aggregated or cut to a stated length before it is collected."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from smartmtd_spark import tables
+from smartmtd_spark.report import chart_data
+from smartmtd_spark.report.explanation import explanations, verdict, with_margins
+
+if TYPE_CHECKING:
+    from smartmtd_spark.result import Result
+
+CLOSE = 0.05
+"""A call is close if its confidence is within this of the threshold."""
+
+CALLS, OBJECTS, SOURCES, GROUPS, MISTAKES, REJECTED = 50, 300, 300, 30, 50, 20
+NAMES = 12
+"""The most values or sources in any one list."""
+
+_EXPLAINED_STATEMENTS = 500_000
+_ALIKE = 0.05
+
+Rows = list[dict[str, Any]]
+
+
+def overview(result: Result) -> dict[str, int]:
+    """The counts that the page opens on."""
+    objects, counts = result._table("objects"), result.run["counts"]
+    accepted = tables.select(tables.where(result._table("values"), "is_true"), ["object"])
+    close = _doubtful(result)
+    return counts | {
+        "contested": tables.count(objects[objects["answers"] > 1]),
+        "undecided": counts["objects"] - tables.count(accepted.drop_duplicates()),
+        "close": tables.count(close[close["doubt"] < CLOSE**2]),
+    }
+
+
+def _doubtful(result: Result) -> Any:
+    """The values that were decided, with their squared distance from the threshold."""
+    values = with_margins(result._table("values"), result.run["method"])
+    if "known" in values.columns:
+        values = values[~values["known"]]
+    distance = values["confidence"] - (values["threshold"] if "score" in values.columns else 0.5)
+    return tables.assign(values, "doubt", distance * distance)
+
+
+def closest_calls(result: Result) -> Rows:
+    """The closest call of each of the most doubtful objects, with its explanation."""
+    nearest = tables.top(_doubtful(result), {"doubt": True, "object": True, "value": True}, 10 * CALLS)
+    nearest = nearest.drop_duplicates("object")
+    objects = tables.to_pandas(tables.matching(result._table("objects"), "object", nearest["object"].astype(str)))
+    calls = nearest.merge(objects, on="object").query("answers > 1").head(CALLS)
+    calls = calls[calls["sources"].cumsum() <= _EXPLAINED_STATEMENTS]
+    explained = explanations(result, list(calls["object"].astype(str)))
+    rows = calls.to_dict("records")
+    for call in rows:
+        why = explained[str(call["object"])]
+        others = why.values[why.values["value"] != call["value"]]
+        call |= {"verdict": verdict(call), "rule": why.rule, "sides": why.sides(call["value"], NAMES // 2)}
+        call |= {
+            "prior": why.values["prior"][0],
+            "others": others.head(NAMES).to_dict("records"),
+            "more": len(others) - NAMES,
+        }
+    return rows
+
+
+def decided(result: Result) -> Rows:
+    """The most popular objects, with their accepted values."""
+    objects = tables.top(result._table("objects"), {"popularity": False, "object": True}, OBJECTS)
+    truths = tables.matching(tables.where(result._table("values"), "is_true"), "object", objects["object"].astype(str))
+    found = tables.top(truths, {"confidence": False, "object": True, "value": True}, 1000 * OBJECTS)
+    by_object = found.groupby("object")["value"].agg(list).to_dict()
+    return [row | {"accepted": by_object.get(row["object"], [])} for row in objects.to_dict("records")]
+
+
+def sources(result: Result) -> dict[str, Any]:
+    """The sources that cover most, and whether the model tells sources apart at all."""
+    grid = chart_data.source_quality(result._table("sources"))
+    ranges = [_middle_range(grid, f"{side}_precision") for side in ("positive", "negative")]
+    rows = tables.top(result._table("sources"), {"objects": False, "source": True}, SOURCES).to_dict("records")
+    return {"rows": rows, "ranges": ranges, "alike": all(high - low < _ALIKE for low, high in ranges)}
+
+
+def _middle_range(grid: pd.DataFrame, column: str) -> tuple[float, float]:
+    counts = grid.groupby(column)["count"].sum()
+    low, high = counts.index[np.searchsorted(counts.cumsum() / counts.sum(), [0.05, 0.95])]
+    return max(low - 0.005, 0), min(high + 0.005, 1)  # from the centres of cells to their edges
+
+
+def copier_groups(result: Result) -> Rows | None:
+    """The largest groups, or None if the method names no copiers. The table is bounded by copying.MAX_PAIRS."""
+    if "copying" not in result._stored:
+        return None
+    pairs = result._table("copying")
+    return [
+        {"group": group, "members": sorted({*rows["source"], *rows["other"]}), "pairs": len(rows)}
+        | {
+            "strength": rows["strength"].mean(),
+            "shared": rows["shared_errors"].mean(),
+            "expected": rows["expected_errors"].mean(),
+        }
+        for group, rows in tables.to_pandas(pairs[pairs["group"] <= GROUPS]).groupby("group")
+    ]
+
+
+def rejected(result: Result) -> Rows:
+    """The first rejected rows."""
+    if "rejected" not in result._stored:
+        return []
+    return tables.top(result._table("rejected"), {"reason": True, "text": True}, REJECTED).fillna("").to_dict("records")

@@ -1,0 +1,198 @@
+"""Why each of an object's values was accepted or not, from a result's tables alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import functions as F
+from rapidfuzz import fuzz, process
+
+from smartmtd_spark import tables
+from smartmtd_spark.blocks.arrays import Array
+from smartmtd_spark.calibrated import kernels
+from smartmtd_spark.errors import InputError, TooLargeError
+from smartmtd_spark.report.summary import aligned, printable
+from smartmtd_spark.tables import Table
+
+if TYPE_CHECKING:
+    from smartmtd_spark.result import Result
+
+MAX_ROWS = 5_000_000
+"""An explanation collects one object's claims, and has a row for each value and source."""
+
+_SUGGESTIONS = 5
+_WHOLE_SETS = ("voting", "truthfinder")
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """One object's decisions.
+
+    Attributes:
+        values: value, confidence, is_true, supporters, threshold and margin (confidence less threshold), best first.
+            `score` is `prior` plus the value's contributions: the confidence itself for the paper's model, and
+            log-odds for the calibrated one.
+    """
+
+    object: Any
+    values: pd.DataFrame
+    _run: dict[str, Any]
+    _sources: pd.DataFrame  # source, claiming, omitting: what it adds either way; and its ratings
+    _claims: pd.DataFrame
+
+    @property
+    def contributions(self) -> pd.DataFrame:
+        """value, source, claimed, contribution, rating. Baselines have a rating, but no contribution to a sum."""
+        if len(self.values) * len(self._sources) > MAX_ROWS:
+            raise TooLargeError(f"That makes over {MAX_ROWS:,} contributions. Explain one value at a time.")
+        return pd.concat(
+            [self.votes(value) for value in self.values["value"]] or [self.votes(None)[:0]], ignore_index=True
+        )
+
+    def votes(self, value: Any) -> pd.DataFrame:
+        """One value's rows of `contributions`: those who claimed it first, and the weightiest first among them."""
+        sources = self._sources
+        claimed = sources["source"].isin(self._claims.loc[self._claims["value"].isin([value]), "source"])
+        votes = pd.DataFrame({"value": value, "source": sources["source"], "claimed": claimed})
+        votes["contribution"] = np.where(claimed, sources["claiming"], sources["omitting"])
+        votes["rating"] = np.where(claimed, sources["positive_precision"], sources["negative_precision"])
+        order = np.lexsort([-votes["rating"].round(9), -votes["contribution"].abs().round(12).fillna(0), ~claimed])
+        return votes.iloc[order].reset_index(drop=True)
+
+    @property
+    def rule(self) -> str:
+        """How the method decides, in a sentence."""
+        method = self._run["method"]
+        if method == "smartmtd-calibrated":
+            single = self._run["settings"]["single_truth"]
+            choice = (
+                "The likeliest value is accepted" if single else "The values that maximise expected F1 are accepted"
+            )
+            return f"Each source adds log-odds to a prior, and a copier adds less. {choice}."
+        if method.startswith("smartmtd"):
+            return (
+                "A source that claims a value adds its positive precision, and one that leaves it out adds 1 less its "
+                "negative precision, each over the number of sources. A sum above 0.5 is accepted."
+            )
+        choice = "picks one whole answer" if method in _WHOLE_SETS else "accepts a confidence above 0.5"
+        return f"{method} {choice}. Sources are shown with the share of their claims, or omissions, that it upheld."
+
+    def sides(self, value: Any, most: int) -> list[dict[str, Any]]:
+        """Those who claimed a value and those who left it out: label, count, total, the first few, and the rest."""
+        votes, sides = self.votes(value), []
+        for label, rows in (("claimed by", votes[votes["claimed"]]), ("left out by", votes[~votes["claimed"]])):
+            additive = rows["contribution"].notna().all()
+            amounts = rows["contribution"].map("{:+.4f}".format) if additive else rows["rating"].map("{:.3f}".format)
+            side = {
+                "label": label,
+                "count": len(rows),
+                "named": list(zip(rows["source"][:most], amounts, strict=False)),
+            }
+            side["total"] = f"{rows['contribution'].sum():+.4f}" if additive else ""
+            side["rest"] = f"{rows['contribution'][most:].sum():+.4f}" if additive else ""
+            sides += [side] * (len(rows) > 0)
+        return sides
+
+    def text(self, most_sources: int = 8) -> str:
+        """All of it, as plain text."""
+        count = len(self._sources)
+        lines = [f"{printable(self.object)}: {count:,} source{'s' * (count != 1)}", self.rule]
+        for row in self.values.to_dict("records"):
+            lines += ["", f"{printable(row['value'])}: {verdict(row)}"]
+            rows = [["  prior", f"{row['prior']:+.4f}"]] if row["prior"] else []
+            for side in self.sides(row["value"], most_sources):
+                rows.append([f"  {side['label']} {side['count']:,}", side["total"]])
+                rows += [[f"      {printable(source)}", amount] for source, amount in side["named"]]
+                if side["count"] > most_sources > 0:
+                    rows.append([f"      and {side['count'] - most_sources:,} more", side["rest"]])
+            if not np.isnan(row["score"]):
+                rows.append(["  score", f"{row['score']:+.4f}"])
+            lines += [aligned(rows)] if row["supporters"] else []
+        return "\n".join(lines)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+
+def verdict(row: dict[str, Any]) -> str:
+    """A row of `Explanation.values`, in words."""
+    outcome = "accepted" if row["is_true"] else "rejected"
+    if row.get("known"):
+        return f"{outcome}, as the known truths say"
+    margin = "" if np.isnan(row["margin"]) else f", margin {row['margin']:+.4f}"
+    return f"{outcome} with confidence {row['confidence']:.4f}{margin}"
+
+
+def with_margins(values: Table, method: str) -> Table:
+    """Add the threshold that each value had to pass, and its margin. Whole-set methods have none of their own."""
+    if "threshold" not in values.columns:
+        values = tables.assign(
+            values, "threshold", values["confidence"] * 0 + (np.nan if method in _WHOLE_SETS else 0.5)
+        )
+    return tables.assign(values, "margin", values["confidence"] - values["threshold"])
+
+
+def explain(result: Result, obj: Any, value: Any = None) -> Explanation:
+    """What Result.explain does."""
+    found = explanations(result, [str(obj)])
+    if not found:
+        nearest = _nearest(result._table("objects"), "object", str(obj))
+        raise InputError(f"The result has no object {str(obj)!r}. The nearest are {nearest}.")
+    whole = found[str(obj)]
+    if value is None:
+        return whole
+    wanted = whole.values[whole.values["value"].astype(str) == str(value)].reset_index(drop=True)
+    if wanted.empty:
+        nearest = _nearest(whole.values, "value", str(value))
+        raise InputError(f"No source claims {str(value)!r} for {str(obj)!r}. The nearest values are {nearest}.")
+    return Explanation(whole.object, wanted, whole._run, whole._sources, whole._claims)
+
+
+def explanations(result: Result, objects: Sequence[str]) -> dict[str, Explanation]:
+    """Several objects' explanations, by their ids as text, in one pass over each table."""
+    values, dependence, claims = (
+        tables.bounded(
+            tables.matching(result._table(name), "object", objects), MAX_ROWS, "The object", "Query the tables."
+        )
+        for name in ("values", "dependence", "used_claims")
+    )
+    sources = tables.to_pandas(
+        tables.matching(result._table("sources"), "source", dependence["source"].astype(str).unique())
+    )
+    values = with_margins(values, result.run["method"]).sort_values(
+        ["is_true", "confidence", "value"], ascending=[False, False, True]
+    )
+    found = {}
+    for obj, covering in dependence.merge(sources, on="source").sort_values("source").groupby("object"):
+        prior, claiming, omitting = _terms(covering, result.run)
+        own = values[values["object"] == obj].drop(columns="object").reset_index(drop=True).assign(prior=prior)
+        if "score" not in own:
+            own["score"] = own["confidence"] if result.run["method"].startswith("smartmtd") else np.nan
+        voters = covering.assign(claiming=claiming, omitting=omitting).reset_index(drop=True)
+        found[str(obj)] = Explanation(obj, own, result.run, voters, claims[claims["object"] == obj])
+    return found
+
+
+def _terms(sources: pd.DataFrame, run: dict[str, Any]) -> tuple[float, Array | float, Array | float]:
+    """The prior, and what each of an object's sources adds to a value that it claims, and to one that it omits."""
+    if run["method"] == "smartmtd-calibrated":
+        weight = 1 - sources["positive_dependence"].to_numpy()
+        weight = weight / kernels.design_effect(weight.sum(), run["model"]["correlation"])
+        claiming, omitting = kernels.evidence(sources["recall"].to_numpy(), sources["false_positive_rate"].to_numpy())
+        return run["model"]["prior"], weight * claiming, weight * omitting
+    if run["method"].startswith("smartmtd"):  # Eq. 10
+        return 0.0, sources["positive_precision"] / len(sources), (1 - sources["negative_precision"]) / len(sources)
+    return 0.0, np.nan, np.nan
+
+
+def _nearest(table: Table, column: str, wanted: str) -> str:
+    if not isinstance(table, pd.DataFrame):
+        distance = F.levenshtein(F.lower(F.col(column).cast("string")), F.lit(wanted.lower()))
+        table = tables.top(table.withColumn("distance", distance), {"distance": True, column: True}, 1000)
+    names = sorted(table[column].astype(str))
+    close = process.extract(wanted, names, scorer=fuzz.WRatio, processor=str.casefold, limit=_SUGGESTIONS)
+    return ", ".join(repr(name) for name, _, _ in close) or "none"

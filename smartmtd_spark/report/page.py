@@ -1,0 +1,82 @@
+"""The HTML report, and a result's summary in a notebook. The templates escape all that they are given."""
+
+from __future__ import annotations
+
+import math
+import os
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from smartmtd_spark.errors import OutputError
+from smartmtd_spark.evaluation.scores import METRICS, evaluate
+from smartmtd_spark.report import content
+from smartmtd_spark.report.charts import chart
+from smartmtd_spark.report.summary import facts_of, gold_line
+from smartmtd_spark.tables import Table
+
+if TYPE_CHECKING:
+    from smartmtd_spark.result import Result
+
+_LONGEST_TEXT = 160
+
+
+def write_report(result: Result, path: str | os.PathLike[str] | None, gold: Table | None) -> str:
+    """What Result.report does."""
+    scores = None if gold is None else evaluate(result, gold)
+    accuracy = scores.as_dict() if scores else result.run.get("evaluation")
+    page = (
+        _templates()
+        .get_template("report.html")
+        .render(
+            run=result.run,
+            title=Path(result.run.get("input", {}).get("claims", "")).parts[-2:],
+            limits=content,
+            counts=content.overview(result),
+            calls=content.closest_calls(result),
+            decided=content.decided(result),
+            sources=content.sources(result),
+            groups=content.copier_groups(result),
+            rejected=content.rejected(result),
+            metrics=accuracy and {short: accuracy[name] for short, name in METRICS.items()},
+            gold=accuracy and gold_line(accuracy),
+            mistakes=scores.mistakes if scores else None,
+            chart=lambda name: chart(result, name),
+        )
+    )
+    if path is not None:
+        try:
+            Path(path).write_text(page, encoding="utf-8")
+        except OSError as error:
+            raise OutputError(f"Cannot write {path} ({error.strerror}). Choose another file.") from None
+    return page
+
+
+def notebook_summary(result: Result) -> str:
+    """A few lines and two charts. A released result has only the lines."""
+    charts = [chart(result, name) for name in ("margins", "sources")] if result._stored else []
+    return _templates().get_template("notebook.html").render(facts=facts_of(result.run), charts=charts)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("smartmtd_spark.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters.update(n="{:,}".format, fixed=_fixed, text=_text)
+    return templates
+
+
+def _fixed(number: float, form: str = ".3f") -> str:
+    return "" if math.isnan(number) else format(number, form)
+
+
+def _text(value: Any) -> str:
+    text = str(value)
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "\u2026"
