@@ -21,6 +21,7 @@ SHAPES: dict[str, dict[str, Any]] = {
     "copiers, 2 rings": PRESETS["copiers"],
     "copiers, 3 rings": PRESETS["copiers"] | {"rings": 3},
     "copiers, 2 rings, dense": PRESETS["copiers"] | {"sources": 84, "objects": 800, "hottest": 40},
+    "copiers, 2 rings, 600 objects": PRESETS["copiers"] | {"claims": 9600, "objects": 600},
     "small": PRESETS["small"],
     "noisy": PRESETS["noisy"],
     "noisy, 3 false values": PRESETS["noisy"] | {"false_values": 3},
@@ -88,7 +89,7 @@ def main() -> None:
         rows.append([name, *("" if np.isnan(x) else format(x, f) for x, f in zip(measure(name), formats, strict=True))])
     show("Against the paper's model", rows)
 
-    kinds = [REAL_SETS, [name for name in SHAPES if "copiers" in name], list(SHAPES)[3:-1]]
+    kinds = [REAL_SETS, [name for name in SHAPES if "copiers" in name], list(SHAPES)[4:-1]]
     rows = [["removed", "real, mean", "real, worst", "copiers, mean", "no copiers, mean", "no copiers, worst"]]
     rows[0] += ["calibration error, real", "pair recall"]
     for ingredient, without in REMOVED.items():

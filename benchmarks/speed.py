@@ -50,7 +50,7 @@ def table(title: str, runs: dict[str, Measured]) -> None:
 
 
 def in_process(_: str) -> None:
-    """Books as a pandas DataFrame. Each time is the best of three."""
+    """Books as a pandas DataFrame. Each time is the best of five."""
     from crowdkit.aggregation import DawidSkene
 
     sys.path.insert(0, str(HERE.parent / "tests"))
@@ -64,7 +64,7 @@ def in_process(_: str) -> None:
         "dense reference, as many rounds": lambda: dense.smartmtd(triples, rounds),
         "crowd-kit Dawid-Skene, its input ready": lambda: DawidSkene().fit_predict(tasks),
     }
-    times = {name: min(timeit.repeat(run, number=1, repeat=3)) for name, run in work.items()}
+    times = {name: min(timeit.repeat(run, number=1, repeat=5)) for name, run in work.items()}
     rows = [[name, f"{seconds / times['fit_pandas']:.2f}", f"{seconds:.2f}"] for name, seconds in times.items()]
     show("Books, in process", [["run", "ratio", "seconds"], *rows])
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.optimize import brentq
 
 from smartmtd_spark.blocks.arrays import Array, number, pack, runs, unpack
 from smartmtd_spark.errors import SettingError
@@ -126,6 +125,8 @@ class World:
 
     def _heat(self, statements: float) -> Array:
         """How many sources to draw for each object: a power law from `hottest` down that has the right sum."""
+        from scipy.optimize import brentq  # slow to import, and every command loads this module
+
         shape, ranks = self._shape, np.arange(1.0, self._shape.objects + 1)
         top = max(shape.hottest, statements / shape.objects)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -66,7 +67,7 @@ def unpack(keys: Array) -> tuple[Array, Array]:
 
 def number(keys: Array) -> tuple[Array, Array]:
     """The sorted distinct keys, and each key's place among them."""
-    distinct, places = np.unique(keys, return_inverse=True)
+    places, distinct = pd.factorize(keys, sort=True)  # hashes first, so it sorts only the distinct keys
     return distinct, places.astype(np.int32)
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from smartmtd_spark import tables
 from smartmtd_spark.blocks.answer_pairs import AnswerPairs
@@ -96,6 +95,8 @@ class Copying:
 
     def table(self, engine: Engine) -> pd.DataFrame:
         """The result's table. Groups are connected pairs, numbered from 1, the largest first."""
+        from scipy.sparse.csgraph import connected_components  # slow to import, and every command loads this module
+
         ids = np.union1d(self.pairs["first"], self.pairs["second"])
         sources = tables.to_pandas(tables.matching(engine.sources, "source_id", list(map(str, ids))))
         sources = sources.sort_values("source", ignore_index=True)

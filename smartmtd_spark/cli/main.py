@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -107,7 +108,9 @@ def _unforeseen(error: Exception) -> str:
     if "No module named" in text and not isinstance(error, ImportError):
         module = text.partition("No module named")[2].split()[0]
         return f"Spark's workers cannot import {module}. Pass smartmtd_spark.zip to --py-files, and install its requirements there."
-    return f"{type(error).__name__}: {first_line(error)} (run again with --verbose for the whole trace)"
+    in_worker = re.findall(r"^[\w.]+Error: .*", text, re.MULTILINE)
+    cause = in_worker[-1][:300] if in_worker else f"{type(error).__name__}: {first_line(error)}"
+    return f"{cause} (run again with --verbose for the whole trace)"
 
 
 def _fail(message: str, code: int) -> None:

@@ -147,6 +147,6 @@ def _own(rows: Mail) -> Any:
 
 
 def _row(part: int, sender: int, value: Any) -> pa.RecordBatch:
-    payload = pickle.dumps(value, protocol=4)  # under protocol 5, read-only arrays would stay read-only
+    payload = pickle.dumps(value, protocol=5)  # earlier protocols give arrays on immutable bytes, which SciPy refuses
     arrays = [pa.array([part], pa.int32()), pa.array([sender], pa.int32()), pa.array([payload], pa.binary())]
     return pa.RecordBatch.from_arrays(arrays, names=["part", "sender", "payload"])
