@@ -34,8 +34,10 @@ setup(
         "tomli>=2.0; python_version < '3.11'",
     ],
     extras_require={
-        "test": ["pytest>=8", "chispa>=0.10", "hypothesis>=6.100", "psutil>=5.9", "pyyaml>=6", "selenium>=4.20"],
-        "connect": ["pyspark[connect]>=4"],
+        "test": [
+            *("pytest>=8", "chispa>=0.10", "hypothesis>=6.100", "pyspark[connect]"),
+            *("databricks-bundles>=0.250", "psutil>=5.9", "pyyaml>=6", "selenium>=4.20"),
+        ],
         "lint": ["ruff>=0.17,<0.18", "mypy>=2.5,<2.6"],
         "benchmark": ["crowd-kit>=1.4", "psutil>=5.9"],
     },

@@ -9,12 +9,12 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from common import REAL_SETS, generated, real, show
+from common import REAL_SETS, real, show
 from scipy.stats import spearmanr
 
-from smartmtd_spark import CalibratedSmartMTD, SmartMTD, evaluate
+from smartmtd_spark import CalibratedSmartMTD, SmartMTD, evaluate, generate
 from smartmtd_spark.calibrated import copying, kernels
-from smartmtd_spark.synthetic import PRESETS, Shape
+from smartmtd_spark.synthetic import PRESETS
 
 SEEDS = (101, 102, 103)  # none of them was used in choosing the model
 SHAPES: dict[str, dict[str, Any]] = {
@@ -49,7 +49,7 @@ REMOVED = {
 @cache
 def data(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None, float]:
     """Claims, gold, the true sources if known, and the F1 of the paper's model."""
-    claims, gold, sources = (*real(name), None) if name in REAL_SETS else generated(Shape(**SHAPES[name], seed=seed))
+    claims, gold, sources = (*real(name), None) if name in REAL_SETS else generate(**SHAPES[name], seed=seed)
     return claims, gold, sources, evaluate(SmartMTD().fit(claims), gold).f1
 
 

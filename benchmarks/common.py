@@ -1,4 +1,4 @@
-"""What the benchmarks share: the real data sets, generated ones, and the peer."""
+"""What the benchmarks share: the real data sets and the peer."""
 
 from __future__ import annotations
 
@@ -7,11 +7,9 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 
 from smartmtd_spark import read_claims, read_gold
 from smartmtd_spark.report.summary import markdown
-from smartmtd_spark.synthetic import Shape, World
 
 REAL_SETS = ("books", "movies", "news-events", "flights", "football")
 
@@ -26,13 +24,6 @@ def data_folder() -> Path:
 def real(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Claims and gold."""
     return read_claims(data_folder() / name / "claims.csv"), read_gold(data_folder() / name / "gold.csv")
-
-
-def generated(shape: Shape) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Claims, gold and the true sources."""
-    world = World(shape)
-    claims, gold = (pa.concat_tables(pieces).to_pandas() for pieces in zip(*world.batches(), strict=True))
-    return claims, gold, world.sources().to_pandas()
 
 
 def yes_no_tasks(claims: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -12,7 +12,7 @@ from pathlib import Path
 from common import data_folder, real, show, yes_no_tasks
 from measure import Measured, measure
 
-from smartmtd_spark import SmartMTD
+from smartmtd_spark import Result, SmartMTD
 
 HERE = Path(__file__).parent
 SMARTMTD = [sys.executable, "-m", "smartmtd_spark"]
@@ -111,7 +111,22 @@ def scale(folder: str) -> None:
     table("Scale", runs)
 
 
-SUITES = {suite.__name__: suite for suite in (in_process, books, parent_children, hot_object, scale)}
+def many_rounds(folder: str) -> None:
+    """Whether rounds slow down. Rounds 11 to 20 come after the warm starts have settled."""
+    rows = [["engine", "rounds 41 to 50 over rounds 11 to 20", "seconds a round"]]
+    for engine in ("dataframe", "pregel"):
+        arguments = ["--engine", engine, "--tolerance", "0", "--max-rounds", "50", "--out", f"{folder}/{engine}"]
+        subprocess.run(
+            [*SMARTMTD, "run", str(HERE.parent / "examples/films/claims.csv"), *arguments],
+            check=True,
+            capture_output=True,
+        )
+        seconds = [entry["seconds"] for entry in Result.load(f"{folder}/{engine}").history]
+        rows.append([engine, f"{sum(seconds[40:]) / sum(seconds[10:20]):.2f}", f"{sum(seconds[40:]) / 10:.1f}"])
+    show("Fifty rounds", rows)
+
+
+SUITES = {suite.__name__: suite for suite in (in_process, books, parent_children, hot_object, scale, many_rounds)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SUITES):

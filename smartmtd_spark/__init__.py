@@ -8,6 +8,7 @@ from smartmtd_spark.evaluation.scores import evaluate
 from smartmtd_spark.io.reading import read_claims, read_gold
 from smartmtd_spark.model.smartmtd import SmartMTD
 from smartmtd_spark.result import Result
+from smartmtd_spark.synthetic import generate
 
 __all__ = [
     "CalibratedSmartMTD",
@@ -17,6 +18,7 @@ __all__ = [
     "__version__",
     "compare",
     "evaluate",
+    "generate",
     "read_claims",
     "read_gold",
 ]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -66,6 +67,20 @@ PRESETS: dict[str, dict[str, Any]] = {
     "1m": {"claims": 1_000_000, "sources": 100_000, "objects": 50_000, "hottest": 1000, "source_skew": 0.7},
     "10m": {"claims": 10_000_000, "sources": 1_000_000, "objects": 500_000, "hottest": 3200, "source_skew": 0.7},
 }
+
+
+def shape_of(preset: str, settings: dict[str, Any]) -> Shape:
+    """A preset with some settings changed."""
+    if preset not in PRESETS:
+        raise SettingError(f"There is no preset {preset!r}. Choose from {', '.join(PRESETS)}.")
+    return Shape(**PRESETS[preset] | settings)
+
+
+def generate(preset: str = "small", **settings: Any) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """What `smartmtd generate` writes, as pandas tables: claims, gold, and the sources' true qualities."""
+    world = World(shape_of(preset, settings))
+    claims, gold = (pa.concat_tables(pieces).to_pandas() for pieces in zip(*world.batches(), strict=True))
+    return claims, gold, world.sources().to_pandas()
 
 
 class World:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from smartmtd_spark import tables
 from smartmtd_spark.blocks.answer_pairs import AnswerPairs
-from smartmtd_spark.blocks.arrays import Array, Columns, find, pack, ratio, sum_by, take, unpack
+from smartmtd_spark.blocks.arrays import Array, Columns, find, ratio, sum_by, take, unpack
 from smartmtd_spark.blocks.block import Block
 from smartmtd_spark.blocks.ledger import Ledger
 from smartmtd_spark.blocks.parts import column_types

@@ -11,7 +11,7 @@ from pyarrow import csv, parquet
 
 from smartmtd_spark.cli import flags, output
 from smartmtd_spark.cli.context import Context
-from smartmtd_spark.synthetic import PRESETS, Shape, World
+from smartmtd_spark.synthetic import PRESETS, Shape, World, shape_of
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(context: Context) -> None:
     """Write the three files."""
     given = context.flags
-    world = World(Shape(**PRESETS[given["preset"]] | context.only(flags.names_of(Shape))))
+    world = World(shape_of(given["preset"], context.only(flags.names_of(Shape))))
     paths = {
         name: output.checked(f"{given['out']}/{name}.{given['format']}", given["overwrite"])
         for name in ("claims", "gold", "true_sources")

@@ -1,0 +1,86 @@
+"""Against a real local Spark Connect server. test_connect.py runs this file."""
+
+import os
+import socket
+import sys
+
+import pytest
+from cases import EVERYTHING, FILMS, FILMS_GOLD, assert_same, frame, rows
+from pyspark.sql import SparkSession
+
+from smartmtd_spark import Result, SmartMTD, SmartMTDError, evaluate, read_claims, read_gold
+from smartmtd_spark.baselines import Sums
+from smartmtd_spark.io import locate, saving
+
+ROUNDS = {"tolerance": 0, "max_rounds": 2}
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    properties = {
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": str(port),
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    session = SparkSession.builder.remote("local[2]").config(map=properties).getOrCreate()
+    assert "connect" in type(session).__module__
+    yield session
+    session.stop()
+
+
+@pytest.fixture
+def serverless(spark, monkeypatch):
+    """Refuse what Databricks serverless compute refuses."""
+
+    def refuse(*_, **__):
+        raise RuntimeError("[NOT_SUPPORTED_WITH_SERVERLESS]")
+
+    for name in ("cache", "persist", "unpersist", "checkpoint", "localCheckpoint"):
+        monkeypatch.setattr(type(spark.range(1)), name, refuse)
+    for name in ("set", "unset"):
+        monkeypatch.setattr(type(spark.conf), name, refuse)
+
+
+@pytest.mark.parametrize("engine", ["auto", "driver", "dataframe"])
+def test_reading_fitting_saving_loading_and_evaluating(spark, tmp_path, monkeypatch, engine):
+    expected = SmartMTD(beta=0.9, **ROUNDS).fit(read_claims(FILMS))
+    if engine == "dataframe":  # take the paths of large data throughout
+        for module, limit in ((locate, "SMALL_BYTES"), (saving, "SINGLE_FILE_ROWS"), (saving, "DRIVER_ROWS")):
+            monkeypatch.setattr(module, limit, 0)
+    with SmartMTD(engine=engine, beta=0.9, **ROUNDS).fit(read_claims(FILMS, spark)) as result:
+        result.save(tmp_path, "csv")
+    loaded = Result.load(tmp_path, spark)
+    assert_same(loaded, expected)
+    assert evaluate(loaded, read_gold(FILMS_GOLD, spark)).f1 == evaluate(expected, read_gold(FILMS_GOLD)).f1
+    assert loaded.truths.sparkSession is spark
+
+
+def test_pregel_says_why_it_cannot_run(spark):
+    with pytest.raises(SmartMTDError, match="not Spark Connect"):
+        SmartMTD(engine="pregel").fit(read_claims(FILMS, spark))
+
+
+def test_serverless_auto_needs_no_state(spark, serverless):
+    assert rows(SmartMTD().fit(read_claims(FILMS, spark)).truths) == rows(SmartMTD().fit(read_claims(FILMS)).truths)
+
+
+def test_serverless_state_goes_through_a_folder(spark, serverless, tmp_path):
+    settings = {"beta": 0.9, "max_rounds": 1}
+    with SmartMTD(driver_limit=1, checkpoint_dir=tmp_path, **settings).fit(read_claims(FILMS, spark)) as result:
+        assert list(tmp_path.iterdir())
+        assert_same(result, SmartMTD(**settings).fit(read_claims(FILMS)))
+    assert not list(tmp_path.iterdir())
+
+
+def test_serverless_state_goes_through_tables(spark, serverless):
+    with Sums(engine="dataframe", **ROUNDS).fit(spark.createDataFrame(frame(EVERYTHING))) as result:
+        assert spark.catalog.listTables()
+        assert_same(result, Sums(**ROUNDS).fit(frame(EVERYTHING)))
+    assert not spark.catalog.listTables()

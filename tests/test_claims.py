@@ -1,0 +1,164 @@
+"""From rows to claims: types, accounting and normalising."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import assert_same, frame, rows
+
+from smartmtd_spark import SmartMTD, SmartMTDError, evaluate
+from smartmtd_spark.baselines import Majority
+from smartmtd_spark.claims import people
+
+pytestmark = pytest.mark.oldest
+
+SCALARS = [
+    ("a", "o", "x"),
+    ("a", "o", "x"),
+    ("b", "o", " X"),
+    ("c", "o", " "),
+    ("c", "p", None),
+    (None, "o", "x"),
+    ("a", "", "x"),
+]
+ARRAYS = [
+    ("a", "o", ["x", "y"]),
+    ("a", "o", ["y", "x", "x"]),
+    ("a", "o", ["x"]),
+    ("b", "o", [None, ""]),
+    ("b", "p", []),
+    ("c", "o", None),
+    (None, "o", ["x"]),
+]
+NAMES = [
+    ("a", "o", "Ada Lovelace; Charles Babbage"),
+    ("b", "o", "Lovelace, Ada"),
+    ("b", "o", "Lovelace, Ada"),
+    ("c", "o", "N/A"),
+]
+ACCOUNTS = {
+    "scalars": (SCALARS, {}, (2, 1, 2, 2)),
+    "scalars, blank disclaims": (SCALARS, {"blank": "disclaim"}, (4, 1, 0, 2)),
+    "scalars, as text": (SCALARS, {"normalize": "text"}, (2, 1, 2, 2)),
+    "arrays": (ARRAYS, {}, (2, 1, 3, 1)),
+    "names": (NAMES, {"normalize": "person-names"}, (2, 1, 1, 0)),
+}
+
+
+@pytest.mark.parametrize("case", ACCOUNTS)
+def test_every_row_is_accounted_for(case):
+    claims, settings, expected = ACCOUNTS[case]
+    counts = Majority(**settings).fit(frame(claims)).run["rows"]
+    assert counts == dict(
+        zip(["read", "used", "duplicate", "blank", "rejected"], [len(claims), *expected], strict=True)
+    )
+
+
+@pytest.mark.parametrize("case", ["scalars, blank disclaims", "arrays", "names"])
+def test_spark_cleans_as_the_driver_does(spark, case):
+    claims, settings, _ = ACCOUNTS[case]
+    expected = Majority(**settings).fit(frame(claims))
+    with Majority(engine="dataframe", **settings).fit(
+        spark.createDataFrame(claims, ["source", "object", "value"])
+    ) as result:
+        assert_same(result, expected)
+        if expected.rejected is not None:
+            assert rows(result.rejected) == rows(expected.rejected)
+
+
+def test_rejected_rows_come_back_with_reasons():
+    assert rows(Majority().fit(frame(SCALARS)).rejected) == [("no object", "a", "", "x"), ("no source", None, "o", "x")]
+
+
+def test_columns_can_be_renamed_and_ids_keep_their_types():
+    claims = pd.DataFrame(
+        {"Site": np.array([1, 2], "int32"), "isbn": [2**60 + 1] * 2, "author": pd.Categorical(["x", "x"])}
+    )
+    result = SmartMTD(source_column="site", object_column="isbn", value_column="author").fit(claims)
+    assert rows(result.truths, "object", "value") == [(2**60 + 1, "x")]
+    assert result.sources["source"].dtype == "int32"
+
+
+def test_a_null_does_not_turn_whole_numbers_into_floats():
+    claims = pd.DataFrame(
+        {"source": pd.array([1, 2, None, 3]), "object": 5, "value": pd.array([2**60 + 1] * 3 + [None])}
+    )
+    result = SmartMTD(blank="disclaim").fit(claims)
+    assert rows(result.truths, "value") == [(2**60 + 1,)]
+    assert result.sources["source"].tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("claims", "message"),
+    [
+        (frame([]), "no claims: no rows"),
+        (frame([("a", "o", "")]), "no claims: of 1 rows, 1 have no value"),
+        (
+            pd.DataFrame({"site": [1], "object": [1], "value": [1]}),
+            "no column is named 'source'.*'site'.*--source-column",
+        ),
+        (frame([("a", "o", 1), ("b", "o", "x")]), "value column mixes types"),
+        (frame([("a", "o", {"k": 1})]), "must hold text or numbers"),
+        (frame([("a", "o", "x" * 100_001)]), "100,001 characters"),
+        ("claims.csv", "use read_claims"),
+    ],
+)
+def test_bad_claims_get_a_cause_and_a_fix(claims, message):
+    with pytest.raises(SmartMTDError, match=message):
+        SmartMTD().fit(claims)
+
+
+def test_text_is_merged_under_its_best_attested_spelling_and_gold_follows():
+    spellings = ["Café Noir", "Café Noir", "CAFE\u0301  NOIR ", "ｃａｆé noir", "Cafe Noir"]
+    result = Majority(normalize="text").fit(frame([(s, "o", text) for s, text in enumerate(spellings)]))
+    assert rows(result.values, "value", "supporters") == [("Cafe Noir", 1), ("Café Noir", 4)]
+    assert ("ｃａｆé noir", "Café Noir") in rows(result.spellings, "spelling", "value")
+    assert evaluate(result, pd.DataFrame({"object": ["o"], "value": ["café NOIR"]})).f1 == 1
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "Goldman, Ron/ Gabriel, Richard P.",
+        "GOLDMAN, RON GABRIEL, RICHARD P.",
+        "Goldman, Ron, Gabriel, Richard",
+        "Ron Goldman Richard P. Gabriel",
+        "Goldman Ron, Gabriel Richard",
+        "R. Goldman and R.P. Gabriel",
+        "Goldman R; Gabriel R",
+        "Goldman, Ronald (Editor) Gabriel, Dick (Editor)",
+        "Edited by Dr. Ron Goldman &amp; Richard Gabriel, PhD, et al.",
+        "Rón Goldmann; Richard Gabirel",
+        "GOLDMAN / GABRIEL",
+    ],
+)
+def test_spellings_of_the_same_people_are_merged(cell):
+    assert people.merge({"Ron Goldman, Richard P. Gabriel": 3, cell: 1})[cell] == ["Ron Goldman", "Richard P. Gabriel"]
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("Timothy O'Leary", "Linda O'Leary"),
+        ("John Smith", "Jane Smith"),
+        ("Paul Deitel", "Paula Deitel"),
+        ("Mario Rossi", "Maria Rossi"),
+        ("George W. Bush", "George H. Bush"),
+        ("Martin King Jr.", "Martin King Sr."),
+        ("Henry James", "James Joyce"),
+        ("Wei Li", "Wei Liu"),
+        ("王伟", "王芳"),
+    ],
+    ids=" and ".join,
+)
+def test_different_people_stay_apart(pair):
+    assert people.merge(dict.fromkeys(pair, 1)) == {name: [name] for name in pair}
+
+
+@pytest.mark.parametrize("marker", ["Not Available", "n/a", "Unknown", "0", "(Editor)", "et al."])
+def test_a_marker_names_nobody(marker):
+    assert people.merge({marker: 1}) == {marker: []}
+
+
+def test_gold_names_match_the_claims_spelling():
+    aligned = people.align(["o'leary, timothy j.;  o'leary, linda i.; "], ["Tim O'Leary", "Someone Else"])
+    assert aligned == {"Tim O'Leary", "o'leary, linda i."}

@@ -1,0 +1,172 @@
+"""The command line."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from cases import FILMS, FILMS_GOLD, ROOT
+
+from smartmtd_spark import Result, SmartMTD, __version__
+from smartmtd_spark.cli import package
+
+RUN = ("run", FILMS, "--out", "out")
+
+
+def record():
+    return json.loads(Path("out/run.json").read_text())
+
+
+def command(*arguments, **environment):
+    """The real command, in a process of its own."""
+    own = {name: value for name, value in os.environ.items() if name != "JAVA_HOME"} | environment
+    return subprocess.run(
+        [sys.executable, "-m", "smartmtd_spark", *map(str, arguments)], env=own, capture_output=True, text=True
+    )
+
+
+@pytest.mark.oldest
+def test_a_run_writes_one_file_for_each_table_and_its_record(smartmtd):
+    printed = smartmtd(*RUN, "--gold", FILMS_GOLD)
+    tables = ["dependence", "objects", "sources", "truths", "used_claims", "values"]
+    assert sorted(path.name for path in Path("out").iterdir()) == sorted(
+        [*(f"{name}.csv" for name in tables), "run.json"]
+    )
+    assert Path("out/truths.csv").read_text().startswith("object,value,confidence\nAirplane!,")
+    run = record()
+    assert run["settings"] == asdict(SmartMTD())
+    assert (run["versions"]["smartmtd_spark"], run["rows"]["used"]) == (__version__, len(pd.read_csv(FILMS)))
+    assert f"F1 {run['evaluation']['f1']:.3f}" in printed
+
+
+def test_the_example_shows_that_the_vote_and_the_copiers_matter(smartmtd):
+    smartmtd("compare", FILMS, "--gold", FILMS_GOLD, "--out", "table.csv")
+    f1 = pd.read_csv("table.csv", index_col="method")["F1"]
+    assert f1[["voting", "majority", "smartmtd-p"]].max() < f1["smartmtd"] < f1["smartmtd-calibrated"]
+
+
+@pytest.mark.oldest
+def test_flags_override_the_file_and_the_shipped_file_holds_the_defaults(smartmtd):
+    smartmtd(*RUN, "--config", ROOT / "conf/smartmtd.toml")
+    assert record()["settings"] == asdict(SmartMTD())
+    Path("mine.toml").write_text('overwrite = true\n[model]\nbeta = 0.3\nmax-rounds = 1\npopularity = "max"\n')
+    smartmtd(*RUN, "--config", "mine.toml", "--beta", "0.2", "--method", "smartmtd-c")
+    assert record()["settings"] == asdict(SmartMTD(beta=0.2, max_rounds=1, popularity="none"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("run", "nowhere.csv", "--out", "out", "--engine", "pregel"), "nowhere.csv was not found"),
+        (("run", FILMS_GOLD, "--out", "out"), "no column is named 'source'"),
+        ((*RUN, "--beta", "7"), "beta (--beta) must be a number above 0"),
+        ((*RUN, "--method", "mbm"), "no method 'mbm'"),
+        ((*RUN, "--method", "voting", "--beta", "0.2"), "--beta does not apply to voting"),
+        ((*RUN, "--known", FILMS_GOLD), "--known needs --method smartmtd-calibrated"),
+        ((*RUN, "--resume"), "needs the checkpoint_dir"),
+        ((*RUN, "--gold", "nowhere.csv"), "nowhere.csv was not found"),
+        ((*RUN, "--config", "typo.toml"), "unknown setting 'betta'. Did you mean 'beta'?"),
+        ((*RUN, "--config", FILMS), "It must be TOML"),
+        (("run", "nowhere.csv", "--out", "typo.toml/out"), "Cannot write to the output folder"),
+        (("compare", FILMS, "--out", "table.xls"), "--out must end in .csv"),
+        (("compare", FILMS, "--repeat", "0"), "repeat (--repeat) must be"),
+        (("explain", ".", "x"), "holds no complete result"),
+        (("report", ".", "--out", "typo.toml"), "already exists. Pass --overwrite"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_mistake_gets_one_line_and_writes_nothing(smartmtd, arguments, message):
+    Path("typo.toml").write_text("betta = 1")
+    assert message in smartmtd(*arguments, fails=True)
+    assert [path.name for path in Path().iterdir()] == ["typo.toml"]
+
+
+def test_gold_that_matches_nothing_does_not_cost_the_result(smartmtd):
+    Path("gold.csv").write_text("object,value\n1,x\n")
+    assert "No gold object matches" in smartmtd(*RUN, "--gold", "gold.csv", fails=True)
+    assert len(Result.load("out").truths)
+
+
+def test_malformed_rows_can_be_written_out(smartmtd):
+    Path("claims.csv").write_text("source,object,value\na,o,x\nbroken\n,o,x\n")
+    assert "3 read: 1 used, 0 duplicate, 0 blank, 2 rejected" in smartmtd(
+        "run", "claims.csv", "--out", "out", "--on-malformed", "skip"
+    )
+    assert sorted(pd.read_csv("out/rejected.csv")["text"]) == ["broken", "x"]
+
+
+def test_a_saved_result_can_be_evaluated_explained_reported_and_reused(smartmtd):
+    smartmtd(*RUN, "--method", "voting", "--format", "parquet")
+    assert "Most popular first:\nrank  object" in smartmtd("evaluate", "out", "--gold", FILMS_GOLD)
+    assert "Joe Dante: " in smartmtd("explain", "out", "Gremlins", "--value", "Joe Dante")
+    smartmtd("report", "out", "--out", "report.html", "--gold", FILMS_GOLD)
+    assert "Accuracy against gold" in Path("report.html").read_text(encoding="utf-8")
+    smartmtd(*RUN, "--method", "smartmtd-calibrated", "--overwrite")
+    smartmtd("run", FILMS, "--out", "again", "--ratings", "out")
+    assert Result.load("again").truths[["object", "value"]].equals(Result.load("out").truths[["object", "value"]])
+
+
+def test_compare_writes_its_table_and_the_figures(smartmtd):
+    smartmtd("generate", "--out", "made", "--claims", "2000", "--objects", "100")
+    arguments = ("compare", "made/claims.csv", "--methods", "voting,smartmtd", "smartmtd-c")
+    smartmtd(*arguments, "--gold", "made/gold.csv", "--out", "table.json", "--figures", "figures")
+    smartmtd(*arguments, "--out", "table.md")
+    assert [row["method"] for row in json.loads(Path("table.json").read_text())["methods"]] == [
+        "voting",
+        "smartmtd",
+        "smartmtd-c",
+    ]
+    assert Path("table.md").read_text().startswith("| method | seconds | rounds | truths |\n| --- |")
+    assert len(list(Path("figures").glob("*.png"))) == len(list(Path("figures").glob("*.csv"))) == 4
+
+
+def test_the_raw_books_reach_their_target(smartmtd, data):
+    raw = ("--columns", "source,object,title,value", "--normalize", "person-names")
+    smartmtd("run", data / "books-raw/book.txt", *raw, "--out", "out")
+    printed = smartmtd("evaluate", "out", "--gold", data / "books-raw/book_golden.txt")
+    assert float(printed.split()[5]) >= 0.95
+    assert record()["rows"]["read"] == 33_971
+
+
+def test_the_packaged_jobs_are_those_in_the_jobs_folder(smartmtd):
+    assert "--py-files dist/smartmtd_spark.zip" in smartmtd("package", "--out", "dist")
+    for name in package.JOBS:
+        assert Path("dist", name).read_text() == (ROOT / "jobs" / name).read_text()
+    assert "numpy" in Path("dist/requirements.txt").read_text()
+
+
+def test_small_work_needs_no_java_and_spark_says_when_it_does(tmp_path):
+    assert command("--version").stdout == f"smartmtd-spark {__version__}\n"
+    assert command("run", FILMS, "--out", tmp_path / "a", PATH="").returncode == 0
+    java = tmp_path / "bin/java"
+    java.parent.mkdir()
+    java.write_text("#!/bin/sh\necho 'java version \"1.7.0\"' >&2\n")
+    java.chmod(0o755)
+    for environment, message in [({"PATH": ""}, "Java was not found"), ({"JAVA_HOME": str(tmp_path)}, "is Java 7")]:
+        done = command("run", FILMS, "--out", tmp_path / "b", "--engine", "dataframe", **environment)
+        assert (done.returncode, done.stderr.count("\n")) == (2, 2)
+        assert message in done.stderr
+
+
+@pytest.mark.spark
+def test_an_unreachable_jar_gets_a_cause_and_a_fix(tmp_path):
+    (tmp_path / "ivy.xml").write_text(
+        '<ivysettings><settings defaultResolver="none"/><resolvers><filesystem name="none">'
+        f'<artifact pattern="{tmp_path}/[artifact].[ext]"/></filesystem></resolvers></ivysettings>'
+    )
+    offline = (f"--conf=spark.jars.ivySettings={tmp_path}/ivy.xml", f"--conf=spark.jars.ivy={tmp_path}/ivy")
+    done = command("run", FILMS, "--out", tmp_path / "out", "--engine", "pregel", *offline)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 2)
+    assert "Could not download io.graphframes:graphframes-spark" in done.stderr
+
+
+@pytest.mark.spark
+def test_books_on_pregel_quietly_give_the_known_scores(data, tmp_path):
+    books = (data / "books/claims.csv", "--gold", data / "books/gold.csv")
+    done = command("run", *books, "--engine", "pregel", "--out", tmp_path)
+    assert "P 0.993  R 0.941  F1 0.966" in done.stdout
+    assert [line.split()[0] for line in done.stderr.splitlines()] == ["Starting", "Engine:", "Round", "Round"]

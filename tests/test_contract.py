@@ -1,0 +1,62 @@
+"""What every method promises."""
+
+import numpy as np
+import pytest
+from cases import EVERYTHING, SHAPES, assert_same, frame, random_claims, rows, said
+from hypothesis import given, settings
+
+from smartmtd_spark import methods
+from smartmtd_spark.tables import to_spark
+
+COLUMNS = {
+    "truths": ["object", "value", "confidence"],
+    "values": ["object", "value", "confidence", "is_true"],
+    "sources": ["source", "positive_precision", "negative_precision", "coverage"],
+    "objects": ["object", "popularity"],
+    "dependence": ["source", "object", "positive_dependence", "negative_dependence"],
+}
+every_method = pytest.mark.parametrize("name", methods.METHODS)
+WITH_BLANKS = [*EVERYTHING, ("s9", "c1", None), ("s9", "void", None)]
+
+
+@pytest.mark.oldest
+@every_method
+def test_the_tables_are_whole_and_in_range(name):
+    for claims in [*SHAPES.values(), WITH_BLANKS]:
+        result = methods.make(name, {"blank": "disclaim", "partitions": 20}).fit_pandas(frame(claims))
+        for table, columns in COLUMNS.items():
+            assert list(getattr(result, table).columns[: len(columns)]) == columns
+            numbers = getattr(result, table)[columns].select_dtypes(float).to_numpy()
+            assert np.all((numbers >= 0) & (numbers <= 1 + 1e-12))
+        assert set(rows(result.values, "object", "value")) == {(o, v) for _, o, v in claims if v}
+        assert set(rows(result.dependence, "source", "object")) == {(s, o) for s, o, _ in claims}
+        assert rows(result.truths) == rows(result.values.query("is_true"), *COLUMNS["truths"])
+        assert result.run["method"] == name
+
+
+@every_method
+def test_a_clear_consensus_wins(name):
+    claims = [c for o in "abcd" for c in said(o, **dict.fromkeys("stuvw", "x y")) + said(o, liar=f"z{o}")]
+    assert rows(methods.make(name, {}).fit(frame(claims)).truths, "object", "value") == [
+        (o, v) for o in "abcd" for v in "xy"
+    ]
+
+
+@every_method
+@settings(max_examples=8)
+@given(random_claims)
+def test_order_and_partitioning_change_nothing(name, claims):
+    rounds = {"tolerance": 0, "max_rounds": 3}
+    assert_same(
+        methods.make(name, rounds | {"partitions": 3}).fit(frame(claims[::-1])),
+        methods.make(name, rounds).fit(frame(claims)),
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in methods.METHODS if not name.startswith("smartmtd")])
+def test_baselines_give_the_same_on_spark(spark, name):
+    rounds = {"tolerance": 0, "max_rounds": 2, "blank": "disclaim"}
+    with methods.make(name, rounds | {"engine": "dataframe", "partitions": 2}).fit(
+        to_spark(frame(WITH_BLANKS), spark)
+    ) as result:
+        assert_same(result, methods.make(name, rounds).fit(frame(WITH_BLANKS)))

@@ -1,0 +1,225 @@
+"""Files as people save them give the clean file's claims, or a message that says what settles it."""
+
+import csv
+import gzip
+import io
+import json
+
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pytest
+from cases import AWKWARD_TEXTS, frame, rows
+from chispa import assert_df_equality
+from hypothesis import given
+from hypothesis import strategies as st
+from pyarrow import orc
+
+from smartmtd_spark import SmartMTDError, read_claims, read_gold
+from smartmtd_spark.baselines import Majority
+from smartmtd_spark.io import locate
+
+pytestmark = pytest.mark.oldest
+
+HEADER = ("source", "object", "value")
+CLAIMS = [
+    ("Zoë", "007", "NA"),
+    ("b", "007", 'say "hi", €5'),
+    ("b", "7", "null"),
+    ("c", "7", "C:\\dir\\"),
+    ("c", "8", "two\nlines"),
+]
+
+
+def delimited(header=HEADER, claims=CLAIMS, **dialect):
+    text = io.StringIO()
+    csv.writer(text, **{"lineterminator": "\n"} | dialect).writerows([*filter(None, [header]), *claims])
+    return text.getvalue()
+
+
+def workbook(**sheets):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for name, lines in sheets.items():
+        sheet = book.create_sheet(name)
+        for line in lines:
+            sheet.append(line)
+    book.save(content)
+    return content.getvalue()
+
+
+def as_orc():
+    content = io.BytesIO()
+    orc.write_table(pa.Table.from_pandas(frame(CLAIMS)), content)
+    return content.getvalue()
+
+
+RECORDS = [dict(zip(HEADER, claim, strict=True)) for claim in CLAIMS]
+FILES = {
+    "plain.csv": delimited(),
+    "bom.csv": delimited().encode("utf-8-sig"),
+    "utf16.txt": delimited(delimiter="\t", quoting=csv.QUOTE_ALL).encode("utf-16"),
+    "unmarked utf16.csv": delimited().encode("utf-16-be"),
+    "windows.csv": delimited(delimiter=";", lineterminator="\r\n").encode("cp1252"),
+    "mac.csv": delimited(lineterminator="\r", quoting=csv.QUOTE_ALL),
+    "declared.csv": "sep=:\n" + delimited(delimiter=":"),
+    "title.csv": 'Claims of the 3" source,,\n\n' + delimited(header=[" Source", "OBJECT ", "Value"]) + "\n,,\n",
+    "extra.csv": delimited(["n", "value", "object", "source", "a\nnote"], [(1, v, o, s, "") for s, o, v in CLAIMS]),
+    "repeated header.csv": delimited(claims=CLAIMS[:2]) + delimited(claims=CLAIMS[2:]),
+    "backslashes.csv": delimited(claims=[])
+    + 'Zoë,007,NA\nb,007,"say \\"hi\\", €5"\nb,7,null\nc,7,"C:\\\\dir\\\\"\nc,8,"two\nlines"\n',
+    "_odd [name].csv": delimited(),
+    "packed.csv.gz": gzip.compress(delimited().encode()),
+    "lines.jsonl": "\n".join(json.dumps(record) for record in RECORDS).replace('"7"', "7") + "\n\n",
+    "lines.json": "\r\n".join(json.dumps({k.title(): v for k, v in record.items()}) for record in RECORDS),
+    "array.json": json.dumps(RECORDS, indent=2),
+    "no extension": json.dumps(RECORDS),
+    "book.xlsx": workbook(
+        notes=[["Read me"]], claims=[["Title"], [], HEADER, *CLAIMS[:2], ("b", 7, "null"), *CLAIMS[3:]]
+    ),
+    "typed.parquet": frame(CLAIMS).to_parquet(),
+    "typed.orc": as_orc(),
+}
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(name, content):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(locate, "SMALL_BYTES", 0)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_every_form_gives_the_same_claims(saved, name):
+    assert rows(read_claims(saved(name, FILES[name]))) == rows(frame(CLAIMS))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("bom.csv", "utf16.txt", "windows.csv", "title.csv", "_odd [name].csv"),
+        *("packed.csv.gz", "lines.jsonl", "array.json", "typed.orc"),
+    ],
+)
+def test_spark_reads_them_alike(spark, saved, as_if_large, name):
+    expected = spark.createDataFrame(CLAIMS, HEADER)
+    assert_df_equality(read_claims(saved(name, FILES[name]), spark), expected, ignore_row_order=True)
+
+
+@given(st.lists(st.tuples(*[st.sampled_from(AWKWARD_TEXTS)] * 3), min_size=1, max_size=6), st.sampled_from(",;|"))
+def test_text_stays_text(tmp_path_factory, claims, delimiter):
+    path = tmp_path_factory.mktemp("any") / "claims.csv"
+    path.write_bytes(delimited(claims=claims, delimiter=delimiter, lineterminator="\r\n").encode())
+    assert rows(read_claims(path)) == rows(frame(claims))
+
+
+def test_folders_and_globs_may_mix_layouts(saved, tmp_path):
+    saved("in/a.csv", delimited(claims=CLAIMS[:2]))
+    saved("in/b.csv", delimited(HEADER[::-1], [claim[::-1] for claim in CLAIMS[2:]], delimiter=";"))
+    saved("in/_SUCCESS", "")
+    saved("in/README.md", "Notes")
+    assert rows(read_claims(tmp_path / "in")) == rows(read_claims(tmp_path / "in/*.csv")) == rows(frame(CLAIMS))
+
+
+def test_stray_quotes_in_a_tab_separated_file_are_text(saved):
+    path = saved("raw.txt", 'a\t1\t"Big" book\tx\nb\t1\t5" disk\t"y\nc\t2\tt\tz\n')
+    assert rows(read_claims(path, columns="source,object,title,value"), "value") == [('"y',), ("x",), ("z",)]
+
+
+def test_compound_keys_split_cells_and_markers(saved):
+    path = saved("f.csv", "site,flight,field,time\na,A|1,dep,x; y;NA\nb,A,1|dep,NA\nc,A,,x\n")
+    options = {"object_column": ["flight", "field"], "value_column": "time", "split": ";", "missing": "NA"}
+    result = Majority().fit(read_claims(path, source_column="site", **options))
+    assert rows(result.used_claims) == [("a", "A\\|1|dep", "x"), ("a", "A\\|1|dep", "y")]
+    assert result.run["rows"] == {"read": 3, "used": 1, "duplicate": 0, "blank": 1, "rejected": 1}
+    assert read_gold(path, **options)["object"].tolist() == ["A\\|1|dep", "A|1\\|dep", None]
+
+
+def test_spaces_are_layout_if_the_header_has_them_too(saved):
+    assert rows(read_claims(saved("f.csv", 'source, object, value\na, 1, "x, y"\n'))) == [("a", "1", "x, y")]
+
+
+def test_a_number_formatted_with_zeros_keeps_them(tmp_path):
+    book = openpyxl.Workbook()
+    for line in (HEADER, ("a", 7, 1.5)):
+        book.active.append(line)
+    book.active["B2"].number_format = "000"
+    book.save(tmp_path / "f.xlsx")
+    assert rows(read_claims(tmp_path / "f.xlsx")) == [("a", "007", "1.5")]
+
+
+BAD = {
+    "short.csv": ("source,object,value\na,1,x\nb,1\n", "short.csv, line 3: 2 cell.*'b,1'.*--on-malformed"),
+    "long.csv": ('source,object,value\na,1,"x\ny"\nb,1,x,y\n', "line 4: 4 cell"),
+    "open.csv": ('source,object,value\na,1,"x\nb,1,y\n', "line 2: a quote is never closed"),
+    "headless.csv": ("a,1,x\n", "no column is named 'source'.*--columns"),
+    "twice.csv": ("source,object,value,value\na,1,x,y\n", "2 columns are named 'value'"),
+    "empty.csv": ("", "is empty"),
+    "huge.csv": ("source,object,value\na,1," + "x" * 200_000, "line 2: a cell is past the limit"),
+    "russian.csv": ("source,object,value\nмагазин,книга,Лев Толстой\n".encode("cp1251"), "neither UTF-8.*--encoding"),
+    "damaged.csv": ("source,object,value\nZoë,é,é\n".encode() + b"a,1,\xff\n", "line 3: bytes that are not valid"),
+    "either.tsv": ('source\tobject\tvalue\na\t1\t"x\nb\t1\ty"\n', "1 rows if its quotes enclose.*--quoting"),
+    "cut.csv.gz": (gzip.compress(delimited().encode())[:-9], "damaged gzip"),
+    "broken.jsonl": (json.dumps(RECORDS[0]) + "\n{oops\n", "line 2: invalid JSON"),
+    "cut.json": (json.dumps(RECORDS, indent=1)[:-2], "invalid JSON"),
+    "nested.jsonl": ('{"source": "a", "object": "o", "value": {"k": 1}}', "line 1: a nested object"),
+    "sheets.xlsx": (workbook(one=[HEADER, CLAIMS[0]], two=[HEADER, CLAIMS[1]]), "'one', 'two'.*--sheet"),
+    "error.xlsx": (workbook(one=[HEADER, ("a", 1, "#REF!")]), "line 2: a cell holds a spreadsheet error"),
+    "fake.parquet": ("text", "not a whole parquet file"),
+}
+
+
+@pytest.mark.parametrize("name", BAD)
+def test_a_bad_file_gets_its_place_and_the_fix(saved, name):
+    with pytest.raises(SmartMTDError, match=BAD[name][1]):
+        read_claims(saved(name, BAD[name][0]))
+
+
+def test_carrying_on_loses_only_the_broken_line(saved):
+    result = Majority().fit(read_claims(saved("open.csv", BAD["open.csv"][0]), on_malformed="skip"))
+    assert rows(result.used_claims) == [("b", "1", "y")]
+    [(reason, text)] = rows(result.rejected, "reason", "text")
+    assert (reason.rpartition("/")[2], text) == ("open.csv, line 2: a quote is never closed", 'a,1,"x')
+
+
+@pytest.fixture
+def small_pieces(spark, as_if_large):
+    spark.conf.set("spark.sql.files.maxPartitionBytes", "1000")
+    yield
+    spark.conf.unset("spark.sql.files.maxPartitionBytes")
+
+
+def test_a_large_file_is_read_in_pieces_that_know_their_lines(spark, saved, small_pieces):
+    claims = [(f"s{n}", "o", "x") for n in range(300)]
+    path = saved("big.csv", delimited(claims=[*claims[:250], ("short",), *claims[250:]]))
+    with pytest.raises(SmartMTDError, match=r"big\.csv, line 252: 1 cell"):
+        read_claims(path, spark)
+    read = read_claims(path, spark, on_malformed="skip")
+    assert read.rdd.getNumPartitions() > 2
+    result = Majority().fit(read)
+    assert rows(result.used_claims) == rows(frame(claims))
+    assert "line 252" in result.rejected.first()["reason"]
+
+
+def test_a_cut_inside_quotes_is_noticed(spark, saved, small_pieces):
+    claims = [("a", "o", "fake,row,here\n" * 200), ("b", "o", "x")]
+    assert rows(read_claims(saved("big.csv", delimited(claims=claims)), spark)) == rows(frame(claims))
+
+
+def test_tables_and_partitioned_folders_keep_their_types(spark, tmp_path, as_if_large):
+    table = spark.createDataFrame([("007", 1, "x;y")], "Source string, `the.id` int, value string")
+    table.createOrReplaceTempView("some_claims")
+    table.write.partitionBy("Source").parquet(str(tmp_path / "parts"))
+    expected = spark.createDataFrame([("007", 1, ["x", "y"])], "source string, object int, value array<string>")
+    for location in ("table:some_claims", tmp_path / "parts"):
+        assert_df_equality(read_claims(location, spark, object_column="the.id", split=";"), expected)
+    assert read_claims(tmp_path / "parts", object_column="the.id").equals(
+        pd.DataFrame({"source": ["007"], "object": pd.Series([1], dtype="int32"), "value": ["x;y"]})
+    )

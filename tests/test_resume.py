@@ -1,0 +1,78 @@
+"""Checkpoints. The tests that kill real processes are in test_cluster.py."""
+
+import shutil
+
+import pytest
+from cases import EVERYTHING, ROOT, assert_same, frame
+
+from smartmtd_spark import SmartMTD, SmartMTDError, method, methods
+from smartmtd_spark.tables import to_spark
+
+pytestmark = pytest.mark.oldest
+CLAIMS = frame(EVERYTHING)
+ROUNDS = {"tolerance": 0, "max_rounds": 4}
+
+
+def interrupt(estimator, claims, monkeypatch, after=2):
+    def die(entry):
+        if entry["round"] == after:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(method, "_log_round", die)
+        estimator.fit(claims)
+
+
+@pytest.mark.parametrize("name", [name for name in methods.METHODS if name not in ("voting", "majority")])
+def test_a_resumed_run_goes_on_from_its_last_round_to_the_same_result(tmp_path, monkeypatch, caplog, name):
+    settings = ROUNDS | {"checkpoint_dir": tmp_path}
+    interrupt(methods.make(name, settings), CLAIMS, monkeypatch)
+    with caplog.at_level("INFO"):
+        resumed = methods.make(name, settings | {"resume": True, "partitions": 3}).fit(CLAIMS[::-1])
+    assert [line[:7] for line in caplog.messages if line.startswith("Round")] == ["Round 3", "Round 4"]
+    assert_same(resumed, methods.make(name, ROUNDS).fit(CLAIMS))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("claims", "settings", "changed"), [(CLAIMS[1:], {}, "claims"), (CLAIMS, {"beta": 0.2}, "beta")]
+)
+def test_resuming_refuses_what_has_changed(tmp_path, monkeypatch, claims, settings, changed):
+    interrupt(SmartMTD(checkpoint_dir=tmp_path, **ROUNDS), CLAIMS, monkeypatch)
+    with pytest.raises(SmartMTDError, match=f"its {changed} differed"):
+        SmartMTD(checkpoint_dir=tmp_path, resume=True, **ROUNDS, **settings).fit(claims)
+    assert len(list(tmp_path.glob("*/round-000002.json"))) == 1
+
+
+def test_runs_that_share_a_folder_leave_each_other_and_other_files_alone(tmp_path, monkeypatch):
+    (tmp_path / "smartmtd-notes.txt").write_text("mine")
+    inner = []
+
+    def run_another(entry):
+        if entry["round"] == 2 and not inner:
+            inner.append(sorted(tmp_path.rglob("*")))
+            SmartMTD(checkpoint_dir=tmp_path, beta=0.3, **ROUNDS).fit(CLAIMS[3:])
+            assert sorted(tmp_path.rglob("*")) == inner[0]
+
+    monkeypatch.setattr(method, "_log_round", run_another)
+    assert_same(SmartMTD(checkpoint_dir=tmp_path, **ROUNDS).fit(CLAIMS), SmartMTD(**ROUNDS).fit(CLAIMS))
+    assert len(inner[0]) > 1
+    assert [path.name for path in tmp_path.iterdir()] == ["smartmtd-notes.txt"]
+
+
+def test_checkpoints_of_format_1_still_resume(tmp_path):
+    """Never write these files again: they stand for what users have stored."""
+    folder = shutil.copytree(ROOT / "tests/stored/checkpoint-1", tmp_path / "state")
+    resumed = SmartMTD(checkpoint_dir=folder, resume=True, **ROUNDS).fit(CLAIMS)
+    assert_same(resumed, SmartMTD(**ROUNDS).fit(CLAIMS))
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("engine", ["dataframe", "pregel"])
+def test_spark_resumes_through_files_and_removes_them(spark, tmp_path, monkeypatch, engine):
+    settings, claims = {"tolerance": 0, "max_rounds": 2, "beta": 0.9, "detect_copying": False}, to_spark(CLAIMS, spark)
+    interrupt(SmartMTD(engine=engine, checkpoint_dir=tmp_path, **settings), claims, monkeypatch, after=1)
+    with SmartMTD(engine=engine, checkpoint_dir=tmp_path, resume=True, **settings).fit(claims) as resumed:
+        assert_same(resumed, SmartMTD(**settings).fit(CLAIMS))
+    assert not list(tmp_path.iterdir())
+    assert spark.sparkContext.getCheckpointDir() is None

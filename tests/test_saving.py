@@ -1,0 +1,192 @@
+"""Results come back unchanged, and saving never costs anything that was there."""
+
+import csv
+import json
+import shutil
+from itertools import count
+
+import pytest
+from cases import AWKWARD_TEXTS, EVERYTHING, HARRY_POTTER, ROOT, assert_same, frame, rows
+
+from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, SmartMTDError, read_claims
+from smartmtd_spark.baselines import Majority
+from smartmtd_spark.io import locate, saving
+from smartmtd_spark.io.storage import LocalFolder
+from smartmtd_spark.tables import to_spark
+
+pytestmark = pytest.mark.oldest
+formats = pytest.mark.parametrize("format", ["csv", "parquet", "json"])
+AWKWARD = frame([(text, text, text) for text in AWKWARD_TEXTS])
+
+
+@formats
+@pytest.mark.parametrize("claims", [AWKWARD, frame([(1, 2**60 + 1, -3), (2, 5, 0)])], ids=["text", "numbers"])
+@pytest.mark.parametrize("method", [SmartMTD(), CalibratedSmartMTD()], ids=["paper", "calibrated"])
+def test_a_result_comes_back_unchanged(tmp_path, format, claims, method):
+    result = method.fit(claims)
+    result.save(tmp_path, format)
+    loaded = Result.load(tmp_path)
+    assert_same(loaded, result, 0)
+    assert loaded.values.dtypes.equals(result.values.dtypes)
+    assert (loaded.history, loaded.converged, loaded.run["format_version"]) == (result.history, result.converged, 1)
+
+
+def assert_no_formulas(files):
+    cells = [cell for file in files for row in csv.reader(file.open(newline="", encoding="utf-8")) for cell in row]
+    assert "'=1+1" in cells
+    assert not [cell for cell in cells if cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n"))]
+
+
+def test_csv_cannot_run_as_a_formula(tmp_path):
+    Majority().fit(AWKWARD).save(tmp_path, "csv")
+    assert_no_formulas(tmp_path.glob("*.csv"))
+
+
+@formats
+def test_large_tables_go_through_spark_unchanged(spark, tmp_path, monkeypatch, format):
+    monkeypatch.setattr(saving, "SINGLE_FILE_ROWS", 0)
+    monkeypatch.setattr(saving, "DRIVER_ROWS", 0)
+    expected, out = Majority().fit(AWKWARD), tmp_path / "a [b]"
+    for _ in range(2):
+        Result({"values": to_spark(expected.values, spark)}, expected.run, spark).save(out, format, overwrite=True)
+    assert (out / f"values.{format}").is_dir()
+    assert rows(Result.load(out).values) == rows(Result.load(out, spark).values) == rows(expected.values)
+    if format == "csv":
+        assert_no_formulas(out.glob("values.csv/*.csv"))
+
+
+def test_a_uri_goes_through_hadoop(spark, tmp_path, monkeypatch):
+    """viewfs stands in for HDFS or an object store: it is reached only through Spark's Hadoop client."""
+    spark.sparkContext._jsc.hadoopConfiguration().set("fs.viewfs.mounttable.test.link./data", tmp_path.as_uri())
+    frame(HARRY_POTTER).to_csv(tmp_path / "claims.csv", index=False)
+    assert not locate.is_small_and_local("viewfs://test/data/claims.csv")
+    result = SmartMTD(checkpoint_dir="viewfs://test/data/state").fit(
+        read_claims("viewfs://test/data/claims.csv", spark)
+    )
+    for _ in range(2):
+        result.save("viewfs://test/data/out", "csv", overwrite=True)
+    assert rows(Result.load("viewfs://test/data/out", spark).truths) == rows(SmartMTD().fit(frame(HARRY_POTTER)).truths)
+
+
+def test_catalog_tables_are_replaced_only_if_they_are_a_result(spark):
+    result = SmartMTD().fit(to_spark(frame(HARRY_POTTER), spark))
+    result.save("table:default.potter")
+    with pytest.raises(SmartMTDError, match="already holds a result"):
+        result.save("table:default.potter")
+    result.save("table:default.potter", overwrite=True)
+    assert (
+        rows(Result.load("table:default.potter", spark).truths)
+        == rows(spark.table("potter_truths"))
+        == rows(result.truths)
+    )
+    spark.range(1).write.saveAsTable("mine_values")
+    with pytest.raises(SmartMTDError, match="in the way"):
+        result.save("table:mine", overwrite=True)
+    with pytest.raises(SmartMTDError, match="not a table name"):
+        result.save("table:x; DROP TABLE mine_values")
+
+
+def test_overwriting_removes_the_old_result_and_nothing_else(tmp_path):
+    SmartMTD().fit(frame(EVERYTHING)).save(tmp_path, "csv")
+    (tmp_path / "notes.txt").write_text("mine")
+    new = Majority().fit(frame(HARRY_POTTER))
+    with pytest.raises(SmartMTDError, match=r"already holds a result.*--overwrite"):
+        new.save(tmp_path)
+    new.save(tmp_path, "json", overwrite=True)
+    assert sorted(path.name for path in tmp_path.iterdir() if path.suffix != ".json") == ["notes.txt"]
+    assert_same(Result.load(tmp_path), new)
+
+
+@pytest.mark.parametrize("name", ["truths.csv", "run.json", "values.csv/mine.txt"])
+def test_someone_elses_file_is_never_replaced(tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("{}")
+    with pytest.raises(SmartMTDError, match="not written by smartmtd"):
+        Majority().fit(frame(HARRY_POTTER)).save(tmp_path, "csv", overwrite=True)
+    assert (tmp_path / name).read_text() == "{}"
+
+
+class Killed(BaseException):
+    pass
+
+
+def test_a_kill_at_any_file_operation_leaves_one_whole_result(tmp_path, monkeypatch):
+    old, new = SmartMTD().fit(frame(EVERYTHING)), Majority().fit(frame(HARRY_POTTER))
+    survivors = set()
+    for allowed in count():
+        out, operations = tmp_path / str(allowed), count()
+        old.save(out, "csv")
+
+        def mortal(operation, operations=operations, allowed=allowed):
+            def run(*arguments):
+                if next(operations) >= allowed:
+                    raise Killed  # and so does every later one: a dead process cleans nothing up
+                return operation(*arguments)
+
+            return run
+
+        try:
+            with monkeypatch.context() as patch:
+                for name in ("write", "move", "delete"):
+                    patch.setattr(LocalFolder, name, mortal(getattr(LocalFolder, name)))
+                new.save(out, "csv", overwrite=True)
+            break
+        except Killed:
+            if (out / "run.json").exists():  # what another program would see
+                seen = json.loads((out / "run.json").read_text())["tables"]
+                assert all(
+                    len((out / f"{name}.csv").read_text().splitlines()) == seen[name]["rows"] + 1 for name in seen
+                )
+            loaded = Result.load(out)
+            assert_same(loaded, old if loaded.run["method"] == "smartmtd" else new)
+            survivors.add(loaded.run["method"])
+            new.save(out, "csv", overwrite=True)
+            assert not list(out.glob(".smartmtd-writing*"))
+    assert survivors == {"smartmtd", "majority"}
+
+
+def test_a_full_disk_leaves_the_old_result(tmp_path, monkeypatch):
+    old = SmartMTD().fit(frame(EVERYTHING))
+    old.save(tmp_path)
+    before, write = sorted(tmp_path.iterdir()), LocalFolder.write
+
+    def full(folder, name, content):
+        if "sources" in name:
+            raise OSError(28, "No space left on device")
+        write(folder, name, content)
+
+    monkeypatch.setattr(LocalFolder, "write", full)
+    with pytest.raises(SmartMTDError, match=r"No space left.*earlier result is intact"):
+        Majority().fit(frame(HARRY_POTTER)).save(tmp_path, overwrite=True)
+    assert sorted(tmp_path.iterdir()) == before
+    assert_same(Result.load(tmp_path), old)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda out: (out / "run.json").unlink(), "no complete result"),
+        (lambda out: (out / "values.csv").unlink(), "has lost values.csv"),
+        (lambda out: (out / "values.csv").write_text("object,value\n"), "values was changed"),
+        (lambda out: (out / "run.json").write_text('{"product": "smartmtd-spark", "format_version": 99}'), "Upgrade"),
+    ],
+)
+def test_a_partial_result_is_never_taken_for_whole(tmp_path, damage, message):
+    Majority().fit(frame(HARRY_POTTER)).save(tmp_path, "csv")
+    damage(tmp_path)
+    with pytest.raises(SmartMTDError, match=message):
+        rows(Result.load(tmp_path).values)
+
+
+@formats
+def test_results_of_format_1_still_open(tmp_path, format):
+    """Never write these files again: they stand for what users have stored."""
+    result = Result.load(shutil.copytree(ROOT / "tests/stored/result-1" / format, tmp_path / "result"))
+    assert rows(result.truths, "value") == [("=grint",), ("radcliffe",), ("watson",)]
+    assert [len(getattr(result, name)) for name in result.run["tables"]] == [
+        t["rows"] for t in result.run["tables"].values()
+    ]
+    assert "watson: accepted" in result.explain("harry potter").text()
+    assert "claimed values were accepted" in result.report()
+    if result.copying is not None:
+        assert rows(result.score(frame(HARRY_POTTER)).truths, "value") == [("grint",), ("radcliffe",), ("watson",)]
