@@ -53,21 +53,14 @@ def data(name: str, seed: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame
     return claims, gold, sources, evaluate(SmartMTD().fit(claims), gold).f1
 
 
-def calibration_error(values: pd.DataFrame, gold: pd.DataFrame) -> float:
-    """The mean gap between confidence and the share that is true, in ten bands, over the gold objects' values."""
-    values = values[values["object"].isin(gold["object"])].merge(gold.assign(true=1), how="left").fillna(0)
-    bands = np.minimum(values["confidence"] * 10, 9).astype(int)
-    return np.abs(np.bincount(bands, values["confidence"] - values["true"])).sum() / len(values)
-
-
 def measure(name: str) -> pd.Series:
     """The means over seeds."""
     runs = []
     for seed in SEEDS[: 1 if name in REAL_SETS else None]:
         claims, gold, sources, paper = data(name, seed)
         result = CalibratedSmartMTD().fit(claims)
-        f1, pairs = evaluate(result, gold).f1, result.copying
-        run = {"paper": paper, "F1": f1, "gain": f1 - paper, "error": calibration_error(result.values, gold)}
+        scores, pairs = evaluate(result, gold), result.copying
+        run = {"paper": paper, "F1": scores.f1, "gain": scores.f1 - paper, "error": scores.calibration_error}
         run |= {"pairs": len(pairs), "pair P": np.nan, "pair R": np.nan, "rank": np.nan}
         if sources is not None:
             rings = sources.set_index("source")["ring"]

@@ -39,7 +39,8 @@ def dawid_skene(claims: pd.DataFrame) -> pd.DataFrame:
     from crowdkit.aggregation import DawidSkene
 
     facts, tasks = yes_no_tasks(claims)
-    return facts.assign(is_true=DawidSkene().fit_predict(tasks).reindex(facts.index) == 1)
+    confidence = DawidSkene().fit_predict_proba(tasks)[1].reindex(facts.index)
+    return facts.assign(confidence=confidence, is_true=confidence > 0.5)
 
 
 def show(title: str, rows: list[list[str]]) -> None:

@@ -3,7 +3,8 @@
 # MAGIC # Which method is best on my data?
 # MAGIC
 # MAGIC Gold is a table of object and value. Without one, the methods are compared with each other.
-# MAGIC Install the wheel first, as `docs/clusters.md` describes. With no claims table named, this runs on generated data.
+# MAGIC Install the wheel first, as `docs/clusters.md` describes.
+# MAGIC With no claims table named, this runs on generated data.
 
 # COMMAND ----------
 

@@ -2,8 +2,10 @@
 # MAGIC %md
 # MAGIC # Who copies whom?
 # MAGIC
-# MAGIC The calibrated model names the pairs of sources that share more errors than chance explains, and discounts their votes.
-# MAGIC Install the wheel first, as `docs/clusters.md` describes. With no claims table named, this runs on generated data.
+# MAGIC The calibrated model names the pairs of sources that share more errors than chance explains,
+# MAGIC and discounts their votes.
+# MAGIC Install the wheel first, as `docs/clusters.md` describes.
+# MAGIC With no claims table named, this runs on generated data.
 
 # COMMAND ----------
 

@@ -3,7 +3,8 @@
 # MAGIC # From a table of claims to a table of truths
 # MAGIC
 # MAGIC The claims need a source, an object and a value column.
-# MAGIC Install the wheel first, as `docs/clusters.md` describes. With no claims table named, this runs on generated data.
+# MAGIC Install the wheel first, as `docs/clusters.md` describes.
+# MAGIC With no claims table named, this runs on generated data.
 
 # COMMAND ----------
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.types import StructType
 
 from smartmtd_spark.errors import TooLargeError
 from smartmtd_spark.spark.tuning import temporary_options
@@ -48,6 +49,8 @@ def _plain(kind: pa.DataType) -> pa.DataType:
         return pa.list_(_plain(kind.value_type))
     if pa.types.is_dictionary(kind):
         return _plain(kind.value_type)
+    if pa.types.is_timestamp(kind):
+        return pa.timestamp("us", "UTC" if kind.tz else None)
     if pa.types.is_unsigned_integer(kind):
         return pa.int64()
     return pa.string() if pa.types.is_null(kind) or pa.types.is_large_string(kind) else kind
@@ -62,7 +65,8 @@ def to_pandas(table: Table) -> pd.DataFrame:
     if hasattr(table, "_collect_as_arrow"):  # classic Spark 3.5
         batches = table._collect_as_arrow()
         return from_arrow(pa.Table.from_batches(batches) if batches else to_arrow_schema(table.schema).empty_table())
-    return from_arrow(table._to_table()[0])  # Spark Connect 3.5
+    client = table._session.client  # Spark Connect 3.5
+    return from_arrow(client.to_table(table._plan.to_proto(client))[0])
 
 
 def bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFrame:
@@ -75,12 +79,17 @@ def bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFrame:
     return rows
 
 
+def spark_schema(table: pa.Table) -> StructType:
+    """An Arrow table's schema, as Spark has it. A time with no zone stays one."""
+    return from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
+
+
 def to_spark(table: Table, spark: SparkSession) -> DataFrame:
     """Hand a table to Spark, with its column types."""
     if not isinstance(table, pd.DataFrame):
         return table
     arrow = to_arrow(table)
-    schema = from_arrow_schema(arrow.schema)
+    schema = spark_schema(arrow)
     if table.empty:
         return spark.createDataFrame([], schema)
     if hasattr(DataFrame, "toArrow"):

@@ -22,8 +22,9 @@ def browser():
 
     options = webdriver.ChromeOptions()
     options.binary_location = binary
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-    for flag in flags.split() + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
+    quiet = ["no-first-run", "disable-background-networking", "disable-component-update", "disable-sync"]
+    as_root = ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    for flag in ["headless", "disable-gpu", "disable-quic", *quiet, *as_root]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:

@@ -99,6 +99,7 @@ def test_a_null_does_not_turn_whole_numbers_into_floats():
         (frame([("a", "o", 1), ("b", "o", "x")]), "value column mixes types"),
         (frame([("a", "o", {"k": 1})]), "must hold text or numbers"),
         (frame([("a", "o", "x" * 100_001)]), "100,001 characters"),
+        (frame([("a", "o", "x\0y")]), "NUL character"),
         ("claims.csv", "use read_claims"),
     ],
 )
@@ -124,7 +125,7 @@ def test_text_is_merged_under_its_best_attested_spelling_and_gold_follows():
         "Ron Goldman Richard P. Gabriel",
         "Goldman Ron, Gabriel Richard",
         "R. Goldman and R.P. Gabriel",
-        "Goldman R; Gabriel R",
+        "Goldman R., Gabriel RP",
         "Goldman, Ronald (Editor) Gabriel, Dick (Editor)",
         "Edited by Dr. Ron Goldman &amp; Richard Gabriel, PhD, et al.",
         "Rón Goldmann; Richard Gabirel",
@@ -154,9 +155,23 @@ def test_different_people_stay_apart(pair):
     assert people.merge(dict.fromkeys(pair, 1)) == {name: [name] for name in pair}
 
 
-@pytest.mark.parametrize("marker", ["Not Available", "n/a", "Unknown", "0", "(Editor)", "et al."])
+@pytest.mark.parametrize(
+    "marker", ["Not Available", "n/a", "Unknown", "0", "(Editor)", "et al.", "Author Unknown", "Various Authors"]
+)
 def test_a_marker_names_nobody(marker):
     assert people.merge({marker: 1}) == {marker: []}
+
+
+def test_like_names_that_are_listed_together_are_two_people():
+    assert people.merge({"Wei Zhang; Wei Chang": 2, "Wei Zhang": 3})["Wei Zhang; Wei Chang"] == [
+        "Wei Zhang",
+        "Wei Chang",
+    ]
+
+
+@pytest.mark.parametrize("cell", ["Timothy and Linda O'Leary", "O'Leary, Timothy & Linda"])
+def test_a_couple_may_share_one_written_surname(cell):
+    assert people.merge({"Timothy O'Leary; Linda O'Leary": 2, cell: 1})[cell] == ["Timothy O'Leary", "Linda O'Leary"]
 
 
 def test_gold_names_match_the_claims_spelling():

@@ -74,6 +74,7 @@ def test_flags_override_the_file_and_the_shipped_file_holds_the_defaults(smartmt
         (("run", "nowhere.csv", "--out", "typo.toml/out"), "Cannot write to the output folder"),
         (("compare", FILMS, "--out", "table.xls"), "--out must end in .csv"),
         (("compare", FILMS, "--repeat", "0"), "repeat (--repeat) must be"),
+        (("report", ".", "--gold", "typo.toml", "--out", "typo.toml", "--overwrite"), "is an input of this command"),
         (("explain", ".", "x"), "holds no complete result"),
         (("report", ".", "--out", "typo.toml"), "already exists. Pass --overwrite"),
     ],

@@ -32,6 +32,16 @@ def test_metrics_are_averaged_over_objects_and_weighted_by_popularity():
     ]
 
 
+@pytest.mark.parametrize(("claimed", "written"), [(7, 7.0), (7, "007"), (False, "false"), (np.float32(0.1), "0.1")])
+def test_gold_is_compared_in_the_claims_type(claimed, written):
+    assert evaluate(Majority().fit(frame([("s", "o", claimed)])), gold(("o", written), ("other", None))).f1 == 1
+
+
+def test_the_calibration_error_is_the_gap_between_confidence_and_truth():
+    result = Majority().fit(frame(said("o", a="x", b="x", c="x", d="y")))
+    assert evaluate(result, gold(("o", "x"))).calibration_error == pytest.approx(0.25)
+
+
 def test_mismatched_ids_are_pointed_out(caplog):
     result = Majority().fit(frame(said("007", s="x") + said("10", s="x")))
     evaluate(result, gold(("7", "x"), ("8", "x"), ("10", "x")))

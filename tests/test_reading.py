@@ -17,7 +17,7 @@ from pyarrow import orc
 
 from smartmtd_spark import SmartMTDError, read_claims, read_gold
 from smartmtd_spark.baselines import Majority
-from smartmtd_spark.io import locate
+from smartmtd_spark.io import files, locate
 
 pytestmark = pytest.mark.oldest
 
@@ -124,6 +124,7 @@ def test_folders_and_globs_may_mix_layouts(saved, tmp_path):
     saved("in/a.csv", delimited(claims=CLAIMS[:2]))
     saved("in/b.csv", delimited(HEADER[::-1], [claim[::-1] for claim in CLAIMS[2:]], delimiter=";"))
     saved("in/_SUCCESS", "")
+    saved("in/_temporary/c.csv", delimited())
     saved("in/README.md", "Notes")
     assert rows(read_claims(tmp_path / "in")) == rows(read_claims(tmp_path / "in/*.csv")) == rows(frame(CLAIMS))
 
@@ -140,6 +141,16 @@ def test_compound_keys_split_cells_and_markers(saved):
     assert rows(result.used_claims) == [("a", "A\\|1|dep", "x"), ("a", "A\\|1|dep", "y")]
     assert result.run["rows"] == {"read": 3, "used": 1, "duplicate": 0, "blank": 1, "rejected": 1}
     assert read_gold(path, **options)["object"].tolist() == ["A\\|1|dep", "A|1\\|dep", None]
+
+
+def test_a_backslash_escapes_only_inside_quotes(saved):
+    path = saved("f.csv", 'source,object,value\na,o,C:\\temp\nb,o,"say \\"hi\\" \\n"\n')
+    assert rows(read_claims(path), "value") == [("C:\\temp",), ('say "hi" \\n',)]
+
+
+def test_a_delimiter_is_not_guessed_between_equals(saved):
+    with pytest.raises(SmartMTDError, match=r"by ',' and by ';'.*--delimiter"):
+        read_claims(saved("f.csv", "a;o;x, y, z\n"), columns="source,object,value")
 
 
 def test_spaces_are_layout_if_the_header_has_them_too(saved):
@@ -165,7 +176,13 @@ BAD = {
     "huge.csv": ("source,object,value\na,1," + "x" * 200_000, "line 2: a cell is past the limit"),
     "russian.csv": ("source,object,value\nмагазин,книга,Лев Толстой\n".encode("cp1251"), "neither UTF-8.*--encoding"),
     "damaged.csv": ("source,object,value\nZoë,é,é\n".encode() + b"a,1,\xff\n", "line 3: bytes that are not valid"),
-    "either.tsv": ('source\tobject\tvalue\na\t1\t"x\nb\t1\ty"\n', "1 rows if its quotes enclose.*--quoting"),
+    "either.csv": ('source,object,value\na,1,"Hobbit\nb,1,y\nc,1,12"\n', "line 2: .* could each be a row.*--quoting"),
+    "padded.csv": ('source, object, value\na, 1, "Weird Al" Yankovic\n', "line 2: text follows a closing quote"),
+    "shifted.csv": ("source,object,value,note\na,1,Smith, John,\n", "line 2: 5 cell"),
+    "joined.csv": ("source,object,value\na,1,x\nobject,source,value\n1,b,y\n", "line 3: a second header"),
+    "wrapped.json": (json.dumps({"claims": RECORDS}), "under the key 'claims'"),
+    "formula.xlsx": (workbook(one=[HEADER, ("a", 1, "=A2")]), "line 2: .* never computed"),
+    "claims.zip": (b"PK\x03\x04", "Unpack it first"),
     "cut.csv.gz": (gzip.compress(delimited().encode())[:-9], "damaged gzip"),
     "broken.jsonl": (json.dumps(RECORDS[0]) + "\n{oops\n", "line 2: invalid JSON"),
     "cut.json": (json.dumps(RECORDS, indent=1)[:-2], "invalid JSON"),
@@ -206,6 +223,12 @@ def test_a_large_file_is_read_in_pieces_that_know_their_lines(spark, saved, smal
     result = Majority().fit(read)
     assert rows(result.used_claims) == rows(frame(claims))
     assert "line 252" in result.rejected.first()["reason"]
+
+
+def test_an_encoding_that_shows_late_is_still_found(spark, saved, as_if_large, monkeypatch):
+    monkeypatch.setattr(files, "SAMPLE_BYTES", 100)
+    claims = [(f"s{n}", "o", "x") for n in range(50)] + CLAIMS
+    assert rows(read_claims(saved("late.csv", delimited(claims=claims).encode("cp1252")), spark)) == rows(frame(claims))
 
 
 def test_a_cut_inside_quotes_is_noticed(spark, saved, small_pieces):

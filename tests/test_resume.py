@@ -3,9 +3,9 @@
 import shutil
 
 import pytest
-from cases import EVERYTHING, ROOT, assert_same, frame
+from cases import EVERYTHING, FILMS, ROOT, assert_same, frame
 
-from smartmtd_spark import SmartMTD, SmartMTDError, method, methods
+from smartmtd_spark import Result, SmartMTD, SmartMTDError, method, methods
 from smartmtd_spark.tables import to_spark
 
 pytestmark = pytest.mark.oldest
@@ -28,7 +28,7 @@ def test_a_resumed_run_goes_on_from_its_last_round_to_the_same_result(tmp_path, 
     settings = ROUNDS | {"checkpoint_dir": tmp_path}
     interrupt(methods.make(name, settings), CLAIMS, monkeypatch)
     with caplog.at_level("INFO"):
-        resumed = methods.make(name, settings | {"resume": True, "partitions": 3}).fit(CLAIMS[::-1])
+        resumed = methods.make(name, settings | {"resume": True, "partitions": 20}).fit(CLAIMS[::-1])
     assert [line[:7] for line in caplog.messages if line.startswith("Round")] == ["Round 3", "Round 4"]
     assert_same(resumed, methods.make(name, ROUNDS).fit(CLAIMS))
     assert not list(tmp_path.iterdir())
@@ -42,6 +42,27 @@ def test_resuming_refuses_what_has_changed(tmp_path, monkeypatch, claims, settin
     with pytest.raises(SmartMTDError, match=f"its {changed} differed"):
         SmartMTD(checkpoint_dir=tmp_path, resume=True, **ROUNDS, **settings).fit(claims)
     assert len(list(tmp_path.glob("*/round-000002.json"))) == 1
+
+
+def test_a_run_resumed_twice_leaves_nothing(tmp_path, monkeypatch):
+    estimator = SmartMTD(checkpoint_dir=tmp_path, resume=True, **ROUNDS)
+    for after in (1, 2):
+        interrupt(estimator, CLAIMS, monkeypatch, after)
+    assert_same(estimator.fit(CLAIMS), SmartMTD(**ROUNDS).fit(CLAIMS))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_command_stays_resumable_until_it_has_saved(smartmtd, monkeypatch, tmp_path):
+    def full_disk(*_):
+        raise SmartMTDError("No space left")
+
+    run = ("run", FILMS, "--out", "out", "--checkpoint-dir", "state", "--resume")
+    with monkeypatch.context() as patch:
+        patch.setattr(Result, "save", full_disk)
+        smartmtd(*run, fails=True)
+    assert list(tmp_path.glob("state/*/round-*.json"))
+    smartmtd(*run)
+    assert not list(tmp_path.glob("state/*"))
 
 
 def test_runs_that_share_a_folder_leave_each_other_and_other_files_alone(tmp_path, monkeypatch):

@@ -5,12 +5,13 @@ import json
 import shutil
 from itertools import count
 
+import pandas as pd
 import pytest
 from cases import AWKWARD_TEXTS, EVERYTHING, HARRY_POTTER, ROOT, assert_same, frame, rows
 
-from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, SmartMTDError, read_claims
+from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, SmartMTDError, evaluate, read_claims
 from smartmtd_spark.baselines import Majority
-from smartmtd_spark.io import locate, saving
+from smartmtd_spark.io import catalog, locate, saving
 from smartmtd_spark.io.storage import LocalFolder
 from smartmtd_spark.tables import to_spark
 
@@ -20,7 +21,11 @@ AWKWARD = frame([(text, text, text) for text in AWKWARD_TEXTS])
 
 
 @formats
-@pytest.mark.parametrize("claims", [AWKWARD, frame([(1, 2**60 + 1, -3), (2, 5, 0)])], ids=["text", "numbers"])
+@pytest.mark.parametrize(
+    "claims",
+    [AWKWARD, frame([(1, 2**60 + 1, -3), (2, 5, 0)]), frame([("s", "o", float("inf"))])],
+    ids=["text", "numbers", "infinity"],
+)
 @pytest.mark.parametrize("method", [SmartMTD(), CalibratedSmartMTD()], ids=["paper", "calibrated"])
 def test_a_result_comes_back_unchanged(tmp_path, format, claims, method):
     result = method.fit(claims)
@@ -29,6 +34,15 @@ def test_a_result_comes_back_unchanged(tmp_path, format, claims, method):
     assert_same(loaded, result, 0)
     assert loaded.values.dtypes.equals(result.values.dtypes)
     assert (loaded.history, loaded.converged, loaded.run["format_version"]) == (result.history, result.converged, 1)
+
+
+@formats
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+def test_times_come_back_and_match_their_gold(tmp_path, format, zone):
+    claims = frame([("s", "o", pd.Timestamp("2024-01-02", tz=zone))])
+    Majority().fit(claims).save(tmp_path, format)
+    assert Result.load(tmp_path).truths["value"].tolist() == claims["value"].tolist()
+    assert evaluate(Result.load(tmp_path), claims).f1 == 1
 
 
 def assert_no_formulas(files):
@@ -68,12 +82,18 @@ def test_a_uri_goes_through_hadoop(spark, tmp_path, monkeypatch):
     assert rows(Result.load("viewfs://test/data/out", spark).truths) == rows(SmartMTD().fit(frame(HARRY_POTTER)).truths)
 
 
-def test_catalog_tables_are_replaced_only_if_they_are_a_result(spark):
+def test_catalog_tables_are_replaced_only_if_they_are_a_result(spark, monkeypatch):
     result = SmartMTD().fit(to_spark(frame(HARRY_POTTER), spark))
     result.save("table:default.potter")
     with pytest.raises(SmartMTDError, match="already holds a result"):
         result.save("table:default.potter")
-    result.save("table:default.potter", overwrite=True)
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        rename = catalog._rename
+        patch.setattr(catalog, "_rename", lambda *args: kill() if args[-1] == "sources" else rename(*args))
+        result.save("table:default.potter", overwrite=True)
+    assert rows(Result.load("table:default.potter", spark).sources) == rows(result.sources)
+    result.save("table:spark_catalog.default.potter", overwrite=True)
+    assert not [table for table in spark.catalog.listTables() if "staged" in table.name or "probe" in table.name]
     assert (
         rows(Result.load("table:default.potter", spark).truths)
         == rows(spark.table("potter_truths"))
@@ -110,6 +130,10 @@ class Killed(BaseException):
     pass
 
 
+def kill():
+    raise Killed
+
+
 def test_a_kill_at_any_file_operation_leaves_one_whole_result(tmp_path, monkeypatch):
     old, new = SmartMTD().fit(frame(EVERYTHING)), Majority().fit(frame(HARRY_POTTER))
     survivors = set()
@@ -120,7 +144,7 @@ def test_a_kill_at_any_file_operation_leaves_one_whole_result(tmp_path, monkeypa
         def mortal(operation, operations=operations, allowed=allowed):
             def run(*arguments):
                 if next(operations) >= allowed:
-                    raise Killed  # and so does every later one: a dead process cleans nothing up
+                    kill()  # and so does every later one: a dead process cleans nothing up
                 return operation(*arguments)
 
             return run
@@ -182,11 +206,13 @@ def test_a_partial_result_is_never_taken_for_whole(tmp_path, damage, message):
 def test_results_of_format_1_still_open(tmp_path, format):
     """Never write these files again: they stand for what users have stored."""
     result = Result.load(shutil.copytree(ROOT / "tests/stored/result-1" / format, tmp_path / "result"))
-    assert rows(result.truths, "value") == [("=grint",), ("radcliffe",), ("watson",)]
+    assert rows(result.values, "value", "supporters") == [("=grint", 2), ("depp", 1), ("radcliffe", 2), ("watson", 3)]
     assert [len(getattr(result, name)) for name in result.run["tables"]] == [
         t["rows"] for t in result.run["tables"].values()
     ]
     assert "watson: accepted" in result.explain("harry potter").text()
     assert "claimed values were accepted" in result.report()
     if result.copying is not None:
-        assert rows(result.score(frame(HARRY_POTTER)).truths, "value") == [("grint",), ("radcliffe",), ("watson",)]
+        assert result.score(result.used_claims).values["confidence"].tolist() == pytest.approx(
+            result.values["confidence"].tolist()
+        )

@@ -90,7 +90,7 @@ class _BaselineSolver(Solver):
         return judged.table(solver.VALUES)
 
     def findings(self) -> Findings:
-        """Precision is measured here: the share of a source's claims, and of its omissions, that the verdict upholds."""
+        """Precision is the share of a source's claims, and of its omissions, that the verdict upholds."""
         judge, blocks = self._method._judge(self._blocks, self._sources), self._blocks
 
         def upheld(block: Block, sources: Columns) -> Columns:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from smartmtd_spark.blocks.arrays import Array, Columns, deal, number, take, unpack
+from smartmtd_spark.blocks.arrays import Array, Columns, deal, number, stack, take, unpack
 from smartmtd_spark.blocks.parts import Mail, Parts
 from smartmtd_spark.tables import Table
 
@@ -136,11 +136,14 @@ class Ledger:
         count = self._shards.count
 
         def merge(shard: _Shard, inbox: Mail) -> _Shard:
-            for letter in inbox.values():
-                shard = shard.assign(take(letter, np.argsort(letter[key])))
-            return shard
+            rows = stack(inbox.values())
+            return shard.assign(take(rows, np.argsort(rows[key])))
 
-        outboxes = self._shards.split(table, key).map(lambda rows: {int(rows[key][0] % count): rows})
+        def post(rows: Columns) -> Mail:
+            """A shard with no rows needs the columns too."""
+            return {shard: take(rows, own) for shard, own in deal(rows[key] % count, count).items()}
+
+        outboxes = self._shards.split(table, key).map(post)
         return Ledger(outboxes.deliver(self._shards, merge).keep())
 
 

@@ -30,7 +30,10 @@ MAX_PAIRS = 2_000_000
 """Flagged pairs are collected to the driver, which finds their groups and hands them to every task."""
 
 _MEASURES = ("strength", "evidence", "shared_errors", "expected_errors", "common_objects")
-_FLAGGED = "first long, second long, strength double, evidence double, shared_errors double, expected_errors double, common_objects long"
+_FLAGGED = (
+    "first long, second long, strength double, evidence double, "
+    "shared_errors double, expected_errors double, common_objects long"
+)
 
 
 @dataclass(frozen=True)

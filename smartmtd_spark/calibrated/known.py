@@ -14,7 +14,8 @@ from smartmtd_spark import tables
 from smartmtd_spark.blocks.arrays import Array, pack
 from smartmtd_spark.engines.base import Engine
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.evaluation.gold import Gold
+from smartmtd_spark.evaluation.gold import Gold, typed
+from smartmtd_spark.options import Options
 
 log = logging.getLogger(__name__)
 
@@ -29,32 +30,32 @@ class Known:
     digest: str
 
     @classmethod
-    def match(cls, gold: Gold, engine: Engine, normalize: str) -> Known:
+    def match(cls, gold: Gold, engine: Engine, options: Options) -> Known:
         """Objects that no claim is about are left out, with a warning."""
         candidates = tables.to_pandas(tables.matching(engine.facts, "object", list(gold.cells)))
         if candidates.empty:
             raise InputError(
                 f"No known object, such as {min(gold.cells)!r}, matches any claim. Check how ids are written."
             )
-        spelled = candidates["value"].astype(str).to_numpy()
-        is_true, unclaimed = np.zeros(len(candidates), dtype=bool), []
-        by_object = candidates.groupby("object").indices
-        for obj, rows in by_object.items():
-            true = gold.values(str(obj), spelled[rows], normalize)
-            is_true[rows] = [value in true for value in spelled[rows]]
-            unclaimed += [(obj, value) for value in sorted(true - set(spelled[rows]))]
-        if len(by_object) < len(gold.cells):
-            log.warning("Left out %d known object(s) that no claim is about.", len(gold.cells) - len(by_object))
-        try:
-            rows = pd.DataFrame(unclaimed, columns=["object", "value"]).astype(candidates[["object", "value"]].dtypes)
-        except ValueError as error:
-            raise InputError(f"A known value is not of the claimed values' type ({error}). Mend it.") from None
+        truths, values = gold.truths(candidates, options.normalize), typed(candidates["value"])
+        is_true, objects, unclaimed = np.zeros(len(candidates), dtype=bool), [], []
+        for obj, rows in candidates.groupby("object").indices.items():
+            true, claimed = truths[str(obj)], [values[row] for row in rows]
+            if true or options.blank == "disclaim":  # a blank then says that no value is true
+                is_true[rows] = [value in true for value in claimed]
+                objects.append(candidates["object_id"].iloc[rows[0]])
+                unclaimed += [(obj, value) for value in sorted(true - set(claimed), key=str)]
+        if len(objects) < len(gold.cells):
+            log.warning("Left out %d known object(s) with no value or no claims.", len(gold.cells) - len(objects))
+        if odd := [value for _, value in unclaimed if not isinstance(value, type(values[0]))]:
+            raise InputError(f"The known value {odd[0]!r} is not of the claimed values' type. Mend it.")
+        added = pd.DataFrame(unclaimed, columns=["object", "value"]).astype(candidates[["object", "value"]].dtypes)
 
         facts = pack(candidates["object_id"].to_numpy(), candidates["value_id"].to_numpy())
         text = json.dumps({obj: sorted(cells) for obj, cells in gold.cells.items()}, sort_keys=True)
         return cls(
-            np.unique(candidates["object_id"]),
+            np.sort(np.array(objects, dtype=np.int64)),
             np.sort(facts[is_true]),
-            rows.assign(confidence=1.0, is_true=True, score=0.0, threshold=0.5, known=True, supporters=0),
+            added.assign(confidence=1.0, is_true=True, score=0.0, threshold=0.5, known=True, supporters=0),
             hashlib.sha256(text.encode()).hexdigest(),
         )

@@ -9,7 +9,7 @@ from smartmtd_spark.calibrated.known import Known
 from smartmtd_spark.calibrated.solvers import Fitting, Scoring
 from smartmtd_spark.engines.base import Engine
 from smartmtd_spark.engines.choice import Needs, load
-from smartmtd_spark.errors import InputError
+from smartmtd_spark.errors import InputError, SettingError
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.method import Method, require_pandas, solve
 from smartmtd_spark.result import Result
@@ -45,7 +45,7 @@ class CalibratedSmartMTD(Method):
         """
         gold = None if known is None else Gold.of(known, self.object_column, self.value_column)
         with load(claims, self, self._needs) as workspace:
-            matched = Known.match(gold, workspace.engine, self.normalize) if gold else None
+            matched = Known.match(gold, workspace.engine, self) if gold else None
             return solve(self, workspace, lambda engine: self._solver(engine, matched))
 
     def fit_pandas(self, frame: Any, known: Table | None = None) -> Result:
@@ -63,6 +63,8 @@ def score(fitted: Result, claims: Table, settings: dict[str, Any]) -> Result:
             f"Only a {CalibratedSmartMTD._name} result can score new claims, and this is of {fitted.run['method']}. "
             "Fit again with that method."
         )
+    if unknown := sorted(settings.keys() - {field.name for field in fields(CalibratedSmartMTD)}):
+        raise SettingError(f"The calibrated model has no setting {unknown[0]!r}. Leave it out.")
     decisive = [field.name for field in fields(CalibratedSmartMTD) if field.metadata["decides"]]
     inherited = {name: value for name, value in fitted.run["settings"].items() if name in decisive}
     method = CalibratedSmartMTD(**inherited | settings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import asdict
 from typing import Any
 
@@ -20,6 +21,8 @@ from smartmtd_spark.engines.base import Engine
 from smartmtd_spark.result import Result
 from smartmtd_spark.solver import Findings, Solver
 from smartmtd_spark.tables import Table
+
+log = logging.getLogger(__name__)
 
 _VALUES = f"{solver.VALUES}, score double, threshold double, known boolean"
 _STATE = ("recall", "false_positive_rate")
@@ -101,6 +104,12 @@ class Scoring(_Calibrated):
         self._pooled, self._unseen = Pooled(model["prior"], model["correlation"]), model["unseen_source"]
         defaults = {name: self._unseen.get(name, 0.0) for name in _RATINGS}
         self._sources = engine.ledger.load(_ratings_of(engine.sources, fitted._table("sources"), defaults), "source_id")
+        if unseen := self._sources.summarize(
+            lambda c: np.sum(c["precision_evidence"] + c["recall_evidence"] == 0)
+        ).sum():
+            log.warning(
+                "%d of %d sources have no saved ratings, and get the pooled ones.", unseen, engine.sizes.sources
+            )
 
     def step(self) -> tuple[float | None, int]:
         return None, 0

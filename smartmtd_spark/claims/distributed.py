@@ -45,13 +45,14 @@ def measure(rows: DataFrame) -> Measured:
         characters = F.aggregate(each, F.lit(0).cast("long"), lambda total, length: total + length)
     else:
         claims, longest, characters = F.lit(1), _length(F.col("value")), _length(F.col("value"))
-    *sums, most = rows.agg(
+    *sums, most, any_nul = rows.agg(
         F.sum(claims),
         F.sum(characters + lengths[0] + lengths[1]),
         F.sum(_is_unnamed(rows).cast("int")),
         F.max(F.greatest(longest, *lengths)),
+        F.max(F.concat_ws("", *(F.col(role).cast("string") for role in rules.ROLES)).contains("\0")),
     ).collect()[0]
-    rules.check_cell(most)
+    rules.check_cells(most, any_nul)
     return Measured(*(total or 0 for total in sums))
 
 

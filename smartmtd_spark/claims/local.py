@@ -64,7 +64,7 @@ def _column(series: pd.Series, role: str) -> pa.Array:
     if pa.types.is_nested(cells.type):
         raise rules.unusable_type(role, column.type)
     if pa.types.is_string(cells.type):
-        rules.check_cell(pc.max(pc.utf8_length(cells)).as_py())
+        rules.check_cells(pc.max(pc.utf8_length(cells)).as_py(), pc.any(pc.match_substring(cells, "\0")).as_py())
     return column
 
 

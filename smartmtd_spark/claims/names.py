@@ -11,18 +11,23 @@ _ROLES = (
     r"editors?|edited|edt|eds|authors?|co-?authors?|translators?|translated|trn|illustrators?|illustrated|ilt|"
     r"compilers?|compiled|contributors?|foreword|frw|preface|introduction|narrator|photographer|director|directed"
 )
-_MARKERS = r"not (?:available|applicable|stated|listed|specified)|n/a|unknown|various|anonymous|no author|none|null"
+_MARKER = re.compile(
+    r"\W*(?:not (?:available|applicable|stated|listed|specified)|unknown|various|anonymous|no|none|null)\W*",
+    re.IGNORECASE,
+)
 _TITLES = r"dr|prof|professor|mr|mrs|ph\.? ?d|mba|esq"
 _SEPARATOR = re.compile(
     rf"\([^()]*\b(?:{_ROLES}|ed|con|com)\b[^()]*(?:\)|$)|\b(?:{_ROLES})(?: by)?\b:?|\bed\.(?=\s*(?:$|[;/]))|^by\b|"
-    rf"\bet\.? ?al\b\.?|\b(?:and|&) others\b|(?:^|(?<=[;/|]))\s*(?:{_MARKERS})\.?\s*(?=$|[;/|])|"
+    r"\bet\.? ?al\b\.?|\b(?:and|&) others\b|\bn/a\b|"
     r"[;/|&\n\uff1b\u3001]|\s(?:and|with)\s",
     re.IGNORECASE,
 )
 _IGNORED = re.compile(rf"\([^()]*(?:\)|$)|\[[^\[\]]*\]|\b(?:{_TITLES})\b\.?", re.IGNORECASE)
 _LETTER = r"(?:[^\W\d_]|[\u0300-\u036f\u0900-\u0dff\u0e00-\u0eff])"  # Python's \w leaves out combining marks
 _WORD = re.compile(rf"{_LETTER}+(?:['\u2019-]{_LETTER}+)*\.?|,|-(?=\s)")
-_PARTICLES = frozenset({"de", "del", "della", "der", "den", "di", "da", "du", "dos", "la", "ten", "ter", "van", "von"})
+_PARTICLES = frozenset(
+    {"de", "del", "della", "der", "den", "di", "da", "du", "dos", "el", "la", "le", "ten", "ter", "van", "von"}
+)
 _GENERATIONS = frozenset({"jr", "sr", "ii", "iii", "iv"})
 
 
@@ -71,7 +76,8 @@ class Phrase:
         names = []
         while groups:
             group = groups.pop(0)
-            if groups and (_is_one_name(group) or _is_given(groups[0])):
+            surname_first = group[-1].is_initial and not group[0].is_initial  # "Smith J., Doe A."
+            if groups and not surname_first and (_is_one_name(group) or _is_given(groups[0])):
                 names.append(self.name(group[-1], (*group, *groups[0]), given=groups.pop(0)))
             else:
                 names.append(self.in_order(group))
@@ -101,16 +107,18 @@ def phrases(cell: str) -> list[Phrase]:
     found = []
     for piece in re.finditer("[^;]+", marked):
         groups: list[list[Word]] = [[]]
-        suffixes = []
+        suffixes, has_lower_case = [], piece[0] != piece[0].upper()
         for match in _WORD.finditer(marked, piece.start(), piece.end()):
             word = Word(_key(match[0]), match.start(), match.end())
             if match[0] in ",-":
                 groups.append([])
             elif word.key in _GENERATIONS and any(groups):
                 suffixes.append(word)
+            elif has_lower_case and re.fullmatch("[A-Z]{2}", match[0]):  # "Smith JA"
+                groups[-1] += [Word(key, word.start + n, word.start + n + 1) for n, key in enumerate(word.key)]
             elif word.key:
                 groups[-1].append(word)
-        if any(groups):
+        if any(groups) and not _MARKER.fullmatch(piece[0]):
             found.append(Phrase(cell, tuple(tuple(group) for group in groups if group), tuple(suffixes)))
     return found
 

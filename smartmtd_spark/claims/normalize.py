@@ -36,8 +36,9 @@ def align(cells: Iterable[str], values: Iterable[str], mode: str) -> set[str]:
     """The values that some gold cells name, spelled as in `values` wherever they are the same value."""
     if mode == "person-names":
         return people.align(list(cells), list(values))
-    known = {fold(value): value for value in values}
-    return {known.get(fold(cell), fold(cell)) for cell in cells}
+    cells = sorted(cells)
+    spelled = {fold(text): text for text in [*cells, *values]}
+    return {spelled[fold(cell)] for cell in cells}
 
 
 def fold(text: str) -> str:

@@ -24,7 +24,10 @@ def merge(cells: dict[str, int]) -> dict[str, list[str]]:
     for cell, found in parsed.items():
         for name in (name for phrase in found for name in phrase.names() if name.full_given):
             known[name.full_given[0], name.surname] += cells[cell]
-    named = {cell: [name for phrase in found for name in _reread(phrase, known)] for cell, found in parsed.items()}
+    named = {
+        cell: _share_surnames([name for phrase in found for name in _reread(phrase, known)], known)
+        for cell, found in parsed.items()
+    }
 
     people = _People()
     for cell, names in named.items():
@@ -82,16 +85,23 @@ class _People:
             people[person].append(name)
 
         def best(person: list[Name]) -> str:
-            return min(person, key=lambda name: (not name.given, -self._names[name], name.spelling)).spelling
+            return min(
+                person, key=lambda name: (not name.given, name.spelling.isalpha(), -self._names[name], name.spelling)
+            ).spelling
 
         return {name: spelling for person in people for spelling in [best(person)] for name in person}
 
     def _joins(self, name: Name, person: list[Name]) -> bool:
-        one, other = _identity(name), _identity(person[0])
-        if any(one == _identity(member) for member in person):
+        own, others = _identity(name), {_identity(member) for member in person}
+        if own in others:
             return True
-        side_by_side = 2 * self._together[frozenset((one, other))] > max(self._identities[one], self._identities[other])
-        return not side_by_side and _same(name, person[0]) and not any(_contradict(name, member) for member in person)
+        if not _same(name, person[0]) or any(_contradict(name, member) for member in person):
+            return False
+        # Two names that are mostly seen side by side are two people, however alike.
+        return all(
+            2 * self._together[frozenset((own, other))] <= min(self._identities[own], self._identities[other])
+            for other in others
+        )
 
 
 def _surnames_like(name: Name, surnames: Iterable[str]) -> list[str]:
@@ -153,6 +163,18 @@ def _nicknames(name: str) -> set[str]:
 @cache
 def _nicknamer() -> NickNamer:
     return NickNamer()
+
+
+def _share_surnames(names: list[Name], known: Counter[tuple[str, str]]) -> list[Name]:
+    """In "Timothy and Linda O'Leary", a lone word borrows its neighbour's surname if that makes someone known."""
+
+    def completed(place: int, name: Name) -> Name:
+        for neighbour in names[max(place - 1, 0) : place + 2]:
+            if not name.given and known[name.surname, neighbour.surname]:
+                return Name(neighbour.surname, (name.surname,), "", name.spelling)
+        return name
+
+    return [completed(place, name) for place, name in enumerate(names)]
 
 
 def _reread(phrase: Phrase, known: Counter[tuple[str, str]]) -> list[Name]:

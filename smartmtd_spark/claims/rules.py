@@ -71,8 +71,10 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "") if shown else "none"
 
 
-def check_cell(characters: int | None) -> None:
-    """Refuse a cell far longer than any id or value."""
+def check_cells(characters: int | None, any_nul: bool | None) -> None:
+    """Refuse a cell far longer than any id or value, and NUL, at which pandas takes text to end."""
+    if any_nul:
+        raise InputError("A cell holds a NUL character, the sign of a wrong encoding or a damaged file. Remove it.")
     if characters and characters > MAX_CELL_CHARACTERS:
         raise TooLargeError(
             f"A cell holds {characters:,} characters, and the limit is {MAX_CELL_CHARACTERS:,}. "

@@ -40,7 +40,7 @@ def run(context: Context) -> None:
     settings = context.model_settings(names)
     if given["out"] and Path(given["out"]).suffix.lower() not in _WRITERS:
         raise SettingError(f"--out must end in {', '.join(_WRITERS)}, which {given['out']} does not.")
-    out = given["out"] and output.checked(given["out"], overwrite)
+    out = given["out"] and output.checked(given["out"], overwrite, [given["claims"], given["gold"]])
     figures = {
         (name, kind): output.checked(f"{given['figures']}/{name}.{kind}", overwrite)
         for name in (("sources-per-object", "popularity", "variants", "rounds") if given["figures"] else ())

@@ -101,7 +101,7 @@ class Context:
             return None
         of_claims = self.only(flags.READER) if claims_read_with is None else claims_read_with
         own = {name.replace("-", "_"): value for name, value in self.flags["gold_option"]}
-        own |= {"trim": own["trim"] == "true"} if "trim" in own else {}
+        own |= {"trim": {"true": True, "false": False}.get(own["trim"].lower(), own["trim"])} if "trim" in own else {}
         options = {name: of_claims[name] for name in _SHARED_WITH_GOLD if name in of_claims}
         options |= {"columns": self.settings.get("gold_columns")} | own
         request = Request(reading.options_from(options), gold=True, headerless="columns" in of_claims)

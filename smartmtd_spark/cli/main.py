@@ -107,7 +107,7 @@ def _unforeseen(error: Exception) -> str:
         return "Out of memory. Give Spark more (--conf spark.driver.memory=8g), or raise --partitions."
     if "No module named" in text and not isinstance(error, ImportError):
         module = text.partition("No module named")[2].split()[0]
-        return f"Spark's workers cannot import {module}. Pass smartmtd_spark.zip to --py-files, and install its requirements there."
+        return f"Spark's workers cannot import {module}. Give them what `smartmtd package` writes."
     in_worker = re.findall(r"^[\w.]+Error: .*", text, re.MULTILINE)
     cause = in_worker[-1][:300] if in_worker else f"{type(error).__name__}: {first_line(error)}"
     return f"{cause} (run again with --verbose for the whole trace)"

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from smartmtd_spark.errors import OutputError
 from smartmtd_spark.io.storage import LocalFolder, check_writable, local_path
 
 
-def checked(location: str, overwrite: bool) -> Path:
-    """A local file that may be written."""
+def checked(location: str, overwrite: bool, inputs: Iterable[str | None] = ()) -> Path:
+    """A local file that may be written. It is never one of the command's inputs."""
     path = local_path(location)
     if path is None or path.is_dir():
         raise OutputError(f"{location} must be the name of a file on this machine.")
+    if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
+        raise OutputError(f"{location} is an input of this command. Choose another name.")
     if path.exists() and not overwrite:
         raise OutputError(f"{location} already exists. Pass --overwrite, or choose another name.")
     check_writable(LocalFolder(path.absolute().parent), "the folder")

@@ -8,6 +8,7 @@ from smartmtd_spark import methods
 from smartmtd_spark.calibrated.model import CalibratedSmartMTD
 from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
+from smartmtd_spark.engines.resume import resumable_until_done
 from smartmtd_spark.errors import InputError, SettingError
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.evaluation.scores import evaluate
@@ -65,7 +66,7 @@ def run(context: Context) -> None:
             return context.saved_result("ratings").score(claims, **settings)
         return method.fit(claims, known=known) if isinstance(method, CalibratedSmartMTD) else method.fit(claims)
 
-    with context.with_claims(fit) as result:
+    with resumable_until_done(), context.with_claims(fit) as result:
         result.run["input"] = {"claims": given["claims"], "gold": given["gold"], "options": context.only(flags.READER)}
         unscored = None
         try:

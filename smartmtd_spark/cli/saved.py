@@ -53,7 +53,7 @@ def add_report_flags(parser: argparse.ArgumentParser) -> None:
 
 def report(context: Context) -> None:
     """Write the page."""
-    path = output.checked(context.flags["out"], context.flags["overwrite"])
+    path = output.checked(context.flags["out"], context.flags["overwrite"], [context.flags["gold"]])
     result = context.saved_result("result")
     result.report(path, _gold(context, result))
     print(f"Written to {path}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import uuid
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -55,10 +55,9 @@ class Workspace:
     spared: list[DataFrame] = field(default_factory=list)
 
     def release(self) -> None:
-        """Free what Spark still holds for tables not spared, and remove this run's folder once it is empty."""
+        """Free what Spark still holds for tables not spared."""
         if isinstance(self.engine, DistributedEngine):
             self.engine.scratch.release(but=self.spared)
-        _remove_if_empty(self.folder, self.run)
 
 
 @contextmanager
@@ -134,12 +133,11 @@ def _from_spark(
     try:
         with sized_for(spark, size):
             cleaned = distributed.clean(rows, measured, options, scratch)
-            assert isinstance(cleaned.claims, DataFrame)
+            assert not isinstance(cleaned.claims, pd.DataFrame)
             engine = DistributedEngine(cleaned.claims, scratch, options.partitions)
             largest = limits.check(engine, needs.pairs, options)
     except BaseException:
         scratch.release()
-        _remove_if_empty(folder, run)
         raise
     engine.name, reason = _pregel_or_dataframe(spark, options, needs, largest, reason)
     stack.enter_context(
@@ -163,9 +161,3 @@ def _pregel_or_dataframe(
         log.warning("Falling back to the dataframe engine, though %s. %s", giant, error)
         return "dataframe", f"{giant}, but GraphFrames cannot run here"
     return "pregel", giant
-
-
-def _remove_if_empty(folder: Folder | None, run: str) -> None:
-    with suppress(Exception):  # the file system may have gone with the session
-        if folder and not folder.files(run):
-            folder.delete(run)

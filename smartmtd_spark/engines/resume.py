@@ -10,6 +10,9 @@ import io
 import json
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
@@ -24,6 +27,20 @@ log = logging.getLogger(__name__)
 
 CHECKPOINT_VERSION = 1
 _ON_DRIVER = "ratings.parquet"
+_waiting: ContextVar[list[Checkpoints] | None] = ContextVar("waiting", default=None)
+
+
+@contextmanager
+def resumable_until_done() -> Iterator[None]:
+    """Keep the rounds of the fits in this block until all of it has succeeded, saving included."""
+    finished: list[Checkpoints] = []
+    token = _waiting.set(finished)
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+    for checkpoints in finished:
+        checkpoints.finish()
 
 
 class Checkpoints:
@@ -32,7 +49,7 @@ class Checkpoints:
     def __init__(self, workspace: Workspace, folder: Folder, settings: dict[str, Any]) -> None:
         self._folder, self._run, self._spark = folder, workspace.run, workspace.spark
         self._identity = settings | {"engine": workspace.engine.name, "claims": workspace.engine.fingerprint()}
-        self._adopted: tuple[str, list[str]] | None = None
+        self._continued: dict[str, list[str]] = {}  # the runs that this one continues, and their files when it began
 
     def save(self, ratings: Table, history: list[dict[str, Any]]) -> None:
         """Record a finished round, then drop the one before."""
@@ -41,7 +58,12 @@ class Checkpoints:
             self._folder.write(f"{name}/{_ON_DRIVER}", ratings.to_parquet(index=False))
         else:
             ratings.write.parquet(self._folder.uri(name))
-        state = {"format_version": CHECKPOINT_VERSION, "identity": self._identity, "history": history}
+        state = {
+            "format_version": CHECKPOINT_VERSION,
+            "identity": self._identity,
+            "history": history,
+            "continued": self._continued,
+        }
         self._folder.write(f"{name}.partial", json.dumps(state).encode())
         self._folder.move(f"{name}.partial", f"{name}.json")
         self._drop_rounds(but=name)
@@ -60,17 +82,21 @@ class Checkpoints:
             )
         history = states[run]["history"]
         log.info("Resuming after round %d.", len(history))
-        self._adopted = run, self._folder.files(run)
+        self._continued = states[run]["continued"] | {run: self._folder.files(run)}
         name = f"{run}/round-{len(history):06}"
         if self._identity["engine"] == "driver" or self._spark is None:
             return pd.read_parquet(io.BytesIO(self._folder.read(f"{name}/{_ON_DRIVER}"))), history
         return self._spark.read.parquet(literal(self._folder.uri(name))), history
 
     def finish(self) -> None:
-        """Remove this run's rounds, and the run that it continued unless that has shown signs of life."""
+        """Remove this run's rounds, and the runs that it continued unless they have shown signs of life."""
+        if (waiting := _waiting.get()) is not None:
+            waiting.append(self)
+            return
         self._drop_rounds()
-        if self._adopted and self._folder.files(self._adopted[0]) == self._adopted[1]:
-            self._folder.delete(self._adopted[0])
+        for run, files in ({self._run: []} | self._continued).items():
+            if run in self._folder.entries() and run.startswith("smartmtd-") and self._folder.files(run) == files:
+                self._folder.delete(run)
 
     def _drop_rounds(self, but: str | None = None) -> None:
         for entry in reversed(self._folder.entries(self._run)):  # each marker before its table

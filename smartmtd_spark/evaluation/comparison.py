@@ -155,7 +155,7 @@ class _Trial:
         for _repetition in range(repeat):
             solver = method._solver(engine)
             history, converged = run_rounds(method, solver)
-            values = engine.keep(tables.select(solver.values(), [*_FACT, "is_true"]))
+            values = engine.keep(tables.select(solver.values(), [*_FACT, "confidence", "is_true"]))
         seconds = (time.perf_counter() - began) / repeat
         log.info("%s: %d round(s), %.2f s", name, len(history), seconds)
 

@@ -13,8 +13,9 @@ import pandas as pd
 from smartmtd_spark import tables
 from smartmtd_spark.blocks.arrays import Array, ratio
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.evaluation.gold import Gold
+from smartmtd_spark.evaluation.gold import Gold, typed
 from smartmtd_spark.result import Result
+from smartmtd_spark.settings import named
 from smartmtd_spark.tables import Table
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ class Scores:
     """Precision and recall are per object, then averaged: evenly, and weighted by popularity.
 
     Attributes:
+        calibration_error: The mean gap between confidence and the share of values that are true, in ten bands.
         objects: How many gold objects were scored.
         unclaimed_objects: Gold objects left out because no claim is about them.
         known_objects: Gold objects left out because the fit was told their truths.
@@ -46,6 +48,7 @@ class Scores:
     weighted_precision: float
     weighted_recall: float
     weighted_f1: float
+    calibration_error: float
     objects: int
     unclaimed_objects: int
     known_objects: int
@@ -95,28 +98,25 @@ def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
         )
     facts = tables.to_pandas(tables.matching(values, "object", list(gold.cells)))
     given = set(facts.loc[facts["known"], "object"].astype(str)) if "known" in facts else set()
-    candidates: dict[str, dict[str, bool]] = defaultdict(dict)
-    for obj, value, is_true in zip(
-        facts["object"].astype(str), facts["value"].astype(str), facts["is_true"], strict=True
-    ):
-        candidates[obj][value] = is_true
+    truths = {obj: true for obj, true in gold.truths(facts, normalize).items() if true and obj not in given}
+    accepted, judged = defaultdict(set), []
+    for obj, value, row in zip(facts["object"].astype(str), typed(facts["value"]), facts.itertuples(), strict=True):
+        if row.is_true:
+            accepted[obj].add(value)
+        if obj in truths:
+            judged.append((row.confidence, value in truths[obj]))
 
     rows = []
     for obj, popularity in zip(popular["object"].astype(str), popular["popularity"], strict=True):
-        true = set() if obj in given else gold.values(obj, candidates[obj], normalize)
-        found = {value for value, is_true in candidates[obj].items() if is_true}
-        if true:
-            right = len(found & true)
-            rows.append(
-                (
-                    obj,
-                    popularity,
-                    right / max(len(found), 1),
-                    right / len(true),
-                    sorted(true - found),
-                    sorted(found - true),
-                )
-            )
+        if true := truths.get(obj):
+            found = accepted[obj]
+            right, errors = len(found & true), (sorted(map(str, values)) for values in (true - found, found - true))
+            rows.append((obj, popularity, right / max(len(found), 1), right / len(true), *errors))
+    if judged and not any(is_right for _, is_right in judged):
+        log.warning(
+            "No gold value is among the claimed ones. Check that both spell values alike, or see %s.",
+            named("normalize"),
+        )
     if not rows:
         raise InputError(
             "No gold object is left to score: the fit was told them all. Keep some out of the known truths."
@@ -129,7 +129,14 @@ def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
         precision, recall = np.average(by_object[["precision", "recall"]].to_numpy(), axis=0, weights=weights)
         metrics += [float(precision), float(recall), float(harmonic_mean(precision, recall))]
     counts = {"objects": len(rows), "unclaimed_objects": len(gold.cells) - len(popular), "known_objects": len(given)}
-    return Scores(**dict(zip(METRICS.values(), metrics, strict=True)), **counts, by_object=by_object)
+    numbers: dict[str, Any] = dict(zip(METRICS.values(), metrics, strict=True)) | counts
+    return Scores(**numbers, calibration_error=_calibration_error(judged), by_object=by_object)
+
+
+def _calibration_error(judged: list[tuple[float, bool]]) -> float:
+    confidence, is_right = np.array(judged, dtype=float).reshape(-1, 2).T
+    bands = np.minimum(confidence * 10, 9).astype(int)
+    return float(np.abs(np.bincount(bands, confidence - is_right)).sum() / max(len(judged), 1))
 
 
 def warn_if_few_match(scores: Scores) -> None:
@@ -137,6 +144,6 @@ def warn_if_few_match(scores: Scores) -> None:
     matched = scores.objects + scores.known_objects
     if scores.unclaimed_objects > matched:
         log.warning(
-            "Only %d of %d gold objects match any claim. Check that both write ids alike (case, spaces, leading zeros).",
+            "Only %d of %d gold objects match any claim. Check that both write ids alike (case, leading zeros).",
             *(matched, matched + scores.unclaimed_objects),
         )

@@ -1,6 +1,7 @@
 """A result as catalog tables: `table:schema.books` is schema.books_truths, schema.books_values and so on.
 
-The manifest is the one row of schema.books_run. Tables are written under other names, and renamed once all are whole.
+The manifest is the one row of schema.books_run. Tables are written under other names, and writing the
+manifest commits them. As in a folder, renaming them comes after, and the next save finishes it if it is cut short.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import re
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
@@ -19,67 +21,97 @@ from smartmtd_spark.io.locate import CATALOG_PREFIX
 from smartmtd_spark.settings import named
 from smartmtd_spark.tables import Table
 
-_RUN = "run"
+_RUN, _STAGED = "run", "_smartmtd_staged"
 
 
 def check_target(spark: SparkSession, location: str, format: str, overwrite: bool) -> None:
     """Raise now if saving there would fail or destroy something."""
-    probe = _name(location, f"probe_{uuid.uuid4().hex}")
+    probe = f"probe_{uuid.uuid4().hex}"
+    staged = _name(location, probe + _STAGED)
     try:
-        _create(spark.range(0), probe, format)
-        spark.sql(f"DROP TABLE {probe}")
+        _create(spark.range(0), staged, format)
+        _rename(spark, location, probe)
     except Exception as error:  # AnalysisException, or Py4J's for a format that the session lacks
         raise OutputError(
             f"Cannot create tables at {location} ({first_line(error)}). Check the schema and your rights."
         ) from None
-    ours = _own_tables(spark, location)
+    finally:
+        with suppress(Exception):
+            _drop(spark, location, [probe, probe + _STAGED])
+    _move_into_place(spark, location)
+    ours = _listed(spark, location, _RUN)
     if ours and not overwrite:
         raise OutputError(f"{location} already holds a result. Set {named('overwrite')}, or choose another name.")
     for table in (*manifest.TABLE_NAMES, _RUN):
         if table not in ours and spark.catalog.tableExists(_name(location, table)):
             raise OutputError(
-                f"{_name(location, table)} is not part of a whole result, and is in the way. Choose another name."
+                f"{_name(location, table)} is not part of a result, and is in the way. Choose another name."
             )
 
 
 def save(spark: SparkSession, stored: Mapping[str, Table], run: dict[str, Any], location: str, format: str) -> None:
     """Write a whole result, after `check_target`."""
     frames = {name: tables.to_spark(table, spark) for name, table in stored.items()}
-    text = manifest.dump(
-        run, "table", {name: {"rows": tables.count(table), "files": []} for name, table in stored.items()}
-    )
-    frames[_RUN] = spark.createDataFrame([(text,)], "json string")
-    suffix = uuid.uuid4().hex[:8]
-    staged = {name: _name(location, f"{name}_{suffix}") for name in frames}
+    described = {name: {"rows": tables.count(table), "files": []} for name, table in stored.items()}
+    frames[_RUN] = spark.createDataFrame([(manifest.dump(run, "table", described),)], "json string")
+    staged = [name + _STAGED for name in (_RUN, *manifest.TABLE_NAMES)]
     try:
+        _drop(spark, location, staged)  # left by a run that was killed
         for name, frame in frames.items():
-            _create(frame, staged[name], format)
+            _create(frame, _name(location, name + _STAGED), format)
     except BaseException:
-        for table in staged.values():
-            spark.sql(f"DROP TABLE IF EXISTS {table}")
+        _drop(spark, location, staged)
         raise
-    for name in _own_tables(spark, location):
-        spark.sql(f"DROP TABLE IF EXISTS {_name(location, name)}")
-    for name, table in staged.items():
-        spark.sql(f"ALTER TABLE {table} RENAME TO {_name(location, name)}")
+    _move_into_place(spark, location)
 
 
 def load(spark: SparkSession, location: str) -> tuple[Mapping[str, Table], dict[str, Any]]:
     """The tables and the record of a saved result."""
-    record = _name(location, _RUN)
-    if not spark.catalog.tableExists(record):
-        raise InputError(f"{location} holds no complete result: there is no table {record}. Check the name.")
-    first = spark.table(record).head(1)
-    run = manifest.parse(first[0][0] if first else "", record)
-    return manifest.LazyTables(run, lambda name: spark.table(_name(location, name))), run
+    moving = bool(_listed(spark, location, _RUN + _STAGED))
+
+    def current(table: str) -> str:
+        staged = _name(location, table + _STAGED)
+        return staged if moving and spark.catalog.tableExists(staged) else _name(location, table)
+
+    run = _record(spark, current(_RUN))
+    return manifest.LazyTables(run, lambda name: spark.table(current(name))), run
 
 
-def _own_tables(spark: SparkSession, location: str) -> list[str]:
-    """The tables of the result that is there, its record first."""
+def _move_into_place(spark: SparkSession, location: str) -> None:
+    if new := _listed(spark, location, _RUN + _STAGED):
+        _drop(spark, location, [name for name in _listed(spark, location, _RUN) if name not in new or name == _RUN])
+        for name in new:
+            if spark.catalog.tableExists(_name(location, name + _STAGED)):
+                _drop(spark, location, [name])
+                _rename(spark, location, name)
+
+
+def _record(spark: SparkSession, table: str) -> dict[str, Any]:
+    if not spark.catalog.tableExists(table):
+        raise InputError(f"There is no complete result: the table {table} is missing. Check the name.")
+    first = spark.table(table).head(1)
+    return manifest.parse(first[0][0] if first else "", table)
+
+
+def _listed(spark: SparkSession, location: str, record: str) -> list[str]:
+    """The tables of the result that a record describes, and last the record. None if there is no such record."""
     try:
-        return [_RUN, *(name for name in load(spark, location)[0] if name in manifest.TABLE_NAMES)]
+        return [
+            *(name for name in _record(spark, _name(location, record))["tables"] if name in manifest.TABLE_NAMES),
+            _RUN,
+        ]
     except InputError:
         return []
+
+
+def _drop(spark: SparkSession, location: str, names: list[str]) -> None:
+    for name in names:
+        spark.sql(f"DROP TABLE IF EXISTS {_name(location, name)}")
+
+
+def _rename(spark: SparkSession, location: str, name: str) -> None:
+    target = _name(location, name).removeprefix("`spark_catalog`.")  # Spark's own catalog takes two parts at most
+    spark.sql(f"ALTER TABLE {_name(location, name + _STAGED)} RENAME TO {target}")
 
 
 def _create(frame: DataFrame, name: str, format: str) -> None:

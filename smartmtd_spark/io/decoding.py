@@ -44,6 +44,8 @@ def detect_encoding(content: bytes, where: str) -> str:
     even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
     if abs(even - odd) > len(content[:2000]) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
+    if content.isascii():
+        return "utf-8"
     text = decode(content, "utf-8")
     undecoded = len(UNDECODED.findall(text))
     if undecoded <= len(text) - len(text.encode("ascii", "ignore")) - undecoded:

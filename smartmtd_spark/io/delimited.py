@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import csv
 import io
+import logging
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 from smartmtd_spark.claims.rules import MAX_CELL_CHARACTERS, SPACES
 from smartmtd_spark.errors import InputError
@@ -20,12 +20,9 @@ from smartmtd_spark.io.records import Malformed, Record
 from smartmtd_spark.io.request import Request
 from smartmtd_spark.settings import named
 
+log = logging.getLogger(__name__)
+
 _DELIMITERS = ",\t;|"
-_QUOTING: dict[str, dict[str, Any]] = {
-    "double": {},
-    "backslash": {"escapechar": "\\", "doublequote": False},
-    "none": {"quoting": csv.QUOTE_NONE},
-}
 
 
 def lines_of(text: str) -> Iterator[str]:
@@ -42,6 +39,7 @@ class Delimited:
     header: Header
     skipped_lines: int
     padded: bool  # the header has spaces around its names, so spaces around cells are layout too
+    quoting_given: bool
 
     @classmethod
     def detect(cls, sample: str, request: Request, where: str) -> Delimited:
@@ -50,57 +48,50 @@ class Delimited:
         declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE) if head else None
         if declared:
             head[0] = "\n"
-        delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(head, request))
-        header = Header.find(_rows(head, delimiter), request, where)
-        skipped = header.skipped
-        while 0 < skipped < len(head) and "".join(head[header.skipped - 1 : skipped]).count('"') % 2:
-            skipped += 1  # a line break inside a quoted column name
-        if skipped > header.skipped:
-            rows = list(csv.reader(head[header.skipped - 1 : skipped], delimiter=delimiter))
-            header, skipped = (
-                (replace(header, names=tuple(rows[0])), skipped) if len(rows) == 1 else (header, header.skipped)
-            )
-        line = head[header.skipped - 1].rstrip("\r\n") if header.skipped else ""
-        padded = all(
-            cell != cell.strip(" \u00a0") for cell in line.split(delimiter)[1:-1] or line.split(delimiter)[-1:]
+        delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(head, request, where))
+        header, skipped = _whole_header(Header.find(_rows(head, delimiter), request, where), head, delimiter)
+        names = head[header.skipped - 1].rstrip("\r\n").split(delimiter) if header.skipped else [""]
+        padded = all(name != name.strip(" \u00a0") for name in names[1:-1] or names[-1:])
+        layout = cls(
+            delimiter, options.quoting or "double", header, max(skipped, bool(declared)), padded, bool(options.quoting)
         )
-        layout = cls(delimiter, options.quoting or "double", header, max(skipped, bool(declared)), padded)
         return layout if options.quoting or '"' not in sample else layout._with_best_quoting(sample, where)
 
     def _with_best_quoting(self, sample: str, where: str) -> Delimited:
-        """Doubled quotes, unless another reading leaves fewer rows malformed."""
-        others = ["backslash"] * ('\\"' in sample) + ["none"] * (self.delimiter == "\t")
-        if not others:
-            return self
-        outcomes = {}
-        for quoting in ["double", *others]:
-            records = list(replace(self, quoting=quoting).parse(lines_of(sample)))
-            outcomes[quoting] = sum(isinstance(record, Malformed) for record in records), len(records)
-        best = min(outcomes, key=lambda quoting: outcomes[quoting][0])
-        if best != "none" and "none" in outcomes and outcomes["none"][0] == 0 and outcomes["none"] != outcomes[best]:
-            raise InputError(
-                f"{where} has {outcomes[best][1]:,} rows if its quotes enclose cells and {outcomes['none'][1]:,} if "
-                f"they are text. Settle it with {named('quoting')}: {best} or none."
+        """Doubled quotes, unless they leave rows malformed that another reading does not."""
+
+        def faults(quoting: str) -> int:
+            return sum(
+                isinstance(record, Malformed) for record in replace(self, quoting=quoting).parse(lines_of(sample))
             )
-        return replace(self, quoting=best)
+
+        has_escapes, is_tsv = '\\"' in sample, self.delimiter == "\t"
+        if (has_escapes or is_tsv) and (usual := faults("double")):
+            if has_escapes and 2 * faults("backslash") < usual:
+                return replace(self, quoting="backslash")
+            if is_tsv and not faults("none"):
+                log.warning("%s has stray quotes, so all its quotes are read as text. See %s.", where, named("quoting"))
+                return replace(self, quoting="none")
+        return self
 
     def parse(self, lines: Iterable[str], from_top: bool = True) -> Iterator[Record]:
         """The records in some lines. A broken quote costs only its own line: parsing resumes at the next."""
         number = self.skipped_lines if from_top else 0
-        feed = _Feed(islice(lines, number, None))
-        dialect = {"delimiter": self.delimiter, "skipinitialspace": self.padded, "strict": not self.padded}
-        reader, cells_of = csv.reader(feed, **dialect, **_QUOTING[self.quoting]), self.header.cells
+        needs_rewriting = self.quoting == "backslash" or (self.padded and self.quoting == "double")
+        feed = _Feed(islice(lines, number, None), self._standard if needs_rewriting else None)
+        quoting = csv.QUOTE_NONE if self.quoting == "none" else csv.QUOTE_MINIMAL
+        reader = csv.reader(feed, delimiter=self.delimiter, skipinitialspace=self.padded, quoting=quoting, strict=True)
         while True:
             feed.taken, feed.ran_dry = [], False
             try:
-                cells = cells_of(next(reader))
+                cells = self.header.cells(next(reader))
             except StopIteration:
                 return
             except csv.Error as error:
-                cells = _reason(error)
+                cells = "a quote is never closed" if feed.ran_dry else _reason(error)
             text = feed.taken[0] if len(feed.taken) == 1 else "".join(feed.taken)
-            if feed.ran_dry:
-                cells = "a quote is never closed"
+            if len(feed.taken) > 1 and not isinstance(cells, str) and self._could_be_rows(feed.taken):
+                cells = f"a quoted cell spans lines that could each be a row (if meant, set {named('quoting')})"
             if isinstance(cells, str):
                 feed.returned.extendleft(reversed(feed.taken[1:]))
                 del feed.taken[1:]
@@ -111,12 +102,31 @@ class Delimited:
                 yield [cell.strip(SPACES) for cell in cells] if self.padded else cells
             number += len(feed.taken)
 
+    def _could_be_rows(self, lines: list[str]) -> bool:
+        """Two stray quotes look like one quoted cell, and would swallow the rows between them."""
+        return not self.quoting_given and all(
+            line.count(self.delimiter) == len(self.header.names) - 1 for line in lines
+        )
+
+    def _standard(self, line: str, inside_quotes: bool) -> str:
+        """Rewrite quoted cells as RFC 4180 has them, which is the one dialect that the csv module checks."""
+        escape, gap = r"\\." if self.quoting == "backslash" else '""', " *" * self.padded
+        cell = rf'(^|{re.escape(self.delimiter)}){gap}"((?:{escape}|[^"])*)(?:("){gap}|$)'
+
+        def rewritten(found: re.Match[str]) -> str:
+            text = found[2]
+            if self.quoting == "backslash":
+                text = re.sub(r'\\(["\\])', lambda escaped: escaped[1].replace('"', '""'), text)
+            return f'{found[1]}"{text}{found[3] or ""}'
+
+        return re.sub(cell, rewritten, '"' * inside_quotes + line)[inside_quotes:]
+
 
 class _Feed:
     """Lines for a csv.reader, remembering those of the current record so that they can be read again."""
 
-    def __init__(self, lines: Iterator[str]) -> None:
-        self._lines, self.ran_dry = lines, False
+    def __init__(self, lines: Iterator[str], rewrite: Callable[[str, bool], str] | None) -> None:
+        self._lines, self._rewrite, self.ran_dry = lines, rewrite, False
         self.returned: deque[str] = deque()
         self.taken: list[str] = []
 
@@ -128,8 +138,20 @@ class _Feed:
         if line is None:
             self.ran_dry = True
             raise StopIteration
+        continuing = bool(self.taken)
         self.taken.append(line)
-        return line
+        if not continuing:
+            line = line.removeprefix("\ufeff")  # files that were joined keep their byte-order marks
+        return self._rewrite(line, continuing) if self._rewrite and '"' * (not continuing) in line else line
+
+
+def _whole_header(header: Header, head: list[str], delimiter: str) -> tuple[Header, int]:
+    """The header, read on past any line break in a quoted name, and the lines above the data."""
+    first = end = header.skipped
+    while 0 < end < len(head) and "".join(head[first - 1 : end]).count('"') % 2:
+        end += 1
+    rows = list(csv.reader(head[first - 1 : end], delimiter=delimiter)) if end > first else []
+    return (replace(header, names=tuple(rows[0])), end) if len(rows) == 1 else (header, first)
 
 
 def _reason(error: csv.Error) -> str:
@@ -146,7 +168,7 @@ def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
     return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != " "), []) for line in cut]
 
 
-def _detect_delimiter(head: list[str], request: Request) -> str:
+def _detect_delimiter(head: list[str], request: Request, where: str) -> str:
     """The one that reveals the wanted header, or as many cells as there should be; failing that, the sniffer's."""
     tables = {delimiter: _rows(head, delimiter) for delimiter in _DELIMITERS}
     for delimiter, rows in tables.items():
@@ -155,8 +177,13 @@ def _detect_delimiter(head: list[str], request: Request) -> str:
     if request.given_header or request.headerless:
         width = len(request.given_header or request.namings[0])
         fitting = {delimiter: sum(len(row) == width for row in tables[delimiter]) for delimiter in "\t,;|"}
-        if any(fitting.values()):
-            return max(fitting, key=lambda delimiter: fitting[delimiter])
+        best = [delimiter for delimiter, rows in fitting.items() if rows == max(fitting.values()) > 0]
+        if len(best) > 1 and best[0] != "\t":  # tabs are hardly ever part of a cell
+            raise InputError(
+                f"{where} has {width} columns by {best[0]!r} and by {best[1]!r}. Pick one with {named('delimiter')}."
+            )
+        if best:
+            return best[0]
     with suppress(csv.Error):
         return csv.Sniffer().sniff("".join(line[:1000] for line in head), _DELIMITERS).delimiter
     return ","

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Iterator
 
 import pyarrow as pa
@@ -29,6 +30,8 @@ def format_of(file: InputFile, head: bytes, request: Request) -> str:
     """What the user said, or else the file's name, or else its first bytes."""
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old or a password-protected Excel file. Save it as plain xlsx or as CSV.")
+    if packing := re.search(r"\.(zip|bz2|xz|zst|7z|tar|tgz|tar\.gz)$", file.name.lower()):
+        raise InputError(f"{file.name} is packed with {packing[1]}, and only gzip is read. Unpack it first.")
     by_content = next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
     looks_like = "json" if head[:200].lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")) else "csv"
     return request.options.input_format or file.format or by_content or looks_like

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,8 @@ from smartmtd_spark.claims.rules import SPACES, loosely
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.io.request import Request
 from smartmtd_spark.settings import named
+
+log = logging.getLogger(__name__)
 
 SEARCHED_ROWS = 50
 
@@ -37,6 +40,11 @@ class Header:
         plain = [name for _, name in request.namings[0]]
         if request.gold and request.headerless and scores[best] == 0 and len(rows[best]) == len(plain):
             return cls(tuple(plain), tuple(range(len(plain))), 0)
+        above = [row for row in rows[:best] if len(row) == len(rows[best]) and all(cell.strip() for cell in row)]
+        if above and scores[best] == -1:
+            log.warning(
+                "%s: left out %d full row(s) above the header, such as %r.", where, len(above), ",".join(above[0])
+            )
         try:
             return cls(tuple(rows[best]), tuple(request.places(rows[best], where)), best + 1)
         except InputError as error:
@@ -48,23 +56,36 @@ class Header:
         return itemgetter(*self.places)
 
     @cached_property
-    def _wanted_names(self) -> tuple[str, ...]:
-        return tuple(self._pick(self.names))
+    def _loose_names(self) -> list[str]:
+        return list(map(loosely, self.names))
+
+    @cached_property
+    def _lower_names(self) -> set[str]:
+        return {name.strip().lower() for name in self.names}
 
     def cells(self, row: Sequence[str]) -> tuple[str, ...] | str | None:
         """A row's wanted cells; or why it is malformed; or None if it is empty or repeats the header."""
         if len(row) != len(self.names):
             if is_empty(row):
                 return None
-            if len(row) <= max(self.places) or not is_empty(row[len(self.names) :]):
+            if not self._differs_by_trailing_delimiters(row):
                 return f"{len(row)} cell(s) where the header has {len(self.names)}"
         cells: tuple[str, ...] = self._pick(row)
         if not cells[0].strip(SPACES):
             return None if is_empty(row) else cells
-        names = self._wanted_names
-        if cells[-1].lower() == names[-1].lower() and list(map(loosely, cells)) == list(map(loosely, names)):
-            return None
+        if cells[0].strip().lower() in self._lower_names and sorted(map(loosely, row)) == sorted(self._loose_names):
+            return (
+                None
+                if list(map(loosely, row)) == self._loose_names
+                else "a second header, with its columns in another order"
+            )
         return cells
+
+    def _differs_by_trailing_delimiters(self, row: Sequence[str]) -> bool:
+        """Any other difference in width may have shifted the wanted cells."""
+        if len(row) < len(self.names):
+            return is_empty(self.names[len(row) :])
+        return is_empty(row[len(self.names) :]) and (len(self.names) - 1 in self.places or is_empty(self.names[-1:]))
 
 
 def is_empty(row: Sequence[str]) -> bool:

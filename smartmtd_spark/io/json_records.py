@@ -35,6 +35,11 @@ class JsonRecords:
         items = _by_line(lines) if one_per_line else _in_document(sample)
         first = [item for _, _, item in islice(items, _SEARCHED_RECORDS)]
         found = {loosely(key): key for item in reversed(first) if isinstance(item, dict) for key in item}
+        inner = [
+            key for item in first[:1] if isinstance(item, dict) for key, cell in item.items() if _holds_objects(cell)
+        ]
+        if inner and request.matches(list(found)) != -1:
+            raise InputError(f"{where} has its records under the key {inner[0]!r}. Save that array on its own.")
         exact = [key for item in first[:1] if isinstance(item, dict) for key in item]
         names = exact + [key for key in found.values() if key not in exact]
         if not names:
@@ -60,6 +65,10 @@ class JsonRecords:
             item = {key: loose.get(loosely(key)) for key in self.keys}
         *names, value = (item[key] for key in self.keys)
         return [*map(_text, names), list(map(_text, value)) if isinstance(value, list) else _text(value)]
+
+
+def _holds_objects(cell: Any) -> bool:
+    return isinstance(cell, list) and any(isinstance(item, dict) for item in cell[:1])
 
 
 def _text(cell: Any) -> str | None:
@@ -98,7 +107,7 @@ def _in_document(text: str) -> Iterator[tuple[int, str, Any]]:
         try:
             item, end = _DECODER.raw_decode(text, place)
         except (ValueError, RecursionError) as error:
-            yield number, text[place:], _invalid(error)  # nothing after a break in a document can be trusted
+            yield number, text[place:], ValueError(f"{_invalid(error)}, so the rest of the file cannot be read")
             return
         yield number, text[place:end], item
         place = end

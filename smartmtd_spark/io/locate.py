@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import logging
+import re
 import zlib
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -12,6 +13,7 @@ from urllib.parse import unquote
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.errors import InputError, first_line
+from smartmtd_spark.io.manifest import MANIFEST
 from smartmtd_spark.io.storage import HadoopFolder, literal, local_path
 from smartmtd_spark.spark.tuning import context_of
 
@@ -26,7 +28,10 @@ _SAMPLE_LINES = 2000
 _FORMAT_OF_SUFFIX = {".txt": "csv", ".tab": "tsv", ".ndjson": "jsonl", ".xlsm": "xlsx", ".pq": "parquet"} | {
     f".{name}": name for name in ("csv", "tsv", "jsonl", "json", "parquet", "orc", "xlsx")
 }
-_LITTER = (".", "~$", "_SUCCESS", "_committed", "_started", "_metadata", "_common_metadata", "_temporary")
+_LITTER = re.compile(
+    r"\.(?!\.$).+|~\$.*|_SUCCESS|_(committed|started)_(vacuum)?\d+|_(common_)?metadata|_temporary|_\w+_log"
+)
+"""What Spark, Databricks and Office leave beside data."""
 
 
 @dataclass(frozen=True)
@@ -90,18 +95,19 @@ def local_files(location: str) -> list[InputFile]:
     path = local_path(location)
     if path is None:
         return []
-    roots = [path] if path.exists() else [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]  # noqa: PTH207
-    named_outright = roots == [path] and not path.is_dir()
+    if path.exists() and not path.is_dir():
+        return [InputFile(str(path), path.stat().st_size, path.absolute())]
+    base = path if path.is_dir() else next(parent for parent in path.parents if parent.is_dir())
+    pattern = str(path.relative_to(base))
+    matches = (glob.glob(each, root_dir=base, recursive=True) for each in (pattern, f"{pattern}/**"))  # noqa: PTH207
     files = []
-    for root in roots:
-        for file in sorted(root.rglob("*")) if root.is_dir() else [root]:
-            parts = file.relative_to(root).parts or (file.name,)
-            if not file.is_dir() and (named_outright or not any(part.startswith(_LITTER) for part in parts)):
-                keys = (unquote(part).partition("=") for part in parts[:-1] if "=" in part)
-                files.append(
-                    InputFile(str(file), file.stat().st_size, file.absolute(), tuple((k, v) for k, _, v in keys))
-                )
-    return list(dict.fromkeys(files))
+    for name in sorted({Path(match) for found in matches for match in found}):
+        file = base / name
+        in_result = any((base / folder / MANIFEST).exists() for folder in name.parents[:-1])
+        if file.is_file() and not in_result and not any(_LITTER.fullmatch(part) for part in name.parts):
+            keys = (unquote(part).partition("=") for part in name.parts[:-1] if "=" in part)
+            files.append(InputFile(str(file), file.stat().st_size, file.absolute(), tuple((k, v) for k, _, v in keys)))
+    return files
 
 
 def files_at(location: str, spark: SparkSession | None) -> list[InputFile]:

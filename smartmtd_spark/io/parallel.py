@@ -69,11 +69,20 @@ class _Group:
         pieces, above = self.pieces, _lines_above(surveyed)
         schema = records.text_schema(request, arrays, request.options.on_malformed == "skip")
 
+        unfinished = {piece.file for piece in surveyed if piece.unfinished}
+
+        def in_file(piece: _Piece) -> Iterator[Record]:
+            for record in piece.records:
+                if not isinstance(record, Malformed):
+                    yield record
+                elif record.unfinished and piece.file not in unfinished:  # cuts follow the cores, which can change
+                    raise InputError(f"Spark has now cut {piece.file} inside a quoted cell. Run again, or use Parquet.")
+                else:
+                    yield record._replace(line=record.line + above.get((piece.file, piece.start), 0))
+
         def task(batches: Batches) -> Iterator[pa.RecordBatch]:
             for piece in pieces(batches):
-                shift = above.get((piece.file, piece.start), 0)
-                placed = (r._replace(line=r.line + shift) if isinstance(r, Malformed) else r for r in piece.records)
-                for table in records.batches(placed, request, piece.file, arrays):
+                for table in records.batches(in_file(piece), request, piece.file, arrays):
                     yield from table.to_batches()
 
         return self.raw.mapInArrow(task, from_arrow_schema(schema))
@@ -121,6 +130,8 @@ def _plan(file: InputFile, request: Request, spark: SparkSession) -> tuple[str, 
     if not decoding.splits_at_newlines(encoding) or b"\n" not in head:
         return format, "", None
     layout = files.detect_layout(decoding.decode(whole_lines, encoding), format, request, file.name)
+    if whole_lines.isascii() and not request.options.encoding:
+        encoding = ""  # nothing has shown it yet, so each task looks at its own lines
     return format, encoding, None if isinstance(layout, JsonRecords) and not layout.one_per_line else layout
 
 
@@ -132,7 +143,8 @@ def _by_line(members: list[InputFile], encoding: str, layout: files.Layout, spar
         def decoded(piece: _Piece, slices: Iterable[pa.RecordBatch]) -> Iterator[str]:
             for part in slices:
                 piece.lines += len(part)
-                text = decoding.decode(b"\n".join(part.column(0).to_pylist()), encoding)
+                content = b"\n".join(part.column(0).to_pylist())
+                text = decoding.decode(content, encoding or decoding.detect_encoding(content, piece.file))
                 yield from (line + "\n" for line in text.split("\n"))
 
         for (path, start), slices in groupby(_slices(batches), lambda part: (part[1][0].as_py(), part[2][0].as_py())):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.types import StringType, StructField, StructType
 
 from smartmtd_spark import tables
 from smartmtd_spark.claims.rules import listed
@@ -20,7 +22,7 @@ from smartmtd_spark.io import decoding, files, locate, parallel, records
 from smartmtd_spark.io.request import ReadOptions, Request, as_list
 from smartmtd_spark.io.storage import LocalFolder, literal, local_path
 from smartmtd_spark.settings import named
-from smartmtd_spark.spark.tuning import own_python, temporary_options
+from smartmtd_spark.spark.tuning import own_python
 from smartmtd_spark.tables import Table
 
 log = logging.getLogger(__name__)
@@ -140,9 +142,11 @@ def _read_typed(
         if location.startswith(locate.CATALOG_PREFIX):
             frame = spark.table(location.removeprefix(locate.CATALOG_PREFIX))
         else:
-            with temporary_options(spark, {"spark.sql.sources.partitionColumnTypeInference.enabled": "false"}):
-                frame = spark.read.format(format).load(names)
-                frame.schema  # noqa: B018 - Spark Connect looks at the files only now
+            reader = spark.read.format(format)
+            frame = reader.load(names)
+            if keys := set(re.findall(r"/([^/=]+)=[^/]*(?=/)", found[0].name)) & set(frame.columns) if found else None:
+                as_text = [StructField(f.name, StringType()) if f.name in keys else f for f in frame.schema]
+                frame = reader.schema(StructType(as_text)).load(names)  # Spark would take the folder source=007 for 7
         header = frame.columns
     except Exception as error:  # AnalysisException, or Py4J's for a format that the session lacks
         raise InputError(f"Cannot read {location} ({first_line(error)}). Check the name, and the session.") from None

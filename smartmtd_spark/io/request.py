@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -47,7 +46,7 @@ class ReadOptions(Settings):
         if not self.object_column:
             raise SettingError(f"{named('object_column')} must name at least one column.")
         try:
-            codecs.lookup(self.encoding or "utf-8")
+            "x".encode(self.encoding or "utf-8")
         except LookupError:
             raise SettingError(f"{named('encoding')} {self.encoding!r} is unknown. Try utf-8 or cp1252.") from None
 

@@ -1,7 +1,8 @@
 """Saving a result to a folder, and loading it.
 
 A result is written to a hidden folder, and one rename then commits it. Moving it into place comes after, and can be
-repeated: if that is cut short, the next save or load finishes it. While it moves there is no run.json in sight.
+repeated: if that is cut short, loading still finds every file, and the next save finishes it.
+While it moves there is no run.json in sight.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 from pyspark.sql import SparkSession
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
 from smartmtd_spark import tables
@@ -22,7 +23,7 @@ from smartmtd_spark.errors import InputError, OutputError, SettingError, SmartMT
 from smartmtd_spark.io import catalog, manifest, table_files
 from smartmtd_spark.io.locate import CATALOG_PREFIX
 from smartmtd_spark.io.manifest import MANIFEST, LazyTables
-from smartmtd_spark.io.storage import Folder, LocalFolder, check_writable
+from smartmtd_spark.io.storage import Folder, LocalFolder, check_shared, check_writable
 from smartmtd_spark.settings import named
 from smartmtd_spark.tables import Table
 
@@ -33,7 +34,8 @@ SINGLE_FILE_ROWS = 200_000
 DRIVER_ROWS = 3_000_000
 """A saved table on a local disk is opened on the driver up to this size, even where there is a session."""
 
-_WRITING, _READY, _REPLACED = ".smartmtd-writing-", ".smartmtd-ready", "replaced.json"
+_WRITING, _READY = ".smartmtd-writing-", ".smartmtd-ready"
+_UNCOMMITTED, _REPLACED = "uncommitted.json", "replaced.json"
 
 
 def check_target(location: str, format: str, overwrite: bool, spark: SparkSession | None) -> None:
@@ -94,8 +96,9 @@ def save(
     folder, staging = Folder.at(location, spark), _WRITING + uuid.uuid4().hex
     try:
         written = {name: _write(table, folder, staging, f"{name}.{format}", spark) for name, table in stored.items()}
-        folder.write(f"{staging}/{MANIFEST}", manifest.dump(run, format, written).encode())
-        folder.move(staging, _READY)
+        folder.write(f"{staging}/{_UNCOMMITTED}", manifest.dump(run, format, written).encode())
+        folder.move(staging, _READY)  # an object store does this file by file, so it cannot be the commit
+        folder.move(f"{_READY}/{_UNCOMMITTED}", f"{_READY}/{MANIFEST}")
     except BaseException as error:
         with suppress(Exception):
             folder.delete(staging)
@@ -115,9 +118,10 @@ def _write(table: Table, folder: Folder, staging: str, entry: str, spark: SparkS
     if format != "delta" and (isinstance(table, pd.DataFrame) or rows <= SINGLE_FILE_ROWS):
         arrow = tables.to_arrow(table if isinstance(table, pd.DataFrame) else tables.in_order(tables.to_pandas(table)))
         folder.write(name, table_files.encode(arrow, format))
-        schema = from_arrow_schema(arrow.schema)
+        schema = tables.spark_schema(arrow)
     else:
         assert spark is not None
+        check_shared(folder, spark)
         frame = tables.to_spark(table, spark)
         table_files.write(frame, folder.uri(name), format)
         schema = frame.schema
@@ -160,15 +164,22 @@ def load(location: str, spark: SparkSession | None) -> tuple[Mapping[str, Table]
             raise InputError(f"Reading {location} needs a Spark session: pass one.")
         return catalog.load(spark, location)
     folder = Folder.at(location, spark)
-    _move_into_place(folder)
-    if not folder.exists(MANIFEST):
+    record = _current(folder, MANIFEST)
+    if not folder.exists(record):
         raise InputError(
             f"{location} holds no complete result: it has no {MANIFEST}. Give the folder that a run wrote."
         )
-    run = _manifest(folder, MANIFEST)
-    if missing := [file for file in manifest.files_of(run) if not file.endswith(".crc") and not folder.exists(file)]:
-        raise InputError(f"The result in {location} has lost {missing[0]}. Restore it, or run again.")
+    run = _manifest(folder, record)
+    for file in manifest.files_of(run):
+        if not file.endswith(".crc") and not folder.exists(_current(folder, file)):
+            raise InputError(f"The result in {location} has lost {file}. Restore it, or run again.")
     return LazyTables(run, lambda name: _open(folder, name, run, spark)), run
+
+
+def _current(folder: Folder, file: str) -> str:
+    """Where a file of the latest committed result is. Loading moves nothing, so it cannot disturb a save."""
+    moving = folder.exists(f"{_READY}/{MANIFEST}") and folder.exists(f"{_READY}/{file}")
+    return f"{_READY}/{file}" if moving else file
 
 
 def _open(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | None) -> Table:
@@ -178,16 +189,18 @@ def _open(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | 
     ]
     schema = StructType.fromJson({"fields": fields})
     if spark and (format == "delta" or stored["rows"] > DRIVER_ROWS or not isinstance(folder, LocalFolder)):
+        if any(_current(folder, file) != file for file in stored["files"]):
+            raise InputError("This result is not yet in place. Wait for the run that writes it, or run that again.")
         return table_files.read(spark, folder.uri(f"{name}.{format}"), format, schema)
     if format == "delta":
         raise InputError("This result is in Delta format, which needs a Spark session: pass one.")
     arrow_schema = to_arrow_schema(schema)
     data = [file for file in stored["files"] if not file.rpartition("/")[2].startswith(("_", "."))]
     try:
-        pieces = [table_files.decode(folder.read(file), format, arrow_schema) for file in data]
+        pieces = [table_files.decode(folder.read(_current(folder, file)), format, arrow_schema) for file in data]
         table = pa.concat_tables(pieces or [arrow_schema.empty_table()])
         if len(table) != stored["rows"]:
-            raise ValueError(f"{len(table):,} rows where {stored['rows']:,} were written")  # noqa: TRY301
+            raise ValueError(f"{len(table):,} rows where {stored['rows']:,} were written")
     except (pa.ArrowException, ValueError, KeyError, OSError) as error:
         raise InputError(
             f"The saved table {name} was changed ({first_line(error)}). Restore it, or run again."

@@ -14,7 +14,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.errors import OutputError, SetupError, first_line
-from smartmtd_spark.spark.tuning import context_of
+from smartmtd_spark.spark.tuning import context_of, is_local
 
 
 def local_path(location: str | os.PathLike[str]) -> Path | None:
@@ -102,7 +102,7 @@ class LocalFolder(Folder):
         return os.path.lexists(self.path / name)
 
     def entries(self, name: str = "") -> list[str]:
-        return sorted(os.listdir(self.path / name)) if self.is_folder(name) else []
+        return sorted(entry.name for entry in (self.path / name).iterdir()) if self.is_folder(name) else []
 
     def is_folder(self, name: str) -> bool:
         return (self.path / name).is_dir()
@@ -190,3 +190,17 @@ def check_writable(folder: Folder, what: str) -> None:
     if not existed and isinstance(folder, LocalFolder):
         with suppress(OSError):  # another run has begun to use it
             folder.path.rmdir()
+
+
+def check_shared(folder: Folder, spark: SparkSession) -> None:
+    """Find out that executors would write to disks of their own, which Spark would let pass and so lose the data."""
+    if is_local(spark) or not isinstance(folder, LocalFolder):
+        return
+    probe, tasks = f"smartmtd-probe-{uuid.uuid4().hex}", 8
+    try:
+        spark.range(tasks, numPartitions=tasks).selectExpr("id", "1").write.partitionBy("id").parquet(folder.uri(probe))
+        arrived = sum(file.endswith(".parquet") for file in folder.files(probe))
+    finally:
+        folder.delete(probe)
+    if arrived < tasks:
+        raise OutputError(f"The executors do not share {folder.path} with this machine. Use a shared mount or a URI.")

@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StringType, StructType
 
+from smartmtd_spark.errors import OutputError
 from smartmtd_spark.io.storage import literal
 from smartmtd_spark.spark.tuning import own_python
 
@@ -28,8 +29,13 @@ def encode(table: pa.Table, format: str) -> bytes:
     """A table as one file."""
     if format == "parquet":
         sink = io.BytesIO()
-        parquet.write_table(table, sink, coerce_timestamps="us", allow_truncated_timestamps=True)
+        parquet.write_table(table, sink)
         return sink.getvalue()
+    for field in table.schema:
+        if pa.types.is_binary(field.type) or pa.types.is_duration(field.type) or pa.types.is_time(field.type):
+            raise OutputError(
+                f"The {field.name} column's type, {field.type}, would not come back from {format}. Use parquet."
+            )
     if format == "json":
         rows = (row for batch in table.to_batches(ROWS_PER_FILE // 10) for row in batch.to_pylist())
         return "".join(json.dumps(row, ensure_ascii=False, default=str) + "\n" for row in rows).encode()
@@ -52,7 +58,11 @@ def decode(content: bytes, format: str, schema: pa.Schema) -> pa.Table:
     if format == "parquet":
         return parquet.read_table(io.BytesIO(content))
     if format == "json":
-        rows = [json.loads(line, parse_int=str, parse_float=str) for line in content.split(b"\n") if line]
+        rows = [
+            json.loads(line, parse_int=str, parse_float=str, parse_constant=str)
+            for line in content.split(b"\n")
+            if line
+        ]
         columns = [pa.array([row.get(name) for row in rows]) for name in schema.names]
     else:
         as_text = csv.ConvertOptions(

@@ -14,7 +14,7 @@ from smartmtd_spark.claims.rules import listed
 from smartmtd_spark.errors import InputError, first_line
 from smartmtd_spark.io.header import SEARCHED_ROWS, Header
 from smartmtd_spark.io.records import Malformed, Record
-from smartmtd_spark.io.request import Request
+from smartmtd_spark.io.request import Request, as_list
 from smartmtd_spark.settings import named
 
 _ERROR = "\0"  # marks the text of a cell that holds an error, which no real cell can begin with
@@ -28,22 +28,34 @@ def parse_workbook(content: bytes, request: Request, where: str) -> Iterator[Rec
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that do not touch the data
             book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
+            as_written = openpyxl.load_workbook(io.BytesIO(content), read_only=True)
     except Exception as error:  # openpyxl lets zipfile's and the XML parser's errors through
         raise InputError(
             f"{where} is not a readable xlsx workbook ({first_line(error)}). Save it as xlsx again."
         ) from None
 
-    rows = _rows(_choose_sheet(book, request, where))
+    sheet, markers = _choose_sheet(book, request, where), as_list(request.options.missing)
+    _mark_uncomputed_formulas(sheet, as_written[sheet.title])
+    rows = _rows(sheet)
     head = list(islice(rows, SEARCHED_ROWS))
     header = Header.find(head, request, where)
     for number, row in islice(enumerate(chain(head, rows), start=1), header.skipped, None):
+        row = [cell.removeprefix(_ERROR) if cell[1:] in markers else cell for cell in row]
         cells = header.cells(row + [""] * (len(header.names) - len(row)))
         if isinstance(cells, tuple) and any(cell.startswith(_ERROR) for cell in cells):
-            cells = "a cell holds a spreadsheet error"
+            cells = "a cell holds a spreadsheet error, or a formula that was never computed"
         if isinstance(cells, str):
             yield Malformed(number, cells, ",".join(row).replace(_ERROR, ""))
         elif cells:
             yield cells
+
+
+def _mark_uncomputed_formulas(sheet: Any, as_written: Any) -> None:
+    """A program that writes formulas seldom stores their results, and such cells would pass for blank."""
+    for formula in (cell for row in as_written.iter_rows() for cell in row if cell.data_type == "f"):
+        cell = sheet.cell(formula.row, formula.column)
+        if cell.value is None and cell.data_type == "n":
+            cell.value, cell.data_type = str(formula.value), "e"
 
 
 def _choose_sheet(book: Any, request: Request, where: str) -> Any:

@@ -53,6 +53,8 @@ def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Copying", f"{pairs:,} pairs of sources in {run['model']['copying_groups']:,} groups"))
     if scores := run.get("evaluation"):
         lines += [("Accuracy", metrics_line(scores)), ("Gold", gold_line(scores))]
+        if run["method"] == "smartmtd-calibrated":
+            lines.append(("Calibration", f"confidences are off by {scores['calibration_error']:.3f} on average"))
     return lines
 
 
@@ -73,6 +75,7 @@ def scores_text(scores: Scores, top: int) -> str:
     """The metrics, and the objects that were got wrong."""
     mistakes = scores.mistakes
     lines = [str(scores), f"{gold_line(scores.as_dict())}; {len(mistakes):,} not exactly right."]
+    lines.append(f"Read as probabilities, the confidences are off by {scores.calibration_error:.3f} on average.")
     if len(mistakes) and top:
         ranks = {obj: rank for rank, obj in enumerate(scores.by_object["object"], start=1)}
         rows = [

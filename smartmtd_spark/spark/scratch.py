@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import logging
 import uuid
 from collections.abc import Callable, Iterable
@@ -10,11 +11,14 @@ from contextlib import suppress
 from pyspark.sql import DataFrame, SparkSession
 
 from smartmtd_spark.errors import SetupError, first_line
-from smartmtd_spark.io.storage import Folder, literal
+from smartmtd_spark.io.storage import Folder, check_shared, literal
 from smartmtd_spark.settings import named
 from smartmtd_spark.spark.tuning import context_of
 
 log = logging.getLogger(__name__)
+
+Stored = tuple[DataFrame, Callable[[], object]]
+"""A computed frame, and the way to let go of it."""
 
 
 class Scratch:
@@ -26,9 +30,11 @@ class Scratch:
 
     def __init__(self, spark: SparkSession, folder: Folder | None, run: str) -> None:
         self.spark, self.folder, self.run = spark, folder, run
-        self._held: dict[str, tuple[DataFrame, Callable[[], object]]] = {}
+        self._held: dict[str, Stored] = {}
         self._unwanted: list[str] = []
-        self._store = self._in_files if folder else self._in_executors if self._can_checkpoint() else self._in_catalog
+        self._store = self._choose_store()
+        if self._store != self._in_executors:  # files and tables would outlive the session
+            atexit.register(self.release)
 
     def keep(self, frame: DataFrame, name: str | None = None) -> DataFrame:
         """Compute a frame and hold it, in place of the one last kept under the same name."""
@@ -49,44 +55,64 @@ class Scratch:
         spared = {id(frame) for frame in but}
         for name in [name for name, (frame, _) in self._held.items() if id(frame) not in spared]:
             self._release(name)
+        with suppress(Exception):  # the file system may have gone with the session
+            if self.folder and not self.folder.files(self.run):
+                self.folder.delete(self.run)
 
     def _release(self, name: str) -> None:
         if name in self._held:
             with suppress(Exception):  # a stopped session has already let go
                 self._held.pop(name)[1]()
 
-    def _can_checkpoint(self) -> bool:
-        if context_of(self.spark) is not None:
-            return True
+    def _choose_store(self) -> Callable[[DataFrame], Stored]:
+        if self.folder:
+            check_shared(self.folder, self.spark)
+            return self._in_files
         try:
-            self.spark.range(1).localCheckpoint()
+            if context_of(self.spark) is None:
+                self.spark.range(1).localCheckpoint()
         except Exception as refusal:  # serverless compute raises various types
             log.info("This session has no checkpoints (%s), so state goes through tables.", first_line(refusal))
-            return False
-        return True
-
-    def _in_executors(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], object]]:
-        kept = frame.localCheckpoint()
-        if context_of(self.spark) is None:  # the Connect server frees it when the client drops its last reference
-            return kept, lambda: None
-        return kept, lambda: unpersist_checkpoints(kept)
-
-    def _in_files(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], object]]:
-        folder, name = self.folder, f"{self.run}/scratch/{uuid.uuid4().hex}"
-        assert folder is not None
-        frame.write.parquet(folder.uri(name))
-        return self.spark.read.schema(frame.schema).parquet(literal(folder.uri(name))), lambda: folder.delete(name)
-
-    def _in_catalog(self, frame: DataFrame) -> tuple[DataFrame, Callable[[], object]]:
-        name = f"smartmtd_scratch_{uuid.uuid4().hex}"
+        else:
+            return self._in_executors
         try:
-            frame.write.saveAsTable(name)
+            self._in_catalog(self.spark.range(1))[1]()
         except Exception as error:
             raise SetupError(
                 f"This session allows no checkpoints, and a scratch table failed ({first_line(error)}). "
                 f"Set {named('checkpoint_dir')} to a volume, or USE a schema in which you may create tables."
             ) from error
-        return self.spark.table(name), lambda: self.spark.sql(f"DROP TABLE IF EXISTS {name}")
+        return self._in_catalog
+
+    def _in_executors(self, frame: DataFrame) -> Stored:
+        kept = frame.localCheckpoint()
+        if context_of(self.spark) is None:  # the Connect server frees it when the client drops its last reference
+            return kept, lambda: None
+        return kept, lambda: unpersist_checkpoints(kept)
+
+    def _in_files(self, frame: DataFrame) -> Stored:
+        folder, name = self.folder, f"{self.run}/scratch/{uuid.uuid4().hex}"
+        assert folder is not None
+        release = _written(lambda: frame.write.parquet(folder.uri(name)), lambda: folder.delete(name))
+        return self.spark.read.schema(frame.schema).parquet(literal(folder.uri(name))), release
+
+    def _in_catalog(self, frame: DataFrame) -> Stored:
+        name = f"smartmtd_scratch_{uuid.uuid4().hex}"
+        release = _written(
+            lambda: frame.write.saveAsTable(name), lambda: self.spark.sql(f"DROP TABLE IF EXISTS {name}")
+        )
+        return self.spark.table(name), release
+
+
+def _written(write: Callable[[], None], remove: Callable[[], object]) -> Callable[[], object]:
+    """Write, leaving nothing half done. Returns the way to remove it."""
+    try:
+        write()
+    except BaseException:
+        with suppress(Exception):
+            remove()
+        raise
+    return remove
 
 
 def unpersist_checkpoints(frame: DataFrame) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,6 +22,8 @@ MOMENTUM = 0.15
 
 TO_ANSWERS, BETWEEN_ANSWERS, TO_SOURCES = PHASES = range(3)
 """The three supersteps that make one step of the supportive walk. An edge carries messages in one of them."""
+
+_CHECKPOINT_FOLDER_IN_USE = threading.Lock()  # a context has only one
 
 
 def per_side(expression: Callable[[str], Column], name: str = "{}") -> list[Column]:
@@ -152,10 +155,11 @@ def _checkpoint_folder(scratch: Scratch) -> Iterator[None]:
         return
     context, name = scratch.spark.sparkContext, f"{scratch.run}/scratch/{uuid.uuid4().hex}"
     inner = context._jsc.sc()
-    before = inner.getCheckpointDir()
-    context.setCheckpointDir(scratch.folder.uri(name))
-    try:
-        yield
-    finally:
-        getattr(inner, "checkpointDir_$eq")(before)  # setCheckpointDir would make a new folder inside the old one
-        scratch.folder.delete(name)
+    with _CHECKPOINT_FOLDER_IN_USE:
+        before = inner.getCheckpointDir()
+        context.setCheckpointDir(scratch.folder.uri(name))
+        try:
+            yield
+        finally:
+            getattr(inner, "checkpointDir_$eq")(before)  # setCheckpointDir would make a new folder inside the old one
+            scratch.folder.delete(name)

@@ -1,0 +1,51 @@
+"""The README's examples run, and the manual's links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from cases import ROOT
+
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL)
+
+
+@pytest.fixture
+def in_a_clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_commands_run_and_print_what_is_shown(smartmtd, in_a_clone):
+    commands = re.findall(r"(?:^|bin/)smartmtd (.*)", "".join(blocks("sh")), re.MULTILINE)
+    printed = [smartmtd(*shlex.split(command)) for command in commands]
+    assert printed[0] == blocks("text")[0]
+    assert len(printed) == 6
+    assert Path("report.html").exists()
+
+
+def test_the_python_examples_run(spark, in_a_clone, capsys):
+    for example in blocks("python"):
+        exec(example, {})
+    printed = capsys.readouterr().out
+    assert re.search("Accuracy +(.*)", blocks("text")[0])[1] in printed
+    assert "mirror-1" in printed
+
+
+def test_ci_calls_the_readmes_test_command():
+    assert blocks("sh")[1].strip() in (ROOT / ".ci/check").read_text()
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall("^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
