@@ -168,8 +168,10 @@ class World:
         copying = random.random(len(obj)) < self._copy_rate[source]
         authors, author = number(pack(obj, np.where(copying, shape.sources + self._ring[source], source)))
         about, who = unpack(authors)
-        rates = (np.append(rate, [shape.ring_quality] * shape.rings)[who] for rate in (self._precision, self._recall))
-        answer, value = self._answers(self._truths[about], *rates, random=random)
+        precision, recall = (
+            np.append(rate, [shape.ring_quality] * shape.rings)[who] for rate in (self._precision, self._recall)
+        )
+        answer, value = self._answers(self._truths[about], precision, recall, random)
         sizes = np.bincount(answer, minlength=len(authors))[author]
         return np.repeat(source, sizes), np.repeat(obj, sizes), value[runs(np.searchsorted(answer, author), sizes)]
 

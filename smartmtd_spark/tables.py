@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
-from pyspark.sql.types import StructType
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
+from pyspark.sql.types import StructType, TimestampType
 
 from smartmtd_spark.errors import TooLargeError
 from smartmtd_spark.spark.tuning import temporary_options
@@ -60,13 +60,14 @@ def to_pandas(table: Table) -> pd.DataFrame:
     """Collect a table. The caller has bounded its size."""
     if isinstance(table, pd.DataFrame):
         return table
-    if hasattr(table, "toArrow"):
-        return from_arrow(table.toArrow())
-    if hasattr(table, "_collect_as_arrow"):  # classic Spark 3.5
-        batches = table._collect_as_arrow()
-        return from_arrow(pa.Table.from_batches(batches) if batches else to_arrow_schema(table.schema).empty_table())
-    client = table._session.client  # Spark Connect 3.5
-    return from_arrow(client.to_table(table._plan.to_proto(client))[0])
+    frame: Any = table
+    if hasattr(frame, "toArrow"):
+        return from_arrow(frame.toArrow())
+    if hasattr(frame, "_collect_as_arrow"):  # classic Spark 3.5
+        batches = frame._collect_as_arrow()
+        return from_arrow(pa.Table.from_batches(batches) if batches else arrow_schema(table.schema).empty_table())
+    client = frame._session.client  # Spark Connect 3.5
+    return from_arrow(client.to_table(frame._plan.to_proto(client))[0])
 
 
 def bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFrame:
@@ -82,6 +83,12 @@ def bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFrame:
 def spark_schema(table: pa.Table) -> StructType:
     """An Arrow table's schema, as Spark has it. A time with no zone stays one."""
     return from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
+
+
+def arrow_schema(schema: StructType) -> pa.Schema:
+    """Undo `spark_schema`. Spark's versions disagree on how to be told the zone of a time, so that is done here."""
+    zoned = pa.timestamp("us", "UTC")
+    return pa.schema([(f.name, zoned if f.dataType == TimestampType() else to_arrow_type(f.dataType)) for f in schema])
 
 
 def to_spark(table: Table, spark: SparkSession) -> DataFrame:

@@ -1,12 +1,13 @@
-"""A real standalone master and two workers on loopback, whose Python has the libraries but not this package."""
+"""Real Spark servers on loopback."""
 
 import os
 import socket
 import subprocess
+import sys
 import sysconfig
 import time
 import venv
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -39,7 +40,44 @@ def bare_python(folder):
     return folder / "bin/python"
 
 
+def await_log(log, text, times=1):
+    deadline = time.monotonic() + 120
+    while log.read_text().count(text) < times:
+        assert time.monotonic() < deadline, f"{log} never said {text!r}"
+        time.sleep(0.5)
+
+
+@contextmanager
+def connect_server(folder):
+    """Gives its URL."""
+    port, log = free_port(), folder / "server.log"
+    options = conf({"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port})
+    command = [SPARK_HOME / "bin/spark-submit", "--master", "local[2]", *options]
+    command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer"]
+    environment = os.environ | {
+        "SPARK_HOME": str(SPARK_HOME),
+        "SPARK_LOCAL_IP": "127.0.0.1",
+        "PYSPARK_PYTHON": sys.executable,
+    }
+    with log.open("w") as output:
+        server = psutil.Popen(command, env=environment, cwd=folder, stdout=output, stderr=output)
+    try:
+        await_log(log, "Spark Connect server started")
+        yield f"sc://127.0.0.1:{port}"
+    finally:
+        kill(server)
+
+
+def conf(properties):
+    """Options for spark-submit that keep it on loopback, and start it quickly."""
+    quick = {f"spark.{role}.extraJavaOptions": QUICK_JVM for role in ("driver", "executor")}
+    properties = {"spark.driver.host": "127.0.0.1", "spark.ui.enabled": "false"} | quick | properties
+    return [option for name, value in properties.items() for option in ("--conf", f"{name}={value}")]
+
+
 class Standalone:
+    """A master and two workers, whose Python has the libraries but not this package."""
+
     def __init__(self, folder):
         self.folder, self.python, port = folder, bare_python(folder / "python"), free_port()
         self.url = f"spark://127.0.0.1:{port}"
@@ -56,12 +94,6 @@ class Standalone:
             self.daemons.append(
                 self._daemon("worker.Worker", "--cores", "1", "--memory", "1g", "--work-dir", work, self.url)
             )
-        deadline = time.monotonic() + 120
-        while (folder / "master.Master.log").read_text().count("Registering worker") < 2:
-            if time.monotonic() > deadline:
-                self.stop()
-                raise TimeoutError(f"The workers did not register: see {folder}")
-            time.sleep(0.5)
 
     def _daemon(self, name, *arguments):
         command = [SPARK_HOME / "bin/spark-class", f"org.apache.spark.deploy.{name}", "--host", "127.0.0.1"]
@@ -76,14 +108,7 @@ class Standalone:
 
     def submit(self, *arguments):
         """Start spark-submit, with all that it prints on one pipe."""
-        properties = {
-            "spark.driver.host": "127.0.0.1",
-            "spark.ui.enabled": "false",
-            "spark.driver.extraJavaOptions": QUICK_JVM,
-            "spark.executor.extraJavaOptions": QUICK_JVM,
-        }
-        options = [option for name, value in properties.items() for option in ("--conf", f"{name}={value}")]
-        command = [SPARK_HOME / "bin/spark-submit", "--master", self.url, *options, *arguments]
+        command = [SPARK_HOME / "bin/spark-submit", "--master", self.url, *conf({}), *arguments]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         return psutil.Popen(list(map(str, command)), env=self.environment, cwd=self.folder, **pipes)
 

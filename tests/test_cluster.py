@@ -17,13 +17,16 @@ SETTINGS = ("--beta", "0.8", "--tolerance", "0", "--max-rounds", ROUNDS)
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    from standalone import Standalone
+    from standalone import Standalone, await_log
 
     folder = tmp_path_factory.mktemp("cluster")
     subprocess.run([sys.executable, "-m", "smartmtd_spark", "package", "--out", folder / "dist", "--jars"], check=True)
     started = Standalone(folder)
-    yield started
-    started.stop()
+    try:
+        await_log(folder / "master.Master.log", "Registering worker", 2)
+        yield started
+    finally:
+        started.stop()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """A process is either a classic Spark driver or a Connect client, so the Connect tests run in their own."""
 
+import os
 import subprocess
 import sys
 
@@ -9,6 +10,10 @@ from cases import ROOT
 
 @pytest.mark.spark
 def test_spark_connect(tmp_path):
-    tests = [sys.executable, "-m", "pytest", "-q", f"--basetemp={tmp_path}/t", "tests/connect/test_client.py"]
-    done = subprocess.run(tests, cwd=ROOT, capture_output=True, text=True)
+    from standalone import connect_server
+
+    tests = [sys.executable, "-m", "pytest", "-q", f"--basetemp={tmp_path}/client", "tests/connect/test_client.py"]
+    with connect_server(tmp_path) as url:
+        environment = os.environ | {"SPARK_REMOTE": url}
+        done = subprocess.run(tests, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stdout[-6000:]

@@ -71,6 +71,7 @@ FILES = {
     "packed.csv.gz": gzip.compress(delimited().encode()),
     "lines.jsonl": "\n".join(json.dumps(record) for record in RECORDS).replace('"7"', "7") + "\n\n",
     "lines.json": "\r\n".join(json.dumps({k.title(): v for k, v in record.items()}) for record in RECORDS),
+    "mac.jsonl": "\r".join(map(json.dumps, RECORDS)),
     "array.json": json.dumps(RECORDS, indent=2),
     "no extension": json.dumps(RECORDS),
     "book.xlsx": workbook(
@@ -151,6 +152,12 @@ def test_a_backslash_escapes_only_inside_quotes(saved):
 def test_a_delimiter_is_not_guessed_between_equals(saved):
     with pytest.raises(SmartMTDError, match=r"by ',' and by ';'.*--delimiter"):
         read_claims(saved("f.csv", "a;o;x, y, z\n"), columns="source,object,value")
+
+
+@pytest.mark.parametrize(("twin", "flag"), [("é ", "--trim"), ("e\u0301", "--normalize")])
+def test_lookalikes_are_kept_apart_with_a_warning(saved, caplog, twin, flag):
+    assert len(set(read_claims(saved("f.csv", f"source,object,value\na,o,é\nb,o,{twin}\n"))["value"])) == 2
+    assert flag in caplog.text
 
 
 def test_spaces_are_layout_if_the_header_has_them_too(saved):

@@ -119,7 +119,7 @@ def _state(sources: Columns) -> Any:
     return np.column_stack([sources[name] for name in _STATE])
 
 
-def _ratings_of(sources: Table, saved: Table, defaults: dict[str, float]) -> Table:
+def _ratings_of(sources: Table, saved: Table, defaults: dict[str, Any]) -> Table:
     """Each source's saved ratings, by id. Names are matched as text."""
     saved = tables.select(saved, ["source", *defaults])
     if isinstance(sources, pd.DataFrame):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from operator import itemgetter
 
@@ -27,7 +27,8 @@ def spellings_of(attested: pd.DataFrame, mode: str) -> pd.DataFrame:
     for obj, group in groupby(ordered.itertuples(index=False, name=None), key=itemgetter(0)):
         cells = {spelling: sources for _, spelling, sources in group}
         for spelling, values in merge(cells).items():
-            rows += [(obj, spelling, value, cells[spelling]) for value in values or [None]]
+            named: Sequence[str | None] = values
+            rows += [(obj, spelling, value, cells[spelling]) for value in named or [None]]
     spellings = pd.DataFrame(rows, columns=["object", "spelling", "value", "sources"])
     return spellings.astype({"object": attested["object"].dtype, "sources": "int64"})
 

@@ -40,6 +40,7 @@ class DistributedEngine(Engine):
 
     sources: DataFrame
     objects: DataFrame
+    facts: DataFrame
 
     def __init__(self, claims: DataFrame, scratch: Scratch, partitions: int | None) -> None:
         self.name, self.scratch = "dataframe", scratch
@@ -86,7 +87,7 @@ class DistributedEngine(Engine):
     def coded(self) -> DataFrame:  # type: ignore[override]
         """The claims by id. It is made when asked for, which is after the limits have been checked."""
         return (
-            self._claims.join(self.facts[["object", "value", "value_id"]], ["object", "value"], how="left")  # type: ignore[arg-type]
+            self._claims.join(self.facts.select("object", "value", "value_id"), ["object", "value"], how="left")
             .join(self.objects.select("object", "object_id", "popularity"), "object", how="inner")
             .join(self.sources.select("source", "source_id", "hottest"), "source", how="inner")
             .select(

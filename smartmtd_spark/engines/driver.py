@@ -60,9 +60,14 @@ class DriverEngine(Engine):
                 "supporters": (whole.holds.T @ whole.members).astype(np.int64),
             }
         )
-        pairs = [int(self.objects[column].sum()) for column in ("answers", "answer_pairs", "source_pairs")]
-        claimed = int((value != NO_VALUE).sum())
-        self.sizes = Sizes(claimed, len(sources), len(objects), len(self.facts), *pairs, float(popularity.max()))
+        self.sizes = Sizes(
+            claims=int((value != NO_VALUE).sum()),
+            sources=len(sources),
+            objects=len(objects),
+            values=len(self.facts),
+            top_popularity=float(popularity.max()),
+            **{column: int(self.objects[column].sum()) for column in ("answers", "answer_pairs", "source_pairs")},
+        )
 
     def no_parts(self) -> Parts[None]:
         work = self.sizes.claims + self.sizes.answer_pairs + self.sizes.source_pairs

@@ -94,7 +94,7 @@ class Checkpoints:
             waiting.append(self)
             return
         self._drop_rounds()
-        for run, files in ({self._run: []} | self._continued).items():
+        for run, files in [(self._run, list[str]()), *self._continued.items()]:
             if run in self._folder.entries() and run.startswith("smartmtd-") and self._folder.files(run) == files:
                 self._folder.delete(run)
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import io
 import logging
 import re
 import zlib
+from collections.abc import Iterator
 
 import charset_normalizer
 
@@ -68,6 +70,11 @@ def decode(content: bytes, encoding: str) -> str:
     except UnicodeError:  # wide encodings cannot escape every byte
         text = content.decode(encoding, "replace").replace("\ufffd", "\udcff")
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Lines with their ends, which are LF, CRLF or CR and nothing else."""
+    return iter(io.StringIO(text, newline=""))
 
 
 def splits_at_newlines(encoding: str) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import logging
 import re
 from collections import deque
@@ -11,10 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Any
 
 from smartmtd_spark.claims.rules import MAX_CELL_CHARACTERS, SPACES
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.io.decoding import UNDECODED
+from smartmtd_spark.io.decoding import UNDECODED, lines_of
 from smartmtd_spark.io.header import SEARCHED_ROWS, Header
 from smartmtd_spark.io.records import Malformed, Record
 from smartmtd_spark.io.request import Request
@@ -23,11 +23,6 @@ from smartmtd_spark.settings import named
 log = logging.getLogger(__name__)
 
 _DELIMITERS = ",\t;|"
-
-
-def lines_of(text: str) -> Iterator[str]:
-    """Lines with their ends, which are LF, CRLF or CR and nothing else."""
-    return iter(io.StringIO(text, newline=""))
 
 
 @dataclass(frozen=True)
@@ -79,7 +74,7 @@ class Delimited:
         number = self.skipped_lines if from_top else 0
         needs_rewriting = self.quoting == "backslash" or (self.padded and self.quoting == "double")
         feed = _Feed(islice(lines, number, None), self._standard if needs_rewriting else None)
-        quoting = csv.QUOTE_NONE if self.quoting == "none" else csv.QUOTE_MINIMAL
+        quoting: Any = csv.QUOTE_NONE if self.quoting == "none" else csv.QUOTE_MINIMAL
         reader = csv.reader(feed, delimiter=self.delimiter, skipinitialspace=self.padded, quoting=quoting, strict=True)
         while True:
             feed.taken, feed.ran_dry = [], False

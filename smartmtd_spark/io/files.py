@@ -11,7 +11,7 @@ from pyarrow import orc, parquet
 
 from smartmtd_spark.errors import InputError, first_line
 from smartmtd_spark.io import decoding
-from smartmtd_spark.io.delimited import Delimited, lines_of
+from smartmtd_spark.io.delimited import Delimited
 from smartmtd_spark.io.json_records import JsonRecords
 from smartmtd_spark.io.locate import InputFile
 from smartmtd_spark.io.records import Record, shape
@@ -47,7 +47,7 @@ def parse_text(content: bytes, format: str, request: Request, where: str) -> Ite
     if format == "xlsx":
         return parse_workbook(content, request, where)
     text = decoding.decode(content, request.options.encoding or decoding.detect_encoding(content, where))
-    return detect_layout(text, format, request, where).parse(lines_of(text))
+    return detect_layout(text, format, request, where).parse(decoding.lines_of(text))
 
 
 def parse_columnar(content: bytes, format: str, file: InputFile, request: Request) -> pa.Table:

@@ -10,7 +10,7 @@ from typing import Any
 
 from smartmtd_spark.claims.rules import loosely
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.io.decoding import UNDECODED
+from smartmtd_spark.io.decoding import UNDECODED, lines_of
 from smartmtd_spark.io.records import Malformed, Record
 from smartmtd_spark.io.request import Request
 
@@ -28,7 +28,7 @@ class JsonRecords:
     @classmethod
     def detect(cls, sample: str, request: Request, where: str) -> JsonRecords:
         """Work out the keys from the first records."""
-        lines = [line for line in sample.split("\n", _SEARCHED_RECORDS)[:_SEARCHED_RECORDS] if line.strip()]
+        lines = [line for line in islice(lines_of(sample), _SEARCHED_RECORDS) if line.strip()]
         if not lines:
             raise InputError(f"{where} is empty: it holds no claims. Check that it was written whole.")
         one_per_line = not lines[0].lstrip().startswith("[") and lines[0].strip() != "{"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StringType, StructField, StructType
 
 from smartmtd_spark import tables
@@ -103,20 +104,23 @@ def _read_on_driver(found: list[locate.InputFile], request: Request) -> pd.DataF
         )
     except pa.ArrowException as error:
         raise InputError(f"The files' columns differ in type ({first_line(error)}). Read them one by one.") from None
-    _mention_padding(whole, found[0].name)
+    _mention_lookalikes(whole, found[0].name)
     return tables.from_arrow(whole)
 
 
-def _mention_padding(claims: pa.Table, where: str) -> None:
-    """Spaces are kept, as they may be meant. Speak up where they are all that tells two cells apart."""
+def _mention_lookalikes(claims: pa.Table, where: str) -> None:
+    """Text is kept as written. Speak up where only spaces or Unicode form tell two cells apart."""
     for role in ("source", "object", "value"):
         if role in claims.column_names and pa.types.is_string(claims[role].type):
-            cells = claims[role].unique().drop_null().to_pylist()
-            padded = {cell.strip(): cell for cell in cells if cell.strip() not in (cell, "")}
-            if twins := sorted(padded.keys() & set(cells)):
+            cells = set(claims[role].unique().drop_null().to_pylist())
+            plain = ((unicodedata.normalize("NFKC", cell).strip(), cell) for cell in cells)
+            if twins := min(
+                (pair for pair in plain if pair[0] not in ("", pair[1]) and pair[0] in cells), default=None
+            ):
+                setting = "trim" if twins[0] == twins[1].strip() else "normalize" if role == "value" else None
+                fix = f"make them one with {named(setting)}" if setting else "spell them alike"
                 log.warning(
-                    "%s: the %ss %r and %r count as different. Set %s to make them one.",
-                    *(where, role, twins[0], padded[twins[0]], named("trim")),
+                    "%s: the %ss %a and %a differ as written. If they should not, %s.", where, role, *twins, fix
                 )
 
 
@@ -161,6 +165,6 @@ def _read_typed(
         for batch in batches:
             yield from records.shape(batch.columns, request).to_batches()
 
-    schema = records.shape([pa.array([], field.type) for field in to_arrow_schema(wanted.schema)], request).schema
+    schema = records.shape([pa.array([], field.type) for field in tables.arrow_schema(wanted.schema)], request).schema
     with own_python(spark):
         return wanted.mapInArrow(shape, from_arrow_schema(schema))

@@ -15,7 +15,6 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 from pyspark.sql import SparkSession
-from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
 from smartmtd_spark import tables
@@ -194,7 +193,7 @@ def _open(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | 
         return table_files.read(spark, folder.uri(f"{name}.{format}"), format, schema)
     if format == "delta":
         raise InputError("This result is in Delta format, which needs a Spark session: pass one.")
-    arrow_schema = to_arrow_schema(schema)
+    arrow_schema = tables.arrow_schema(schema)
     data = [file for file in stored["files"] if not file.rpartition("/")[2].startswith(("_", "."))]
     try:
         pieces = [table_files.decode(folder.read(_current(folder, file)), format, arrow_schema) for file in data]

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from pyarrow import csv, parquet
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StringType, StructType
 
+from smartmtd_spark import tables
 from smartmtd_spark.errors import OutputError
 from smartmtd_spark.io.storage import literal
 from smartmtd_spark.spark.tuning import own_python
@@ -95,7 +95,7 @@ def read(spark: SparkSession, uri: str, format: str, schema: StructType) -> Data
     """Have Spark read a table. Its own CSV parser would change line breaks inside values."""
     if format in ("parquet", "delta"):
         return spark.read.format(format).load(literal(uri) if format == "parquet" else uri)
-    arrow_schema = to_arrow_schema(schema)
+    arrow_schema = tables.arrow_schema(schema)
 
     def task(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:

@@ -40,7 +40,7 @@ class BlockSteps(Steps[Confidence, Parts[Agreement], Ledger]):
         return confidence.map(lambda scored: kernels.agreement(*scored))
 
     def dependence(self, agreement: Parts[Agreement]) -> Parts[Agreement]:
-        beta, top = self._constants.beta, self._constants.top_dependence
+        beta, top = self._constants.beta, np.array(self._constants.top_dependence)
 
         def walk(agreed: Agreement) -> Agreement:
             weights = beta + (1 - beta) * agreed.malicious  # Eq. 12 and 13
@@ -57,7 +57,7 @@ class BlockSteps(Steps[Confidence, Parts[Agreement], Ledger]):
             start = before.assign(lambda c: {"start": c["precision"]})
         walked, steps = walk_supportive(edges, start, self._engine.sizes.sources, constants.beta)
         self.supersteps += steps
-        return walked.assign(lambda c: {"precision": constants.top_precision * c["visits"]})
+        return walked.assign(lambda c: {"precision": c["visits"] * constants.top_precision})
 
     def change(self, precision: Ledger) -> float:
         return precision.cosine_distance("precision", "start")

@@ -163,7 +163,7 @@ def explanations(result: Result, objects: Sequence[str]) -> dict[str, Explanatio
     sources = tables.to_pandas(
         tables.matching(result._table("sources"), "source", dependence["source"].astype(str).unique())
     )
-    values = with_margins(values, result.run["method"]).sort_values(
+    values = tables.to_pandas(with_margins(values, result.run["method"])).sort_values(
         ["is_true", "confidence", "value"], ascending=[False, False, True]
     )
     found = {}
@@ -192,7 +192,8 @@ def _terms(sources: pd.DataFrame, run: dict[str, Any]) -> tuple[float, Array | f
 def _nearest(table: Table, column: str, wanted: str) -> str:
     if not isinstance(table, pd.DataFrame):
         distance = F.levenshtein(F.lower(F.col(column).cast("string")), F.lit(wanted.lower()))
-        table = tables.top(table.withColumn("distance", distance), {"distance": True, column: True}, 1000)
-    names = sorted(table[column].astype(str))
+        table = tables.assign(table, "distance", distance)
+        table = tables.top(table, {"distance": True, column: True}, 1000)
+    names = sorted(tables.to_pandas(table)[column].astype(str))
     close = process.extract(wanted, names, scorer=fuzz.WRatio, processor=str.casefold, limit=_SUGGESTIONS)
     return ", ".join(repr(name) for name, _, _ in close) or "none"

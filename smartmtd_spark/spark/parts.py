@@ -92,7 +92,9 @@ class SparkParts(Parts[T]):
             arrays = [pa.array(columns[name], from_pandas=True).cast(kind) for name, kind in kinds.items()]
             return [pa.RecordBatch.from_arrays(arrays, names=list(kinds))]
 
-        return self._run(batches, schema)
+        frame = self._run(batches, schema)
+        weakref.finalize(frame, id, self._leases)  # holds the leases for as long as the frame lives
+        return frame
 
     def split(self, table: DataFrame, key: str) -> Parts[Columns]:
         count = self.count

@@ -87,9 +87,9 @@ def _local(with_graphframes: bool, properties: dict[str, str], verbose: bool) ->
 
 def check_java() -> None:
     """Raise unless Spark will find a Java that it runs on."""
-    supported = (8, 11, 17) if pyspark.__version__.startswith("3.") else (17, 21)
+    supported = [8, 11, 17] if pyspark.__version__.startswith("3.") else [17, 21]
     if tuple(map(int, pyspark.__version__.split(".")[:2])) >= (4, 2):
-        supported += (25,)
+        supported.append(25)
     fix = f"Spark {pyspark.__version__} needs Java {' or '.join(map(str, supported))}: install one and set JAVA_HOME."
     home = os.environ.get("JAVA_HOME")
     java = shutil.which("java", path=str(Path(home, "bin")) if home else None)

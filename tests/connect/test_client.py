@@ -1,8 +1,6 @@
 """Against a real local Spark Connect server. test_connect.py runs this file."""
 
 import os
-import socket
-import sys
 
 import pytest
 from cases import EVERYTHING, FILMS, FILMS_GOLD, assert_same, frame, rows
@@ -16,23 +14,10 @@ ROUNDS = {"tolerance": 0, "max_rounds": 2}
 
 
 @pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    os.environ.update(PYSPARK_PYTHON=sys.executable, SPARK_LOCAL_IP="127.0.0.1")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    properties = {
-        "spark.connect.grpc.binding.address": "127.0.0.1",
-        "spark.connect.grpc.binding.port": str(port),
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1",
-        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-    }
-    session = SparkSession.builder.remote("local[2]").config(map=properties).getOrCreate()
+def spark():
+    session = SparkSession.builder.remote(os.environ["SPARK_REMOTE"]).getOrCreate()
     assert "connect" in type(session).__module__
-    yield session
-    session.stop()
+    return session
 
 
 @pytest.fixture
