@@ -174,6 +174,17 @@ def test_a_couple_may_share_one_written_surname(cell):
     assert people.merge({"Timothy O'Leary; Linda O'Leary": 2, cell: 1})[cell] == ["Timothy O'Leary", "Linda O'Leary"]
 
 
+@pytest.mark.parametrize("cell", ["Paul D. Shaw; Shaw", "Paul D. Shaw; Paul Shaw", "Paul D. Shaw; P. Shaw"])
+def test_a_list_that_repeats_a_person_names_one(cell):
+    assert people.merge({cell: 1, "Paul D. Shaw": 1})[cell] == ["Paul D. Shaw"]
+
+
+def test_gold_takes_the_closest_of_several_likely_spellings():
+    assert people.align(["gabriel, richard p."], ["Gabirel, Richard", "Gabriel", "Richard Gabriel"]) == {
+        "Richard Gabriel"
+    }
+
+
 def test_gold_names_match_the_claims_spelling():
     aligned = people.align(["o'leary, timothy j.;  o'leary, linda i.; "], ["Tim O'Leary", "Someone Else"])
     assert aligned == {"Tim O'Leary", "o'leary, linda i."}

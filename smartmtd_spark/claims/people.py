@@ -42,9 +42,15 @@ def align(cells: list[str], values: list[str]) -> set[str]:
     aligned = set()
     for person in sorted({spelling for spellings in merge(dict.fromkeys(cells, 1)).values() for spelling in spellings}):
         name = phrases(person)[0].names()[0]
-        same = [(_identity(other) != _identity(name), value) for other, value in candidates if _same(name, other)]
-        aligned.add(min((match for match in same if match[1] not in aligned), default=(True, person))[1])
+        same = [(_distance(name, other), value) for other, value in candidates if _same(name, other)]
+        aligned.add(next((value for _, value in sorted(same) if value not in aligned), person))
     return aligned
+
+
+def _distance(one: Name, other: Name) -> tuple[int, bool, int]:
+    """How unlike two names of what could be one person are."""
+    first_names = ("".join(name.full_given[:1]) for name in (one, other))
+    return OSA.distance(one.surname, other.surname), not other.given, OSA.distance(*first_names)
 
 
 _Identity = tuple[str, tuple[str, ...], str]
@@ -92,16 +98,23 @@ class _People:
         return {name: spelling for person in people for spelling in [best(person)] for name in person}
 
     def _joins(self, name: Name, person: list[Name]) -> bool:
-        own, others = _identity(name), {_identity(member) for member in person}
-        if own in others:
+        own = _identity(name)
+        if own in map(_identity, person):
             return True
         if not _same(name, person[0]) or any(_contradict(name, member) for member in person):
             return False
-        # Two names that are mostly seen side by side are two people, however alike.
+        # Two names mostly seen side by side are two people, unless one only says less: lists do repeat a person.
+        rivals = {_identity(member) for member in person if not _says_the_same(name, member)}
         return all(
-            2 * self._together[frozenset((own, other))] <= min(self._identities[own], self._identities[other])
-            for other in others
+            2 * self._together[frozenset((own, rival))] <= min(self._identities[own], self._identities[rival])
+            for rival in rivals
         )
+
+
+def _says_the_same(one: Name, other: Name) -> bool:
+    """The same surname and first name, as far as both spell them out."""
+    first_names = zip(one.full_given[:1], other.full_given[:1], strict=False)
+    return one.surname == other.surname and all(a == b for a, b in first_names)
 
 
 def _surnames_like(name: Name, surnames: Iterable[str]) -> list[str]:

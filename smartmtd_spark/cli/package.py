@@ -53,7 +53,7 @@ def run(context: Context) -> None:
     with zipfile.ZipFile(paths["smartmtd_spark.zip"], "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
         for root in (_PACKAGE, Path(wrapper.origin).parent):
             for file in sorted(root.rglob("*")):
-                if file.is_file() and "__pycache__" not in file.parts:
+                if "__pycache__" not in file.parts:  # folders too: without them a zip hides namespace packages
                     archive.write(file, file.relative_to(root.parent))
         about = metadata.distribution("graphframes-py")
         archive.writestr(f"graphframes_py-{about.version}.dist-info/METADATA", about.read_text("METADATA") or "")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -20,7 +22,7 @@ class DriverEngine(Engine):
     def __init__(self, claims: pd.DataFrame, partitions: int | None) -> None:
         self._claims, self._partitions = claims, partitions
         (source, sources), (obj, objects), (value, values) = (
-            pd.factorize(claims[role], sort=True) for role in ("source", "object", "value")
+            _factorize(claims[role]) for role in ("source", "object", "value")
         )
         covered, covering = unpack(number(pack(obj, source))[0])
         reach, heat = np.bincount(covering), np.bincount(covered)
@@ -51,12 +53,12 @@ class DriverEngine(Engine):
                 "source_pairs": cold * (cold - 1) // 2,
             }
         )
-        values = from_arrow(to_arrow(values.to_frame(name="value")))["value"]  # no nulls, so no nullable dtype
+        plain = from_arrow(to_arrow(pd.DataFrame({"value": values})))  # no nulls are left, so no nullable dtype
         self.facts = pd.DataFrame(
             whole.fact_keys()
             | {
                 "object": objects[whole.fact_object],
-                "value": values.to_numpy()[whole.fact_value_ids],
+                "value": plain["value"].array[whole.fact_value_ids],
                 "supporters": (whole.holds.T @ whole.members).astype(np.int64),
             }
         )
@@ -81,5 +83,11 @@ class DriverEngine(Engine):
         return f"{len(self._claims)}:{pd.util.hash_pandas_object(self._claims, index=False).to_numpy().sum()}"
 
 
-def _ids(labels: pd.Index) -> Array:
+def _factorize(column: pd.Series) -> tuple[Array, Any]:
+    """Each cell's rank, and the sorted distinct cells in the column's own type, which pandas 1.5 would widen."""
+    ranks, distinct = pd.factorize(column, sort=True)
+    return ranks, pd.Series(distinct).astype(column.dtype).array
+
+
+def _ids(labels: Any) -> Array:
     return np.arange(len(labels))
