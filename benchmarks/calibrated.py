@@ -17,23 +17,31 @@ from smartmtd_spark.calibrated import copying, kernels
 from smartmtd_spark.synthetic import PRESETS
 
 SEEDS = (101, 102, 103)  # none of them was used in choosing the model
+DENSE = {"sources": 84, "objects": 800, "hottest": 40}
+FEW = {"claims": 12_000, "sources": 200, "objects": 1500, "hottest": 20}
+WORDY = {"min_precision": 0.35, "max_precision": 0.6, "min_recall": 0.6}
 SHAPES: dict[str, dict[str, Any]] = {
     "copiers, 2 rings": PRESETS["copiers"],
     "copiers, 3 rings": PRESETS["copiers"] | {"rings": 3},
-    "copiers, 2 rings, dense": PRESETS["copiers"] | {"sources": 84, "objects": 800, "hottest": 40},
+    "copiers, 2 rings, dense": PRESETS["copiers"] | DENSE,
     "copiers, 2 rings, 600 objects": PRESETS["copiers"] | {"claims": 9600, "objects": 600},
+    "copiers, 2 very poor rings": PRESETS["copiers"] | DENSE | {"ring_quality": 0.15, "false_values": 3},
     "small": PRESETS["small"],
     "noisy": PRESETS["noisy"],
     "noisy, 3 false values": PRESETS["noisy"] | {"false_values": 3},
     "long-tail": PRESETS["long-tail"],
     "noisy and long-tail": PRESETS["noisy"] | PRESETS["long-tail"],
-    "3 sources an object": {"claims": 12_000, "sources": 200, "objects": 1500, "hottest": 20},
+    "3 sources an object": FEW,
+    "very mixed": {"sources": 60, "claims": 40_000, "min_precision": 0.1, "min_recall": 0.1},
+    "wordy, 3 sources an object": FEW | WORDY | {"claims": 18_000, "false_values": 20},
+    "wordy, 4 false values": FEW | WORDY | {"claims": 30_000, "false_values": 4},
     "parent-children": PRESETS["parent-children"],
 }
 REMOVED = {
     "nothing": nullcontext(),
     "copy detection": patch.object(copying, "PASSES", 0),
     "its second pass": patch.object(copying, "PASSES", 1),
+    "squaring the odds of an error": patch.object(copying, "_wrongness", lambda votes: 1 - votes.opening),
     "each source's own rates": patch.object(kernels, "PSEUDO_COUNTS", 1e12),
     "shrinking to the pooled rates": patch.object(kernels, "PSEUDO_COUNTS", 1e-3),
     "the rounds of EM": patch.object(kernels, "ANCHOR", 1),
@@ -42,6 +50,7 @@ REMOVED = {
     "the prior": patch.object(
         kernels, "pool", lambda sums, pool=kernels.pool: kernels.Pooled(0, pool(sums).correlation)
     ),
+    "weighting the prior": patch.object(kernels, "PRIOR_PSEUDO_COUNTS", 1e12),
     "deciding by expected F1": patch.object(kernels.Votes, "_best_f1", lambda _, score, p: (p > 0.5, 0 * p + 0.5)),
 }
 
@@ -82,9 +91,9 @@ def main() -> None:
         rows.append([name, *("" if np.isnan(x) else format(x, f) for x, f in zip(measure(name), formats, strict=True))])
     show("Against the paper's model", rows)
 
-    kinds = [REAL_SETS, [name for name in SHAPES if "copiers" in name], list(SHAPES)[4:-1]]
+    kinds = [REAL_SETS, *([name for name in list(SHAPES)[:-1] if ("copiers" in name) == ring] for ring in (1, 0))]
     rows = [["removed", "real, mean", "real, worst", "copiers, mean", "no copiers, mean", "no copiers, worst"]]
-    rows[0] += ["calibration error, real", "pair recall"]
+    rows[0] += ["calibration error, real", "pair precision", "pair recall"]
     for ingredient, without in REMOVED.items():
         with without:
             on_real, rings, honest = (pd.DataFrame([measure(name) for name in names]) for names in kinds)
@@ -95,7 +104,7 @@ def main() -> None:
             honest["gain"].mean(),
             honest["gain"].min(),
         )
-        rest = f"{on_real['error'].mean():.3f}", f"{rings['pair R'].mean():.2f}"
+        rest = f"{on_real['error'].mean():.3f}", *(f"{rings[pair].mean():.2f}" for pair in ("pair P", "pair R"))
         rows.append([ingredient, *(f"{gain:+.3f}" for gain in gains), *rest])
     show("The gain in F1 with each ingredient removed", rows)
 

@@ -40,6 +40,22 @@ def test_rings_are_found_and_outvoted():
     assert gain(claims, gold, result) > 0.1
 
 
+@pytest.mark.parametrize("rings", [{}, {"ring_quality": 0.15, "false_values": 3, "ring_reach": 0.6}])
+def test_neither_two_good_sources_nor_two_poor_rings_are_taken_for_copiers(rings):
+    claims, _, sources = generate("copiers", sources=84, objects=800, hottest=40, seed=1, **rings)
+    pairs, ring = CalibratedSmartMTD().fit(claims).copying, sources.set_index("source")["ring"]
+    assert (pairs["source"].map(ring) == pairs["other"].map(ring)).all()
+    assert pairs["group"].nunique() == 2
+
+
+def test_objects_with_one_or_two_sources_set_the_prior_only_if_there_are_no_others():
+    claims = generate("small", seed=7)[0]
+    lonely = frame([claim for o in range(3000) for claim in said(f"lonely {o}", s1="x", s2="x")])
+    alone, beside = (CalibratedSmartMTD().fit(c).run["model"]["prior"] for c in (claims, pd.concat([claims, lonely])))
+    assert beside == pytest.approx(alone, abs=0.01)
+    assert CalibratedSmartMTD().fit(lonely).values["confidence"].min() > 0.95
+
+
 @pytest.mark.parametrize("preset", ["small", "noisy", "long-tail"])
 def test_independent_sources_are_rated_well_and_not_accused(preset):
     claims, gold, sources = generate(preset, seed=7)

@@ -113,17 +113,29 @@ class Copying:
         return tables.in_order(pd.DataFrame(ends | {name: self.pairs[name] for name in _MEASURES}))
 
 
+def _wrongness(votes: Votes) -> Array:
+    """How much of an error each fact is: 1 - the opening confidence, with its odds squared.
+
+    Otherwise the slight doubt about each of many truths adds up, and two good sources seem to share errors.
+    """
+    wrong, right = (1 - votes.opening) ** 2, votes.opening**2
+    return wrong / (wrong + right)
+
+
 def _proneness(votes: Votes) -> Columns:
-    """Each source's expected errors, and what the average source would have made on the same objects."""
+    """Each source's expected errors, and what the average source would have made on the same objects.
+
+    The average is weighted, as a value's appeal is, or two poor rings would seem to copy each other.
+    """
     block = votes.block
-    errors = block.over_claims(1 - votes.opening)
-    usual = (block.per_object(errors) / block.coverage)[block.object]
+    errors = block.over_claims(_wrongness(votes))
+    usual = (block.per_object(errors * votes.weight) / block.per_object(votes.weight))[block.object]
     return {"errors": block.per_source(errors), "usual": block.per_source(usual)}
 
 
 def _shared_errors(paired: PairedBlock, votes: Votes, sources: Columns) -> Columns:
     """For each pair: the errors it shares, those it makes (the mean of its two), and those it would share by chance."""
-    block, wrong = paired.block, 1 - votes.opening
+    block, wrong = paired.block, _wrongness(votes)
     support = block.over_claimers(votes.weight)
     own = support / (block.holds.T @ block.members)
     appeal = ratio(support - own, np.maximum(votes.total - own, 0))  # the chance that some other source gives the value

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from smartmtd_spark.blocks.arrays import TIE, Array, Columns, best_by, find, max_by, pack, sum_by
 from smartmtd_spark.blocks.block import Block
@@ -13,6 +13,7 @@ from smartmtd_spark.blocks.block import Block
 PAPERS_THRESHOLD = 4 / 9  # the vote share above which the paper's model, in effect, accepts a value
 STEEPNESS = 10
 PSEUDO_COUNTS = 10
+PRIOR_PSEUDO_COUNTS = 2
 ANCHOR = 0.5
 MOST_CORRELATION = 0.3
 
@@ -71,8 +72,9 @@ class Votes:
         return self.block.expected_counts(ANCHOR * self.opening + (1 - ANCHOR) * confidence)
 
     def moments(self, sources: Columns) -> list[float]:
-        """Sums for the prior and the correlation: true facts, facts, excess variance, and its most.
+        """Sums for the prior and the correlation: (true facts, facts) plain and weighted, excess variance, its most.
 
+        With one or two sources every candidate passes the opening vote, so such objects say nothing of the prior.
         The correlation is that of votes on true values: how much more their total varies than independence allows.
         """
         block, recall = self.block, sources["recall"][self.block.source]
@@ -82,7 +84,9 @@ class Votes:
         )
         importance = self.opening / self.total
         excess = importance @ ((block.over_claimers(self.weight) - expected) ** 2 - variance)
-        return [self.opening.sum(), len(self.opening), excess, importance @ (most**2 - variance)]
+        telling = np.maximum(1 - 2 / self.total, 0)
+        facts = [self.opening.sum(), len(self.opening), telling @ self.opening, telling.sum()]
+        return [*facts, excess, importance @ (most**2 - variance)]
 
     def decide(self, sources: Columns, pooled: Pooled) -> Columns:
         """The values table."""
@@ -137,9 +141,10 @@ def design_effect(total_weight: Array | float, correlation: float) -> Array:
 
 def pool(moments: Array) -> Pooled:
     """From the sums of `Votes.moments`. Both are fixed before the rounds, as re-estimating them feeds on itself."""
-    true, facts, excess, most = moments
+    true, facts, telling_true, telling, excess, most = moments
+    share = (telling_true + PRIOR_PSEUDO_COUNTS * (true + 1) / (facts + 2)) / (telling + PRIOR_PSEUDO_COUNTS)
     correlation = min(max(excess / most, 0), MOST_CORRELATION) if most > TIE else 0
-    return Pooled(float(np.log((true + 1) / (facts - true + 1))), float(correlation))
+    return Pooled(float(logit(share)), float(correlation))
 
 
 RATES = {
