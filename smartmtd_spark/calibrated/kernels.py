@@ -123,9 +123,8 @@ class Votes:
             chosen = top | (confidence > best[obj] / 2 + TIE)
         # The empty set competes only where some source says that there is nothing.
         nothing = np.exp(sum_by(obj, -np.logaddexp(0, score), objects))
-        empty = (np.isin(np.arange(objects), block.answer_object[block.answer_sizes == 0]) & (nothing > best + TIE))[
-            obj
-        ]
+        proposed = np.isin(np.arange(objects), block.answer_object[block.answer_sizes == 0])
+        empty = (proposed & (nothing > best + TIE))[obj]
         return chosen & ~empty, np.where(empty, 0.5, best[obj] / 2)
 
 

@@ -108,7 +108,6 @@ def _rejected(rows: pa.Table, original: pd.DataFrame) -> pd.DataFrame:
     rejected = pd.DataFrame({"reason": reasons, **columns}).rename(columns={"value": "text"})
     if rules.REJECTED_REASON in original:
         malformed = original[rules.REJECTED_REASON].notna().to_numpy()
-        rejected.loc[malformed, ["reason", "text"]] = original.loc[
-            malformed, [rules.REJECTED_REASON, rules.REJECTED_TEXT]
-        ].to_numpy()
+        from_reader = original.loc[malformed, [rules.REJECTED_REASON, rules.REJECTED_TEXT]]
+        rejected.loc[malformed, ["reason", "text"]] = from_reader.to_numpy()
     return rejected

@@ -47,9 +47,8 @@ def loosely(name: object) -> str:
 
 def find_column(columns: Sequence[object], wanted: str, role: str, where: str) -> int:
     """The place of a column, by its exact name or else by a loose match."""
-    found = [place for place, name in enumerate(columns) if name == wanted] or [
-        place for place, name in enumerate(columns) if loosely(name) == loosely(wanted)
-    ]
+    exact = [place for place, name in enumerate(columns) if name == wanted]
+    found = exact or [place for place, name in enumerate(columns) if loosely(name) == loosely(wanted)]
     if len(found) > 1:
         raise InputError(f"{where}: {len(found)} columns are named {wanted!r}. Rename all but one.")
     if not found:

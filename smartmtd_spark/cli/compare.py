@@ -34,9 +34,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(context: Context) -> None:
     """Print the table, and write what was asked for."""
     given, overwrite = context.settings, context.settings.get("overwrite", False)
-    names = [name for names in as_list(given.get("methods")) for name in names.split(",") if name] or list(
-        methods.METHODS
-    )
+    chosen = [name for names in as_list(given.get("methods")) for name in names.split(",") if name]
+    names = chosen or list(methods.METHODS)
     settings = context.model_settings(names)
     if given["out"] and Path(given["out"]).suffix.lower() not in _WRITERS:
         raise SettingError(f"--out must end in {', '.join(_WRITERS)}, which {given['out']} does not.")
@@ -61,17 +60,14 @@ def run(context: Context) -> None:
 
 def _as_csv(comparison: Comparison) -> str:
     table = comparison.table
-    return (table if "F1" in table else table.join(comparison.agreement.add_prefix("agrees_"), on="method")).to_csv(
-        index=False
-    )
+    if "F1" not in table:
+        table = table.join(comparison.agreement.add_prefix("agrees_"), on="method")
+    return table.to_csv(index=False)
 
 
 def _as_json(comparison: Comparison) -> str:
-    methods = comparison.table.to_dict("records")
-    return (
-        json.dumps({"format_version": 1, "methods": methods, "agreement": comparison.agreement.to_dict()}, indent=2)
-        + "\n"
-    )
+    content = {"methods": comparison.table.to_dict("records"), "agreement": comparison.agreement.to_dict()}
+    return json.dumps({"format_version": 1} | content, indent=2) + "\n"
 
 
 def _as_markdown(comparison: Comparison) -> str:

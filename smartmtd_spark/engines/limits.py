@@ -13,6 +13,9 @@ from smartmtd_spark.errors import TooLargeError
 from smartmtd_spark.options import Options
 from smartmtd_spark.settings import named
 
+ONE_TASK_PAIRS = Options.max_object_pairs
+"""The most pairs of one object that a single task is trusted with: about 3 GB at its peak."""
+
 _NAMED_OBJECTS = 3
 _WAYS_OUT = {
     "answer_pairs": f"merge spellings with {named('normalize')}",
@@ -43,10 +46,6 @@ def check(engine: Engine, kinds: Sequence[str], options: Options) -> int:
     if total > options.max_pairs:
         raise _refusal(f"These claims would make {total:,} pairs", "max_pairs", options, worst, kinds)
     return largest
-
-
-ONE_TASK_PAIRS = Options.max_object_pairs
-"""The most pairs of one object that a single task is trusted with: about 3 GB at its peak."""
 
 
 def pairs(engine: Engine, kinds: Sequence[str]) -> int:

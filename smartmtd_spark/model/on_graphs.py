@@ -161,9 +161,8 @@ class GraphSteps(Steps[DataFrame, Agreement, DataFrame]):
             .agg(*per_side(lambda side: -F.sum(F.col("excess") * F.col(side))))
         )
         hub = self._scratch.spark.range(1, numPartitions=1).select(F.lit(_HUB), F.lit(_HUB), F.lit(beta), F.lit(beta))
-        members = self._statements.select("source_id", "answer").union(
-            self._engine.sources.select("source_id", F.lit(_HUB))
-        )
+        hub_members = self._engine.sources.select("source_id", F.lit(_HUB))
+        members = self._statements.select("source_id", "answer").union(hub_members)
         ones = per_side(lambda _: F.lit(1.0))
         return (
             between.union(hub)

@@ -48,9 +48,8 @@ def margins(values: Table) -> pd.DataFrame:
 
     def by_band(table: Table) -> np.ndarray:
         cells = counted(table, {"confidence": 1 / 40})
-        return np.bincount(np.minimum(np.round(cells["confidence"] * 40), 39).astype(int), cells["count"], 40).astype(
-            int
-        )
+        bands = np.minimum(np.round(cells["confidence"] * 40), 39).astype(int)
+        return np.bincount(bands, cells["count"], 40).astype(int)
 
     accepted = by_band(tables.where(values, "is_true"))
     return pd.DataFrame({"confidence": edges, "accepted": accepted, "rejected": by_band(values) - accepted})

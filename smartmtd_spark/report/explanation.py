@@ -15,7 +15,7 @@ from smartmtd_spark import tables
 from smartmtd_spark.blocks.arrays import Array
 from smartmtd_spark.calibrated import kernels
 from smartmtd_spark.errors import InputError, TooLargeError
-from smartmtd_spark.report.summary import aligned, printable
+from smartmtd_spark.report.summary import aligned, printable, some
 from smartmtd_spark.tables import Table
 
 if TYPE_CHECKING:
@@ -99,8 +99,7 @@ class Explanation:
 
     def text(self, most_sources: int = 8) -> str:
         """All of it, as plain text."""
-        count = len(self._sources)
-        lines = [f"{printable(self.object)}: {count:,} source{'s' * (count != 1)}", self.rule]
+        lines = [f"{printable(self.object)}: {some(len(self._sources), 'source')}", self.rule]
         for row in self.values.to_dict("records"):
             lines += ["", f"{printable(row['value'])}: {verdict(row)}"]
             rows = [["  prior", f"{row['prior']:+.4f}"]] if row["prior"] else []
@@ -163,9 +162,8 @@ def explanations(result: Result, objects: Sequence[str]) -> dict[str, Explanatio
     sources = tables.to_pandas(
         tables.matching(result._table("sources"), "source", dependence["source"].astype(str).unique())
     )
-    values = tables.to_pandas(with_margins(values, result.run["method"])).sort_values(
-        ["is_true", "confidence", "value"], ascending=[False, False, True]
-    )
+    values = tables.to_pandas(with_margins(values, result.run["method"]))
+    values = values.sort_values(["is_true", "confidence", "value"], ascending=[False, False, True])
     found = {}
     for obj, covering in dependence.merge(sources, on="source").sort_values("source").groupby("object"):
         prior, claiming, omitting = _terms(covering, result.run)

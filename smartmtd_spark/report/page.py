@@ -14,7 +14,7 @@ from smartmtd_spark.errors import OutputError
 from smartmtd_spark.evaluation.scores import METRICS, evaluate
 from smartmtd_spark.report import content
 from smartmtd_spark.report.charts import chart
-from smartmtd_spark.report.summary import facts_of, gold_line
+from smartmtd_spark.report.summary import facts_of, gold_line, some
 from smartmtd_spark.tables import Table
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(n="{:,}".format, fixed=_fixed, text=_text)
+    templates.filters.update(n="{:,}".format, some=some, fixed=_fixed, text=_text)
     return templates
 
 

@@ -18,6 +18,11 @@ def printable(value: object) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(value))
 
 
+def some(count: int, noun: str) -> str:
+    """A count and its noun: 1 source, 2,000 sources."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """Rows as columns of text. The first `left` columns are set flush left, and the others flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -38,19 +43,19 @@ def markdown(rows: Sequence[Sequence[str]]) -> str:
 
 def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
     """A run in a few labelled lines."""
-    rows, counts, rounds = run["rows"], run["counts"], len(run["history"])
+    rows, counts, model = run["rows"], run["counts"], run["model"]
     ending = "converged in" if run["converged"] else "stopped, not converged, after"
+    rounds = some(len(run["history"]), "round")
+    sources, objects = some(counts["sources"], "source"), some(counts["objects"], "object")
     lines = [
-        (
-            "Method",
-            f"{run['method']} on the {run['engine']['name']} engine, {ending} {rounds} round{'s' * (rounds != 1)}",
-        ),
+        ("Method", f"{run['method']} on the {run['engine']['name']} engine, {ending} {rounds}"),
         ("Rows", f"{rows['read']:,} read: " + ", ".join(f"{n:,} {kind}" for kind, n in rows.items() if kind != "read")),
-        ("Claims", f"{counts['claims']:,} by {counts['sources']:,} sources about {counts['objects']:,} objects"),
-        ("Truths", f"{counts['truths']:,} of {counts['values']:,} claimed values"),
+        ("Claims", f"{counts['claims']:,} by {sources} about {objects}"),
+        ("Truths", f"{counts['truths']:,} of {some(counts['values'], 'claimed value')}"),
     ]
-    if (pairs := run["model"].get("copying_pairs")) is not None:
-        lines.append(("Copying", f"{pairs:,} pairs of sources in {run['model']['copying_groups']:,} groups"))
+    if "copying_pairs" in model:
+        pairs, groups = some(model["copying_pairs"], "pair"), some(model["copying_groups"], "group")
+        lines.append(("Copying", f"{pairs} of sources in {groups}"))
     if scores := run.get("evaluation"):
         lines += [("Accuracy", metrics_line(scores)), ("Gold", gold_line(scores))]
         if run["method"] == "smartmtd-calibrated":
@@ -66,9 +71,8 @@ def summary(run: dict[str, Any]) -> str:
 def gold_line(scores: dict[str, Any]) -> str:
     """Which gold objects counted."""
     left_out = {"with no claims": scores["unclaimed_objects"], "given as known": scores["known_objects"]}
-    return f"{scores['objects']:,} objects scored" + "".join(
-        f"; {n:,} {why} left out" for why, n in left_out.items() if n
-    )
+    notes = [f"{n:,} {why} left out" for why, n in left_out.items() if n]
+    return "; ".join([f"{some(scores['objects'], 'object')} scored", *notes])
 
 
 def scores_text(scores: Scores, top: int) -> str:

@@ -70,9 +70,8 @@ def _local(with_graphframes: bool, properties: dict[str, str], verbose: bool) ->
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         defaults |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
     settings = defaults | properties
-    if with_graphframes and "graphframes" not in settings.get("spark.jars", "") + settings.get(
-        "spark.jars.packages", ""
-    ):
+    jars = settings.get("spark.jars", "") + settings.get("spark.jars.packages", "")
+    if with_graphframes and "graphframes" not in jars:
         packages = filter(None, [settings.get("spark.jars.packages"), graphframes.coordinates()])
         settings |= {"spark.jars.packages": ",".join(packages), "spark.jars.excludes": graphframes.EXCLUDED}
 

@@ -85,9 +85,8 @@ def walk_supportive(edges: Parts[SupportiveEdges], sources: Ledger, count: int, 
     total = sources.summarize(lambda c: c["y"].sum(axis=0)).sum(axis=0)
     steps, moved = 0, np.inf
     while moved > stopping.tolerance(beta) and steps < stopping.MAX_STEPS:
-        sources = sources.tally(edges, SupportiveEdges.inflow, reads=["y"]).assign(
-            partial(move, smoothing=beta * total)
-        )
+        received = sources.tally(edges, SupportiveEdges.inflow, reads=["y"])
+        sources = received.assign(partial(move, smoothing=beta * total))
         shards = sources.summarize(
             lambda c: [c["y"].sum(axis=0), c["moved"].max(axis=0), (c["y"] * c["Z"]).max(axis=0)]
         )
