@@ -36,13 +36,18 @@ class Measured:
         return [f"{'stopped at ' * self.stopped}{self.seconds:.1f}", *(f"{size:,}" for size in sizes)]
 
 
-def measure(command: Callable[[str, list[str]], list[str]], heap: str, limit: float | None = None) -> Measured:
-    """Run what `command` makes of an output folder and some Spark properties."""
+def measure(
+    command: Callable[[str, list[str]], list[str]], heap: str, limit: float | None = None, counted: bool = True
+) -> Measured:
+    """Run what `command` makes of an output folder and some Spark properties.
+
+    Jobs and shuffled bytes are `counted` from Spark's event log, which itself takes time for every job.
+    """
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as said:
         events = Path(folder, "events")
         events.mkdir()
         logging = {"enabled": "true", "dir": events.as_uri(), "compress": "false", "rolling.enabled": "false"}
-        properties = [f"spark.eventLog.{name}={value}" for name, value in logging.items()]
+        properties = [f"spark.eventLog.{name}={value}" for name, value in logging.items() if counted]
         properties += [f"spark.driver.memory={heap}", f"spark.local.dir={folder}"]
         environment = os.environ | {"SPARK_LOCAL_IP": "127.0.0.1"}
         began, memory, python_memory, stopped = time.perf_counter(), 0, 0, False

@@ -7,12 +7,15 @@ import sys
 import tempfile
 import timeit
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
 from common import data_folder, real, show, yes_no_tasks
 from measure import Measured, measure
 
 from smartmtd_spark import Result, SmartMTD
+from smartmtd_spark.spark.session import LEAN
 
 HERE = Path(__file__).parent
 SMARTMTD = [sys.executable, "-m", "smartmtd_spark"]
@@ -20,19 +23,21 @@ STRAIGHTFORWARD_LIMIT = 6
 """The straightforward version is stopped at this many times the best distributed engine's time."""
 
 
-def product(*arguments: str, heap: str = "4g") -> Measured:
+def product(*arguments: str, heap: str = "4g", counted: bool = True) -> Measured:
     """A whole smartmtd command."""
 
     def command(out: str, properties: list[str]) -> list[str]:
         target = ["--out", out] if arguments[0] == "run" else []
         return [*SMARTMTD, *arguments, *target, *(f"--conf={item}" for item in properties)]
 
-    return measure(command, heap)
+    return measure(command, heap, counted=counted)
 
 
-def yardstick(script: str, claims: str, limit: float | None = None) -> Measured:
-    """One of the programs beside this one."""
-    return measure(lambda out, properties: [sys.executable, str(HERE / script), claims, out, *properties], "4g", limit)
+def yardstick(script: str, claims: str, limit: float | None = None, counted: bool = True) -> Measured:
+    """One of the programs beside this one, in a session tuned as the product's is."""
+    lean = [f"{name}={value}" for name, value in LEAN.items()]
+    program = [sys.executable, str(HERE / script), claims]
+    return measure(lambda out, properties: [*program, out, *lean, *properties], "4g", limit, counted)
 
 
 def generate(preset: str, folder: str) -> str:
@@ -70,13 +75,19 @@ def in_process(_: str) -> None:
 
 
 def books(_: str) -> None:
-    """Whole commands on small data."""
+    """Whole commands on small data. They are short, so each time is the median of three, taken in turns."""
     claims, gold = (str(data_folder() / "books" / f"{name}.csv") for name in ("claims", "gold"))
-    runs = {"bare Spark job": yardstick("bare_job.py", claims)}
-    runs |= {engine: product("run", claims, "--engine", engine) for engine in ("auto", "dataframe", "pregel")}
-    runs["auto, with gold"] = product("run", claims, "--gold", gold)
-    runs["compare, 12 methods"] = product("compare", claims, "--gold", gold)
-    table("Books, whole command", runs)
+    commands = {engine: ("run", claims, "--engine", engine) for engine in ("auto", "dataframe", "pregel")}
+    commands["auto, with gold"] = ("run", claims, "--gold", gold)
+    commands["compare, 12 methods"] = ("compare", claims, "--gold", gold)
+
+    def turn(counted: bool) -> dict[str, Measured]:
+        bare = {"bare Spark job": yardstick("bare_job.py", claims, counted=counted)}
+        return bare | {name: product(*arguments, counted=counted) for name, arguments in commands.items()}
+
+    runs, timed = turn(counted=True), [turn(counted=False) for _ in range(3)]
+    seconds = {name: median(each[name].seconds for each in timed) for name in runs}
+    table("Books, whole command", {name: replace(run, seconds=seconds[name]) for name, run in runs.items()})
 
 
 def parent_children(folder: str) -> None:

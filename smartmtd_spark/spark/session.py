@@ -21,6 +21,18 @@ from smartmtd_spark.errors import SetupError, first_line
 from smartmtd_spark.spark import graphframes
 from smartmtd_spark.spark.tuning import context_of
 
+LEAN = {
+    "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+    "spark.ui.enabled": "false",
+    "spark.ui.showConsoleProgress": "false",
+    "spark.sql.ui.explainMode": "simple",
+    "spark.sql.maxPlanStringLength": "100",
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+    "spark.sql.artifact.isolation.enabled": "false",
+    "spark.sql.codegen.cache.maxEntries": "2000",
+}
+"""For a session of our own. A fit is many small queries: describe none of them to a UI, and compile each once."""
+
 
 def is_provided() -> bool:
     """Whether this process was given a Spark: by spark-submit, Databricks, a Connect URL or the calling program."""
@@ -58,14 +70,7 @@ def _submitted(properties: dict[str, str]) -> SparkSession:
 def _local(with_graphframes: bool, properties: dict[str, str], verbose: bool) -> SparkSession:
     check_java()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-    defaults = {
-        "spark.app.name": "smartmtd",
-        "spark.master": "local[*]",
-        "spark.driver.memory": "4g",
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-    }
+    defaults = {"spark.app.name": "smartmtd", "spark.master": "local[*]", "spark.driver.memory": "4g"} | LEAN
     if properties.get("spark.master", "local").startswith("local"):
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         defaults |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
