@@ -72,6 +72,11 @@ def test_the_page_stays_small_and_says_what_it_left_out():
     assert "hardly separates these sources" in page
 
 
+def test_a_chart_of_thousands_of_different_sources_stays_small():
+    result = CalibratedSmartMTD().fit(generate("long-tail")[0])
+    assert len(result.chart("sources").data_uri()) < 200_000
+
+
 def test_spark_tables_give_the_same_report_and_explanations(spark):
     local = CalibratedSmartMTD().fit(read_claims(FILMS))
     spread = Result({name: to_spark(table, spark) for name, table in local._stored.items()}, local.run, spark)

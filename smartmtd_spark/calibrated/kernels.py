@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -85,7 +86,7 @@ class Votes:
         importance = self.opening / self.total
         excess = importance @ ((block.over_claimers(self.weight) - expected) ** 2 - variance)
         telling = np.maximum(1 - 2 / self.total, 0)
-        facts = [self.opening.sum(), len(self.opening), telling @ self.opening, telling.sum()]
+        facts: list[Any] = [self.opening.sum(), len(self.opening), telling @ self.opening, telling.sum()]
         return [*facts, excess, importance @ (most**2 - variance)]
 
     def decide(self, sources: Columns, pooled: Pooled) -> Columns:

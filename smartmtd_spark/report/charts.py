@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 BLUE, GREY, ORANGE, GREEN, PURPLE, INK = "#2a6fb0", "#b4bcc6", "#d9822b", "#2e8b6a", "#8a63b8", "#46505c"
 _SERIES = (GREY, GREEN, ORANGE, BLUE, PURPLE)
+_MOST_LARGE_DOTS = 200  # more would merge into a blot, and SVG spends 700 bytes on each
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:.0e}".replace("e-0", "e-"))
 
 
@@ -32,7 +33,7 @@ class Chart(Figure):
         """The chart as SVG, for an img element."""
         svg = io.BytesIO()
         with mpl.rc_context({"svg.hashsalt": "smartmtd"}):
-            self.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+            self.savefig(svg, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
         return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
     def _repr_html_(self) -> str:
@@ -92,10 +93,10 @@ def _margins(axes: Axes, data: pd.DataFrame) -> None:
 
 
 def _sources(axes: Axes, data: pd.DataFrame) -> None:
-    size = 18 * (data["count"] ** 0.5).clip(upper=12)
-    axes.scatter(
-        data["positive_precision"], data["negative_precision"], size, BLUE, alpha=0.55, linewidths=0, clip_on=False
-    )
+    counts, crowded = data["count"], len(data) > _MOST_LARGE_DOTS
+    size = 1 + 20 * (counts / counts.max()) ** 0.5 if crowded else 18 * (counts**0.5).clip(upper=12)
+    places = data["positive_precision"], data["negative_precision"]
+    axes.scatter(*places, size, BLUE, alpha=0.55, linewidths=0, clip_on=False, rasterized=crowded)
     low = min(0.5, data["positive_precision"].min() - 0.03), min(0.5, data["negative_precision"].min() - 0.03)
     axes.set(xlim=(low[0], 1.02), ylim=(low[1], 1.02))
     axes.set(
