@@ -17,11 +17,11 @@ from smartmtd_spark.cli.main import main
 def arguments(owner, function):
     """Each argument with its default, and its place if it may be given by place."""
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
-        by_place = f" at {place}" * (argument.kind is argument.POSITIONAL_OR_KEYWORD)
+        by_place = f" at {place}" if argument.kind is argument.POSITIONAL_OR_KEYWORD else ""
         if argument.default is not argument.empty:
             yield f"{owner}({argument.name}={argument.default!r}){by_place}"
         else:
-            yield f"{owner}({'**' * (argument.kind is argument.VAR_KEYWORD)}{argument.name}){by_place}"
+            yield f"{owner}({'**' if argument.kind is argument.VAR_KEYWORD else ''}{argument.name}){by_place}"
 
 
 def members(owner, kind):
@@ -63,6 +63,33 @@ def returned():
         yield from (f"read_claims({name})" for name in re.findall(r"'(\w+)'", str(error))[1:])
 
 
+def returned_by_fuse():
+    records = pd.DataFrame(
+        {"source": ["a", "a", "b", None], "object": "o", "name": ["x", "y", "x", "x"], "size": ["1", "1", "big", "2"]}
+    )
+    result = smartmtd_spark.fuse(records, {"name": "text", "size": "number"})
+    scores, explanation = smartmtd_spark.evaluate(result, records[:1].drop(columns="source")), result.explain("o")
+    for owner, thing in {"fused": result, "fused scores": scores, "fused explanation": explanation}.items():
+        yield from members(owner, type(thing))
+        for name in dir(thing):
+            if not name.startswith("_") and isinstance(table := getattr(thing, name), pd.DataFrame):
+                yield from (f"{owner}.{name}: {column}" for column in table.columns)
+    yield from (f"fused.review(): {column}" for column in result.review().columns)
+    yield from (f"fused scores.as_dict(): {key}" for key in scores.as_dict())
+    yield from (f"fused.run: fields {key}" for key in result.run["fields"][0])
+    for key, inner in result.run.items():
+        yield from (f"fused.run: {key} {name}".strip() for name in (inner if isinstance(inner, dict) else [""]))
+
+
+def returned_after_learning():
+    claims, gold, _ = smartmtd_spark.generate(claims=600)
+    result = smartmtd_spark.CalibratedSmartMTD().fit(claims, known=gold)
+    yield from (f"result.review(): {column}" for column in smartmtd_spark.SmartMTD().fit(claims).review().columns)
+    yield from (f"learnt.{name}: {column}" for name in ("values", "sources") for column in getattr(result, name))
+    for key, inner in result.run["model"].items():
+        yield from (f"learnt.run: model {key} {name}".strip() for name in (inner if isinstance(inner, dict) else [""]))
+
+
 def helped(*command):
     with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
         main([*command, "--help"])
@@ -82,7 +109,7 @@ def on_the_command_line():
 
 
 def surface():
-    return sorted({*in_python(), *returned(), *on_the_command_line()})
+    return sorted({*in_python(), *returned(), *returned_by_fuse(), *returned_after_learning(), *on_the_command_line()})
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from cases import EVERYTHING, FILMS, ROOT, assert_same, frame
 
-from smartmtd_spark import SmartMTD, SmartMTDError
+from smartmtd_spark import CalibratedSmartMTD, SmartMTD, SmartMTDError
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.baselines import LTM
 from smartmtd_spark.methods import catalogue
@@ -84,11 +84,18 @@ def test_runs_that_share_a_folder_leave_each_other_and_other_files_alone(tmp_pat
     assert [path.name for path in tmp_path.iterdir()] == ["smartmtd-notes.txt"]
 
 
-def test_checkpoints_of_format_1_still_resume(tmp_path):
+@pytest.mark.parametrize(
+    ("sample", "method", "given"),
+    [
+        ("checkpoint-1", SmartMTD, {}),
+        ("checkpoint-1-calibrated", CalibratedSmartMTD, {"known": CLAIMS[:3][["object", "value"]]}),
+    ],
+)
+def test_checkpoints_of_format_1_still_resume(tmp_path, sample, method, given):
     """Never write these files again: they stand for what users have stored."""
-    folder = shutil.copytree(ROOT / "tests/stored/checkpoint-1", tmp_path / "state")
-    resumed = SmartMTD(checkpoint_dir=folder, resume=True, **ROUNDS).fit(CLAIMS)
-    assert_same(resumed, SmartMTD(**ROUNDS).fit(CLAIMS))
+    folder = shutil.copytree(ROOT / "tests/stored" / sample, tmp_path / "state")
+    resumed = method(checkpoint_dir=folder, resume=True, **ROUNDS).fit(CLAIMS, **given)
+    assert_same(resumed, method(**ROUNDS).fit(CLAIMS, **given))
     assert not list(folder.iterdir())
 
 

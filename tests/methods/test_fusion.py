@@ -1,6 +1,7 @@
 """Fusing records: the answers, the ratings, what is learnt, and the engines' agreement."""
 
 import datetime as dt
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -230,6 +231,18 @@ def test_a_run_that_died_resumes(tmp_path, monkeypatch):
         fuse(records, fields, **settings)
     assert_alike(fuse(records, fields, resume=True, **settings), whole)
     assert len(steps) == 5
+
+
+def test_checkpoints_of_format_1_still_resume(tmp_path, caplog):
+    """Never write these files again: they stand for what users have stored."""
+    records, fields, gold = of_every_kind()
+    records["a"] = records["a"].mask(records["source"] == "u")
+    folder = shutil.copytree(ROOT / "tests/stored/checkpoint-1-fused", tmp_path / "state")
+    settings = {"known": gold[:12], "tolerance": 0, "max_rounds": 4}
+    with caplog.at_level("INFO"):
+        resumed = fuse(records, fields, checkpoint_dir=folder, resume=True, **settings)
+    assert "Resuming after round 2" in caplog.text
+    assert_alike(resumed, fuse(records, fields, **settings))
 
 
 def test_spark_gives_the_drivers_result_and_saves_it(spark, as_if_large, tmp_path, monkeypatch):
