@@ -56,13 +56,13 @@ REMOVED = {
     "nothing": nullcontext(),
     "copy detection": patch.object(solvers, "search", lambda *_: Copying.none()),
     "mirrors": patch.object(search, "find_mirrors", lambda blocks, pairs, twins, objects: twins.only([])),
-    "the shared-error test": patch.object(shared_errors, "LEAST_EVIDENCE", np.inf),
+    "the shared-error test": patch.object(shared_errors, "MIN_EVIDENCE", np.inf),
     "counting suspects once": patch.object(shared_errors, "suspect", lambda pairs, _: 0 * pairs["common_objects"]),
     "each source's own rates": patch.object(kernels, "PSEUDO_COUNTS", 1e12),
     "shrinking to the pooled rates": patch.object(kernels, "PSEUDO_COUNTS", 1e-3),
     "the rounds of EM": patch.object(kernels, "ANCHOR", 1),
     "the anchor": patch.object(kernels, "ANCHOR", 0),
-    "the correlation": patch.object(kernels, "MOST_CORRELATION", 0),
+    "the correlation": patch.object(kernels, "MAX_CORRELATION", 0),
     "the prior": patch.object(
         kernels, "pool", lambda sums, pool=kernels.pool: kernels.Pooled(0, pool(sums).correlation)
     ),

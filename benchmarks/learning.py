@@ -21,7 +21,7 @@ from smartmtd_spark.report.charts import BLUE, GREY, ORANGE
 SETS = tuple(name for name in REAL_SETS if name != "football")  # it has 15 objects in all
 COUNTS = (0, 5, 10, 30, 100)
 DRAWS = 5
-MOST_SCORED = 3000
+MAX_SCORED = 3000
 COLOURS = {"calibrated": BLUE, "crowd-kit Dawid-Skene": ORANGE, "voting": GREY}
 
 
@@ -37,7 +37,7 @@ def split(gold: pd.DataFrame, count: int, draw: int) -> tuple[pd.DataFrame, pd.D
     """Known truths and the gold that is left, which is at least a third."""
     objects = np.random.default_rng(draw).permutation(gold["object"].unique())
     count = min(count, 2 * len(objects) // 3)
-    return gold[gold["object"].isin(objects[:count])], gold[gold["object"].isin(objects[count:][:MOST_SCORED])]
+    return gold[gold["object"].isin(objects[:count])], gold[gold["object"].isin(objects[count:][:MAX_SCORED])]
 
 
 def trial(name: str, count: int, draw: int) -> dict[str, Scores]:

@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from smartmtd_spark import read_claims
 from smartmtd_spark.base.spark.session import session
 from smartmtd_spark.base.spark.tuning import sized_for
-from smartmtd_spark.engines.blocks.ledger import cosine_distance
+from smartmtd_spark.engines.blocks.sharded_table import cosine_distance
 
 BETA, SIDES = 0.1, ("pos", "neg")
 TOP_PRECISION, TOP_DEPENDENCE = {"pos": 1.0, "neg": 0.9}, {"pos": 1.0, "neg": 0.8}

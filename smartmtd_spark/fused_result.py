@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.settings import among
+from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.claims.cells.settings import CellSettings, Field
 from smartmtd_spark.reading.columns.request import ReadOptions
 from smartmtd_spark.report.review import sheet
@@ -140,9 +140,9 @@ class FusedResult:
     def _evaluate(self, gold: Any) -> CellScores:
         from smartmtd_spark.evaluation import cell_gold, cell_scores
 
-        settings = among(CellSettings, self.run["settings"])
+        settings = settings_from(CellSettings, self.run["settings"])
         if not isinstance(gold, cell_gold.Loaded):
-            options = among(ReadOptions, self.run.get("input", {}).get("options", {}))
+            options = settings_from(ReadOptions, self.run.get("input", {}).get("options", {}))
             gold = cell_gold.load(gold, settings, options, self._data.spark)
         return cell_scores.score(self._data, cell_gold.told(gold, self._fields), self._fields)
 
@@ -152,6 +152,6 @@ class FusedResult:
         if table in data and table.name not in self._handed_out:
             held = data.stored[table.name]
             if data.spark:
-                held = tables.to_spark(tables.left_in_arrow(held) if isinstance(held, pa.Table) else held, data.spark)
-            self._handed_out[table.name] = tables.opened(held)
+                held = tables.to_spark(tables.arrow_backed(held) if isinstance(held, pa.Table) else held, data.spark)
+            self._handed_out[table.name] = tables.as_dataframe(held)
         return self._handed_out.get(table.name)

@@ -12,12 +12,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.arrays import Array, number, pack, runs, unpack
-from smartmtd_spark.base.settings import COUNT, POSITIVE_SHARE, SHARE, Rule, Settings, named, setting
+from smartmtd_spark.base.arrays import Array, concat_ranges, factorize, pack, unpack
+from smartmtd_spark.base.settings import COUNT, POSITIVE_SHARE, SHARE, Settings, Validator, named, setting
 from smartmtd_spark.base.settings import number as real
 from smartmtd_spark.errors import SettingError
 
-_WHOLE = Rule(int, "a whole number, 0 or more", lambda x: isinstance(x, numbers.Integral) and int(x) >= 0)
+_WHOLE = Validator(int, "a whole number, 0 or more", lambda x: isinstance(x, numbers.Integral) and int(x) >= 0)
 _SKEW = real("of 0 or more", lambda x: x >= 0)
 _BATCH_STATEMENTS = 300_000
 _FIRST_FALSE = 1 << 20
@@ -145,7 +145,7 @@ class World:
                 objects, heat, order[arrivals[objects[0]] : arrivals[objects[-1] + 1]], index
             )
             truths = self._truths[objects]
-            gold = {"object": np.repeat(objects, truths), "value": runs(np.zeros_like(truths), truths)}
+            gold = {"object": np.repeat(objects, truths), "value": concat_ranges(np.zeros_like(truths), truths)}
             yield (
                 pa.table(
                     {"source": _named("s", source), "object": _named("o", obj), "value": _value_names(obj, value)}
@@ -182,7 +182,7 @@ class World:
         statements = pack(obj, source)[present]
         if shape.mirror_coverage:
             statements = self._with_mirrors(statements, objects, reached, random)
-        obj, source = unpack(number(statements)[0])
+        obj, source = unpack(factorize(statements)[0])
 
         ring = self._ring[source]
         if shape.mergers:
@@ -190,14 +190,18 @@ class World:
             ring = (ring + (other & (~own | (random.random(len(obj)) < 0.5)))) % shape.rings
 
         copying = random.random(len(obj)) < self._copy_rate[source]
-        authors, author = number(pack(obj, np.where(copying, shape.sources + ring, source)))
+        authors, author = factorize(pack(obj, np.where(copying, shape.sources + ring, source)))
         about, who = unpack(authors)
         precision, recall = (
             np.append(rate, [shape.ring_quality] * shape.rings)[who] for rate in (self._precision, self._recall)
         )
         answer, value = self._answers(self._truths[about], precision, recall, random)
         sizes = np.bincount(answer, minlength=len(authors))[author]
-        return np.repeat(source, sizes), np.repeat(obj, sizes), value[runs(np.searchsorted(answer, author), sizes)]
+        return (
+            np.repeat(source, sizes),
+            np.repeat(obj, sizes),
+            value[concat_ranges(np.searchsorted(answer, author), sizes)],
+        )
 
     def _offers(self, reached: Array, row: Array, source: Array) -> tuple[Array, Array]:
         """Whether a copier's own ring covers the object in a row of `reached`, and whether a ring it merges does."""
@@ -223,11 +227,11 @@ class World:
         lucky = random.random(len(silent)) < precision[silent]
         wrong = np.concatenate([wrong, silent[~lucky]])
         keys = [
-            pack(right, runs(np.zeros_like(truths), truths))[recalled],
+            pack(right, concat_ranges(np.zeros_like(truths), truths))[recalled],
             pack(silent, random.integers(truths[silent]))[lucky],
             pack(wrong, _FIRST_FALSE + np.searchsorted(mistakes, random.random(len(wrong)))),
         ]
-        return unpack(number(np.concatenate(keys))[0])
+        return unpack(factorize(np.concatenate(keys))[0])
 
 
 def _cumulative_power_law(size: int, exponent: float, boost: Array | float = 1) -> Array:

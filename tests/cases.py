@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import strategies as st
 
-from smartmtd_spark.base.tables import in_order, to_pandas
+from smartmtd_spark.base.tables import sort_by_keys, to_pandas
 
 ROOT = Path(__file__).parents[1]
 FILMS, FILMS_GOLD = ROOT / "examples/films/claims.csv", ROOT / "examples/films/gold.csv"
@@ -96,7 +96,7 @@ def assert_same(result, expected, tolerance=1e-6):
         if tables[1] is None:
             assert tables[0] is None
             continue
-        one, other = (in_order(to_pandas(table)) for table in tables)
+        one, other = (sort_by_keys(to_pandas(table)) for table in tables)
         pd.testing.assert_frame_equal(one, other, check_dtype=False, atol=tolerance, rtol=0, obj=name)
     assert result.run["rows"] == expected.run["rows"]
     assert len(result.history) == len(expected.history)

@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 from smartmtd_spark.base import ids, tables
 from smartmtd_spark.base.settings import COUNT, named
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.choice import Needs, Workspace, load
+from smartmtd_spark.engines.choice import Requirements, Workspace, load
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.evaluation.scores import METRICS, Scores, harmonic_mean, score, warn_if_few_match
@@ -91,7 +91,7 @@ def compare(
         raise SettingError(f"{named('repeat')} must be {COUNT.wording}, not {repeat!r}.")
     options = chosen[names[0]]
     truths = None if gold is None else Gold.of(gold, options.object_column, options.value_column)
-    needs = Needs(
+    needs = Requirements(
         sorted({kind for method in chosen.values() for kind in method._needs.pairs}),
         any(method._needs.walks for method in chosen.values()),
     )
@@ -119,7 +119,7 @@ def compare(
 def _scorer(workspace: Workspace, gold: Gold, normalize: str) -> Callable[[Table], Scores]:
     """Scores a method's values by id. Only the gold objects' are ever labelled."""
     engine = workspace.engine
-    facts = engine.keep(ids.matching(engine.facts, "object", gold.cells))
+    facts = engine.persist(ids.matching(engine.facts, "object", gold.cells))
     objects = tables.to_pandas(ids.matching(engine.objects, "object", gold.cells))
     return lambda values: score(
         tables.join(values, facts, _FACT), objects if len(objects) else engine.objects, gold, normalize
@@ -141,7 +141,7 @@ class _Trial:
         self.rounds: list[dict[str, Any]] = []
         engine = workspace.engine
         if not (engine.name == "pregel" and method._needs.walks):  # what methods share is timed for none of them
-            _ = engine.ledger, engine.paired_blocks if method._needs.pairs else None
+            _ = engine.source_shards, engine.paired_blocks if method._needs.pairs else None
 
         def watch(solver: Solver, entry: dict[str, Any]) -> None:
             if scorer:
@@ -154,7 +154,7 @@ class _Trial:
         for _repetition in range(repeat):
             solver = method._solver(engine)
             history, converged = run_rounds(method, solver)
-            values = engine.keep(tables.select(decided(method, solver.values()), [*_FACT, "confidence", "is_true"]))
+            values = engine.persist(tables.select(decided(method, solver.values()), [*_FACT, "confidence", "is_true"]))
         seconds = (time.perf_counter() - began) / repeat
         log.info("%s: %d round(s), %.2f s", name, len(history), seconds)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import progress, tables
-from smartmtd_spark.base.settings import among
+from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.fused_result import FusedResult
@@ -61,11 +61,11 @@ def fuse(
         if "field" in settings:
             raise SettingError("The fields are given twice. Leave out field=.")
         own = from_fields(fields) if isinstance(fields, Mapping) else {"field": fields, "within": []}
-        settings |= own | {"within": [*own["within"], *among(CellSettings, settings).all_of("within")]}
+        settings |= own | {"within": [*own["within"], *settings_from(CellSettings, settings).all_of("within")]}
     cells, options, method = settled(settings)
     is_file = isinstance(records, str | os.PathLike)
     if not is_file:
-        records = tables.accept(records, "Records", "its path")
+        records = tables.from_user(records, "Records", "its path")
         spark = records.sparkSession if hasattr(type(records), "sparkSession") else spark
         if files:
             raise SettingError("files= describes files, and these records are a DataFrame. Rename its columns instead.")
@@ -86,4 +86,4 @@ def fuse(
 def settled(settings: Mapping[str, Any]) -> tuple[CellSettings, ReadOptions, CalibratedSmartMTD]:
     """The settings of the cells, of the files and of the model, each checked."""
     model = {name: value for name, value in settings.items() if name in MODEL}
-    return among(CellSettings, settings), among(ReadOptions, settings), CalibratedSmartMTD(**model)
+    return settings_from(CellSettings, settings), settings_from(ReadOptions, settings), CalibratedSmartMTD(**model)

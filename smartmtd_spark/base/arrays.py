@@ -30,7 +30,7 @@ def max_by(group: Array, values: Array, groups: int) -> Array:
     return largest
 
 
-def best_by(group: Array, scores: Array, groups: int) -> Array:
+def is_argmax_by(group: Array, scores: Array, groups: int) -> Array:
     """Mark the best score of each group. Among ties the first wins."""
     top = max_by(group, scores, groups)[group]
     leaders = np.flatnonzero(scores >= top - TIE * np.maximum(1, np.abs(top)))
@@ -45,14 +45,14 @@ def ratio(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> 
     return np.divide(top, bottom, out=out, where=np.not_equal(bottom, 0))
 
 
-def starts(lengths: Array) -> Array:
+def offsets_of(lengths: Array) -> Array:
     """Where each of several runs begins when they are laid end to end."""
     return np.cumsum(lengths) - lengths
 
 
-def runs(firsts: Array, lengths: Array) -> Array:
+def concat_ranges(firsts: Array, lengths: Array) -> Array:
     """The ranges first, first + 1, ... of the given lengths, laid end to end."""
-    places = np.repeat(firsts - starts(lengths), lengths).astype(np.int64, copy=False)
+    places = np.repeat(firsts - offsets_of(lengths), lengths).astype(np.int64, copy=False)
     places += np.arange(len(places))
     return places
 
@@ -80,7 +80,7 @@ def distinct(keys: Array) -> Array:
     return keys[is_first(keys)]
 
 
-def order_of(keys: Array) -> Array:
+def stable_argsort(keys: Array) -> Array:
     """A stable argsort. Sorting ids with their places attached is several times faster, where both fit in 63 bits."""
     if keys.dtype.kind == "i" and len(keys) and keys.min() >= 0:
         high, low = unpack(keys.astype(np.int64, copy=False))
@@ -93,13 +93,13 @@ def order_of(keys: Array) -> Array:
     return np.argsort(keys, kind="stable")
 
 
-def number(keys: Array) -> tuple[Array, Array]:
+def factorize(keys: Array) -> tuple[Array, Array]:
     """The sorted distinct keys, and each key's place among them."""
     if keys.dtype.kind == "i" and len(keys) and keys.min() >= 0 and keys.max() < 4 * len(keys):
         present = np.zeros(keys.max() + 1, dtype=bool)
         present[keys] = True
         return np.flatnonzero(present).astype(keys.dtype), (np.cumsum(present, dtype=np.int32) - 1)[keys]
-    order, places = order_of(keys), np.empty(len(keys), dtype=np.int32)
+    order, places = stable_argsort(keys), np.empty(len(keys), dtype=np.int32)
     in_order = keys[order]
     first = is_first(in_order)
     places[order] = np.cumsum(first, dtype=np.int32) - 1
@@ -111,7 +111,7 @@ def scrambled(keys: Array) -> Array:
     return pd.util.hash_array(keys.astype(np.int64))
 
 
-def find(haystack: Array, needles: Array) -> Array:
+def index_in(haystack: Array, needles: Array) -> Array:
     """The place of each needle in a sorted array, or -1."""
     if not len(haystack):
         return np.full(len(needles), -1)
@@ -124,7 +124,7 @@ def take(columns: Columns, rows: Array) -> Columns:
     return {name: column[rows] for name, column in columns.items()}
 
 
-def stack(pieces: Iterable[Columns]) -> Columns:
+def concat(pieces: Iterable[Columns]) -> Columns:
     """Tables with the same columns, one under the other."""
     pieces = list(pieces)
     if len(pieces) == 1:
@@ -132,7 +132,7 @@ def stack(pieces: Iterable[Columns]) -> Columns:
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
-def deal(homes: Array, count: int) -> dict[int, Array]:
+def rows_by_partition(homes: Array, count: int) -> dict[int, Array]:
     """For each of `count` homes, the rows that belong there."""
     order = np.argsort(homes.astype(np.min_scalar_type(count)), kind="stable")
     return dict(enumerate(np.split(order, np.cumsum(np.bincount(homes, minlength=count))[:-1])))

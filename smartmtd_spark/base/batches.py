@@ -8,18 +8,18 @@ import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.spark.workers import own_python
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.spark.workers import using_driver_python
+from smartmtd_spark.base.tables import AnyTable
 
 
-def held(table: Held) -> Held:
+def arrow_or_spark(table: AnyTable) -> AnyTable:
     """In Arrow, unless it is Spark's."""
     return tables.to_arrow(table) if isinstance(table, pd.DataFrame) else table
 
 
-def mapped(table: Held, function: Callable[[pa.Table], pa.Table]) -> Held:
+def map_batches(table: AnyTable, function: Callable[[pa.Table], pa.Table]) -> AnyTable:
     """The function works row by row. What it makes of no rows gives the types."""
-    table = held(table)
+    table = arrow_or_spark(table)
     if isinstance(table, pa.Table):
         return function(table)
     given = tables.arrow_schema(table.schema)
@@ -29,5 +29,5 @@ def mapped(table: Held, function: Callable[[pa.Table], pa.Table]) -> Held:
         for batch in batches:
             yield from function(pa.Table.from_batches([batch]).rename_columns(given.names).cast(given)).to_batches()
 
-    with own_python(table.sparkSession):
-        return tables.at(table, range(len(given))).mapInArrow(task, tables.spark_schema(made))
+    with using_driver_python(table.sparkSession):
+        return tables.select_by_position(table, range(len(given))).mapInArrow(task, tables.spark_schema(made))

@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-Column = Any
+ArrowColumn = Any
 """An Arrow array, in chunks or not."""
 
 _UNSIGNED_64 = pa.decimal128(20, 0)  # as Spark has it
@@ -35,14 +35,14 @@ _PLAIN_TYPE_OF = {
 } | dict.fromkeys(("uint8", "uint16", "uint32", "uint64"), pa.int64())
 
 
-def column_of(series: pd.Series) -> Column:
+def column_of(series: pd.Series) -> ArrowColumn:
     """A pandas column in a plain type. One of nothing but nulls counts as text."""
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
     try:
-        return plain(pa.array(series, from_pandas=True))
+        return to_plain_type(pa.array(series, from_pandas=True))
     except (pa.ArrowInvalid, pa.ArrowTypeError, OverflowError):
-        return plain(pa.array([_known_to_arrow(cell) for cell in series], from_pandas=True))
+        return to_plain_type(pa.array([_known_to_arrow(cell) for cell in series], from_pandas=True))
 
 
 def _known_to_arrow(cell: Any) -> Any:
@@ -53,20 +53,20 @@ def _known_to_arrow(cell: Any) -> Any:
     return str(cell) if isinstance(cell, uuid.UUID | pd.Period | pd.Interval) else cell
 
 
-def plain(column: Column) -> Column:
+def to_plain_type(column: ArrowColumn) -> ArrowColumn:
     """The same cells in a plain type. Those that would lose something in it, such as nanoseconds, become text."""
     kind, family = column.type, _family(column.type)
     if isinstance(kind, pa.BaseExtensionType):
-        return _without_extension(whole(column))
+        return _without_extension(combine_chunks(column))
     if family == "dictionary":
-        coded = whole(column)
-        return plain(coded.dictionary).take(coded.indices)
+        coded = combine_chunks(column)
+        return to_plain_type(coded.dictionary).take(coded.indices)
     if "list" in family:
-        column = whole(column)
+        column = combine_chunks(column)
         lengths = np.asarray(pc.list_value_length(column).fill_null(0))
-        return lists_of(plain(column.flatten()), lengths, missing=column.is_null())
+        return lists_of(to_plain_type(column.flatten()), lengths, missing=column.is_null())
     if family == "halffloat":
-        return pa.array(whole(column).to_numpy(zero_copy_only=False).astype(np.float32), from_pandas=True)
+        return pa.array(combine_chunks(column).to_numpy(zero_copy_only=False).astype(np.float32), from_pandas=True)
     try:
         return column if kind == _plain_type(kind) else column.cast(_plain_type(kind))
     except pa.ArrowInvalid:
@@ -93,10 +93,10 @@ def _without_extension(column: pa.ExtensionArray) -> pa.Array:
     if name in _WRITTEN_OUT:
         cells = pa.table({"cells": column}).to_pandas()["cells"]
         return pa.array([None if pd.isna(cell) else str(cell) for cell in cells], pa.string())
-    return plain(column.storage)
+    return to_plain_type(column.storage)
 
 
-def whole(column: Column) -> pa.Array:
+def combine_chunks(column: ArrowColumn) -> pa.Array:
     """A column in one piece."""
     if not isinstance(column, pa.ChunkedArray):
         return column
@@ -119,7 +119,7 @@ def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
     return _UNSIGNED_64 if all(pa.types.is_integer(kind) or kind == _UNSIGNED_64 for kind in kinds) else pa.string()
 
 
-def widen(column: Column, kind: pa.DataType) -> Column:
+def widen(column: ArrowColumn, kind: pa.DataType) -> ArrowColumn:
     """A column in a type that `common_type` gave for it."""
     if column.type == kind:
         return column
@@ -127,11 +127,11 @@ def widen(column: Column, kind: pa.DataType) -> Column:
         through_text = pa.types.is_string(kind) or column.type == pa.float32()
         return (as_text(column) if through_text else column).cast(kind)
     if not pa.types.is_list(column.type):
-        return lists_of(widen(whole(column), kind.value_type), np.ones(len(column)))
-    return lists_of(widen(whole(column).flatten(), kind.value_type), pc.list_value_length(column).fill_null(0))
+        return lists_of(widen(combine_chunks(column), kind.value_type), np.ones(len(column)))
+    return lists_of(widen(combine_chunks(column).flatten(), kind.value_type), pc.list_value_length(column).fill_null(0))
 
 
-def cells_of(column: Column) -> list[Any]:
+def cells_of(column: ArrowColumn) -> list[Any]:
     """Python values that compare equal wherever they would be written alike: the float32 0.1 is 0.1."""
     if column.type == pa.float32():
         column = column.cast(pa.string()).cast(pa.float64())
@@ -139,7 +139,7 @@ def cells_of(column: Column) -> list[Any]:
     return cells
 
 
-def as_text(column: Column) -> Column:
+def as_text(column: ArrowColumn) -> ArrowColumn:
     """Every cell as `text` writes it."""
     if pa.types.is_string(column.type) or pa.types.is_integer(column.type) or column.type == pa.time64("ns"):
         return column.cast(pa.string())

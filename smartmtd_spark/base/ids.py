@@ -20,7 +20,7 @@ from pyspark.sql import functions as F
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.column_types import cells_of, column_of, text
-from smartmtd_spark.base.spark.workers import own_python
+from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import Table
 
 _UNREADABLE = (ValueError, ArithmeticError, KeyError, pa.ArrowException)
@@ -81,7 +81,7 @@ def in_type(table: Table, column: str, kind: pa.DataType) -> Table:
 
     if isinstance(table, pd.DataFrame):
         return tables.from_arrow(retyped(tables.to_arrow(table)))
-    with own_python(table.sparkSession):
+    with using_driver_python(table.sparkSession):
         return table.mapInArrow(task, tables.spark_schema(retyped(tables.arrow_schema(table.schema).empty_table())))
 
 

@@ -50,7 +50,7 @@ class Scratch:
         if self._store != self._in_executors:  # files and tables would outlive the session
             atexit.register(self.release)
 
-    def keep(self, frame: DataFrame, name: str | None = None) -> DataFrame:
+    def persist(self, frame: DataFrame, name: str | None = None) -> DataFrame:
         """Compute a frame and hold it, in place of the one last kept under the same name."""
         kept, release = self._store(frame)
         if name is not None:

@@ -15,7 +15,7 @@ S = TypeVar("S", bound="Settings")
 
 
 @dataclass(frozen=True)
-class Rule:
+class Validator:
     """Which values a setting takes."""
 
     kind: type
@@ -24,14 +24,14 @@ class Rule:
     choices: tuple[str, ...] | None = None
 
 
-def number(wording: str, within: Callable[[float], bool]) -> Rule:
+def number(wording: str, within: Callable[[float], bool]) -> Validator:
     """A finite number for which `within` holds."""
-    return Rule(float, f"a number {wording}", lambda x: _is(x, numbers.Real) and math.isfinite(x) and within(x))
+    return Validator(float, f"a number {wording}", lambda x: _is(x, numbers.Real) and math.isfinite(x) and within(x))
 
 
-def one_of(*choices: str) -> Rule:
+def one_of(*choices: str) -> Validator:
     """One of a few words."""
-    return Rule(str, "one of " + ", ".join(choices), lambda x: x in choices, choices)
+    return Validator(str, "one of " + ", ".join(choices), lambda x: x in choices, choices)
 
 
 def _is(value: Any, kind: type) -> bool:
@@ -44,13 +44,13 @@ def _is_texts(value: Any) -> bool:
 
 SHARE = number("from 0 to 1", lambda x: 0 <= x <= 1)
 POSITIVE_SHARE = number("above 0 and at most 1", lambda x: 0 < x <= 1)
-COUNT = Rule(int, "a whole number, 1 or more", lambda x: _is(x, numbers.Integral) and x >= 1)
-SWITCH = Rule(bool, "true or false", lambda x: isinstance(x, bool))
-TEXT = Rule(str, "some text", lambda x: isinstance(x, str | os.PathLike) and x != "")
-TEXTS = Rule(list, "text, or a list of texts", _is_texts)
+COUNT = Validator(int, "a whole number, 1 or more", lambda x: _is(x, numbers.Integral) and x >= 1)
+SWITCH = Validator(bool, "true or false", lambda x: isinstance(x, bool))
+TEXT = Validator(str, "some text", lambda x: isinstance(x, str | os.PathLike) and x != "")
+TEXTS = Validator(list, "text, or a list of texts", _is_texts)
 
 
-def setting(default: Any, rule: Rule, about: str, *, decides: bool = True) -> Any:
+def setting(default: Any, rule: Validator, about: str, *, decides: bool = True) -> Any:
     """Declare a dataclass field as a setting. `decides` is false if it cannot change the truths."""
     return field(default=default, metadata={"rule": rule, "about": about, "decides": decides})
 
@@ -80,6 +80,6 @@ class Settings:
                 object.__setattr__(self, declared.name, rule.kind(value))
 
 
-def among(kind: type[S], given: Mapping[str, Any]) -> S:
+def settings_from(kind: type[S], given: Mapping[str, Any]) -> S:
     """Settings of one kind, from those of `given` that are its own."""
     return kind(**{own.name: given[own.name] for own in fields(kind) if own.name in given})

@@ -13,12 +13,12 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
 from pyspark.sql.types import StructType, TimestampType
 
-from smartmtd_spark.base.column_types import Column, as_text, column_of, plain, whole
+from smartmtd_spark.base.column_types import ArrowColumn, as_text, column_of, combine_chunks, to_plain_type
 from smartmtd_spark.base.spark.tuning import temporary_options
 from smartmtd_spark.errors import InputError, TooLargeError, first_line
 
 Table: TypeAlias = pd.DataFrame | DataFrame
-Held: TypeAlias = Table | pa.Table
+AnyTable: TypeAlias = Table | pa.Table
 """The driver holds a result in Arrow, with ids as dictionaries, until somebody asks for pandas."""
 
 _NULLABLE = {
@@ -34,9 +34,9 @@ def from_arrow(table: pa.Table) -> pd.DataFrame:
     return pd.DataFrame({name: _series(table[name]) for name in table.column_names})
 
 
-def _series(column: Column) -> pd.Series:
+def _series(column: ArrowColumn) -> pd.Series:
     if pa.types.is_dictionary(column.type):
-        coded = whole(column)
+        coded = combine_chunks(column)
         if not coded.null_count and len(coded.dictionary) < len(coded):  # each distinct text becomes an object once
             return _series(coded.dictionary).take(np.asarray(coded.indices)).reset_index(drop=True)
         column = coded.dictionary_decode()
@@ -45,15 +45,17 @@ def _series(column: Column) -> pd.Series:
 
 def decoded(table: pa.Table) -> pa.Table:
     """Without dictionaries."""
-    return pa.table([plain(c) if pa.types.is_dictionary(c.type) else c for c in table.columns], table.column_names)
+    return pa.table(
+        [to_plain_type(c) if pa.types.is_dictionary(c.type) else c for c in table.columns], table.column_names
+    )
 
 
-def opened(table: Held) -> Table:
+def as_dataframe(table: AnyTable) -> Table:
     """A held table, as one to work with."""
     return from_arrow(table) if isinstance(table, pa.Table) else table
 
 
-def left_in_arrow(table: pa.Table) -> pd.DataFrame:
+def arrow_backed(table: pa.Table) -> pd.DataFrame:
     """A pandas table that is only a view, with no Python object for any cell."""
     untouched = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowExtensionArray, table.columns))), copy=False)
     return untouched.set_axis(table.column_names, axis=1)
@@ -64,7 +66,7 @@ def to_arrow(frame: pd.DataFrame) -> pa.Table:
     return pa.table({name: column_of(frame[name]) for name in frame.columns})
 
 
-def accept(given: Any, what: str, reader: str) -> Table:
+def from_user(given: Any, what: str, reader: str) -> Table:
     """A user's frame as a table. pandas-on-Spark gives a Spark one, and any Arrow stream a pandas one."""
     if isinstance(given, pd.DataFrame):
         return given
@@ -80,10 +82,10 @@ def accept(given: Any, what: str, reader: str) -> Table:
         arrow = pa.table(given)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{what}: cannot read this {kind} ({first_line(error)}). Pass its to_pandas().") from None
-    return left_in_arrow(arrow)
+    return arrow_backed(arrow)
 
 
-def at(table: Table, places: Sequence[int]) -> Table:
+def select_by_position(table: Table, places: Sequence[int]) -> Table:
     """The columns at these places, named c0, c1 and so on. Users' names may repeat, or hold dots and backticks."""
     plain_names = [f"c{place}" for place in range(len(places))]
     if isinstance(table, pd.DataFrame):
@@ -110,10 +112,12 @@ def collect(frame: Any) -> pa.Table:
 
 def _in_utc(table: pa.Table) -> pa.Table:
     """Spark 3.5 gives times in the session's zone."""
-    return pa.table([plain(c) if pa.types.is_timestamp(c.type) else c for c in table.columns], table.column_names)
+    return pa.table(
+        [to_plain_type(c) if pa.types.is_timestamp(c.type) else c for c in table.columns], table.column_names
+    )
 
 
-def bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFrame:
+def collect_bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFrame:
     """Collect a table, refusing a Spark one of more than `limit` rows."""
     if isinstance(table, pd.DataFrame):
         return table
@@ -140,9 +144,9 @@ def for_spark(table: pa.Table) -> pa.Table:
     return pa.table(columns, table.column_names)
 
 
-def to_spark(table: Held, spark: SparkSession) -> DataFrame:
+def to_spark(table: AnyTable, spark: SparkSession) -> DataFrame:
     """Hand a table to Spark, with its column types."""
-    table = opened(table)
+    table = as_dataframe(table)
     if not isinstance(table, pd.DataFrame):
         return table
     arrow = for_spark(to_arrow(table))
@@ -155,12 +159,12 @@ def to_spark(table: Held, spark: SparkSession) -> DataFrame:
         return spark.createDataFrame(from_arrow(arrow), schema)
 
 
-def count(table: Held) -> int:
+def count(table: AnyTable) -> int:
     """How many rows there are."""
     return len(table) if isinstance(table, pd.DataFrame | pa.Table) else table.count()
 
 
-def count_and_distinct(table: Held, column: str) -> tuple[int, int]:
+def count_and_distinct(table: AnyTable, column: str) -> tuple[int, int]:
     """How many rows there are, and how many different cells in a column."""
     if isinstance(table, pa.Table):
         return len(table), len(table[column].unique())
@@ -170,17 +174,17 @@ def count_and_distinct(table: Held, column: str) -> tuple[int, int]:
     return rows, distinct
 
 
-def names(table: Held) -> list[str]:
+def column_names(table: AnyTable) -> list[str]:
     """Those of the columns."""
     return list(table.column_names if isinstance(table, pa.Table) else table.columns)
 
 
-def select(table: Held, columns: Sequence[str]) -> Held:
+def select(table: AnyTable, columns: Sequence[str]) -> AnyTable:
     """These columns, in this order."""
     return table.select(list(columns)) if isinstance(table, pa.Table) else table[list(columns)]
 
 
-def where(table: Held, column: str) -> Held:
+def where(table: AnyTable, column: str) -> AnyTable:
     """The rows in which a boolean column is true."""
     if isinstance(table, pa.Table):
         return table.filter(table[column])
@@ -206,12 +210,12 @@ def join_small(table: Table, small: Any, column: str) -> Table:
     return table.join(F.broadcast(to_spark(small, table.sparkSession)), column, how="inner")
 
 
-def append(table: Held, rows: pd.DataFrame) -> Held:
+def append(table: AnyTable, rows: pd.DataFrame) -> AnyTable:
     """A table with a few more rows."""
     if rows.empty:
         return table
     if isinstance(table, pd.DataFrame | pa.Table):
-        return in_order(pd.concat([opened(table), rows], ignore_index=True))
+        return sort_by_keys(pd.concat([as_dataframe(table), rows], ignore_index=True))
     return table.unionByName(to_spark(rows, table.sparkSession))
 
 
@@ -222,7 +226,7 @@ def top(table: Table, by: dict[str, bool], rows: int) -> pd.DataFrame:
     return to_pandas(table.orderBy(*(F.asc(c) if up else F.desc(c) for c, up in by.items())).limit(rows))
 
 
-def in_order(frame: pd.DataFrame) -> pd.DataFrame:
+def sort_by_keys(frame: pd.DataFrame) -> pd.DataFrame:
     """A result table in the order a person would look things up in."""
     keys = [column for column in ("object", "source", "other", "spelling", "value") if column in frame]
     return frame.sort_values(keys, ignore_index=True) if keys else frame

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array, distinct, is_first
-from smartmtd_spark.base.column_types import Column
+from smartmtd_spark.base.column_types import ArrowColumn
 from smartmtd_spark.claims import rules
 
 NO_VALUE = -1
@@ -19,14 +19,14 @@ KEY_BITS = 63
 
 
 @dataclass(frozen=True)
-class Coded:
+class Categorical:
     """A column, as places among its distinct cells. Those are sorted, so codes compare as the cells do."""
 
     codes: Array
     names: pa.Array
 
     @classmethod
-    def of(cls, column: Column) -> Coded:
+    def of(cls, column: ArrowColumn) -> Categorical:
         """From a column of a plain type."""
         if pa.types.is_floating(column.type):
             column = pc.add(column, pa.scalar(0, column.type))  # makes -0.0 the same as 0.0
@@ -43,18 +43,18 @@ class Coded:
         codes = [ranks[np.asarray(chunk.indices.fill_null(len(cells)))] for chunk in chunks]
         return cls(np.concatenate(codes), cells.take(order))
 
-    def take(self, rows: Array | slice) -> Coded:
+    def take(self, rows: Array | slice) -> Categorical:
         """Some rows."""
-        return Coded(self.codes[rows], self.names)
+        return Categorical(self.codes[rows], self.names)
 
-    def compact(self) -> Coded:
+    def compact(self) -> Categorical:
         """Without the names that no row has."""
         used = np.zeros(len(self.names) + 1, dtype=bool)
         used[self.codes] = True
         if used[:-1].all():
             return self
         ranks = np.append(np.cumsum(used[:-1]) - 1, NO_VALUE).astype(np.int32)
-        return Coded(ranks[self.codes], self.names.filter(pa.array(used[:-1])))
+        return Categorical(ranks[self.codes], self.names.filter(pa.array(used[:-1])))
 
     def column(self) -> pa.DictionaryArray:
         """The cells, still coded."""
@@ -66,16 +66,20 @@ class Coded:
 class Claims:
     """Distinct claims, sorted by object, source and value."""
 
-    source: Coded
-    object: Coded
-    value: Coded
+    source: Categorical
+    object: Categorical
+    value: Categorical
 
     @classmethod
-    def of(cls, source: Coded, obj: Coded, value: Coded) -> Claims:
+    def of(cls, source: Categorical, obj: Categorical, value: Categorical) -> Claims:
         """From rows in any order, with repeats."""
         widths = len(source.names), len(value.names) + 1
         objects, sources, values = distinct_rows(obj.codes, source.codes, value.codes + 1, widths)
-        columns = Coded(sources, source.names), Coded(objects, obj.names), Coded(values - 1, value.names)
+        columns = (
+            Categorical(sources, source.names),
+            Categorical(objects, obj.names),
+            Categorical(values - 1, value.names),
+        )
         return cls(*(column.compact() for column in columns))
 
     def __len__(self) -> int:

@@ -19,7 +19,7 @@ def narrow(frame: DataFrame, options: CommonSettings) -> DataFrame:
     """Only the columns that cleaning reads, under the names of their roles."""
     places = rules.claim_columns(frame.columns, options)
     places |= {name: frame.columns.index(name) for name in _handed_on(frame)}
-    narrowed: DataFrame = tables.at(frame, list(places.values())).toDF(*places)
+    narrowed: DataFrame = tables.select_by_position(frame, list(places.values())).toDF(*places)
     for role in rules.ROLES:
         kind = _cell_type(narrowed) if role == "value" else narrowed.schema[role].dataType
         if not isinstance(kind, _USABLE) and not kind.typeName().startswith("time"):

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array, distinct, is_first, pack, scrambled, unpack
-from smartmtd_spark.base.column_types import Column, column_of, whole
+from smartmtd_spark.base.column_types import ArrowColumn, column_of, combine_chunks
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.machine import in_parallel
 from smartmtd_spark.claims import rules
-from smartmtd_spark.claims.codes import NO_VALUE, Claims, Coded
+from smartmtd_spark.claims.codes import NO_VALUE, Categorical, Claims
 from smartmtd_spark.claims.normalize import Spellings
 from smartmtd_spark.claims.rules import is_blank
 from smartmtd_spark.errors import InputError, first_line
@@ -43,8 +43,8 @@ def clean(rows: pa.Table, options: CommonSettings) -> Cleaned:
     """Reduce narrowed rows to distinct claims."""
     cells, row = rows["value"], np.arange(len(rows), dtype=np.int32)
     if has_lists := pa.types.is_list(cells.type):
-        row, cells = np.asarray(pc.list_parent_indices(whole(cells))), whole(cells).flatten()
-    value, source, obj = in_parallel(Coded.of, [cells, rows["source"], rows["object"]])
+        row, cells = np.asarray(pc.list_parent_indices(combine_chunks(cells))), combine_chunks(cells).flatten()
+    value, source, obj = in_parallel(Categorical.of, [cells, rows["source"], rows["object"]])
     is_blank_row = (source.codes != NO_VALUE) & (obj.codes != NO_VALUE)
     unnamed = np.flatnonzero(~is_blank_row)
     valued = (value.codes != NO_VALUE) & is_blank_row[row]
@@ -59,7 +59,10 @@ def clean(rows: pa.Table, options: CommonSettings) -> Cleaned:
     blank, is_plain = np.flatnonzero(is_blank_row), spellings is None and not has_lists
     used = 0 if is_plain else _distinct_rows(source.codes, obj.codes, row, written)
     if options.blank == "disclaim":
-        row, value = np.append(row, blank), Coded(np.append(value.codes, np.full_like(blank, NO_VALUE)), value.names)
+        row, value = (
+            np.append(row, blank),
+            Categorical(np.append(value.codes, np.full_like(blank, NO_VALUE)), value.names),
+        )
         used, blank = used + len(distinct(pack(obj.codes[blank], source.codes[blank]))), blank[:0]
 
     claims = Claims.of(source.take(row), obj.take(row), value)
@@ -68,12 +71,12 @@ def clean(rows: pa.Table, options: CommonSettings) -> Cleaned:
 
 def role_column(series: pd.Series, role: str) -> pa.Array:
     """A user's column in a plain type, if it can serve in its role."""
-    column = whole(_typed(series, role))
+    column = combine_chunks(_typed(series, role))
     rules.check_text(column.flatten() if pa.types.is_list(column.type) else column)
     return column
 
 
-def _typed(series: pd.Series, role: str) -> Column:
+def _typed(series: pd.Series, role: str) -> ArrowColumn:
     try:
         column = column_of(series)
     except (pa.ArrowException, OverflowError, UnicodeError, TypeError, NotImplementedError) as error:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.arrays import Array, distinct, find, pack, unpack
+from smartmtd_spark.base.arrays import Array, distinct, index_in, pack, unpack
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims.codes import Claims
 
@@ -97,7 +97,7 @@ def among_values(sign: Sign, claims: Claims) -> list[str]:
     rows = pa.table({"cell": claims.value.names.take(places), "key": keys})
     if not (found := example(sign, rows)) or not sign.key:
         return found
-    row = find(places, claims.value.codes)
+    row = index_in(places, claims.value.codes)
     obj, row = unpack(distinct(pack(claims.object.codes, row)[row >= 0]))
     return example(sign, rows.take(row).append_column("object", pa.array(obj)))
 

@@ -10,30 +10,30 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from smartmtd_spark.base.arrays import Array, distinct, is_first, number, pack, runs, starts, unpack
+from smartmtd_spark.base.arrays import Array, concat_ranges, distinct, factorize, is_first, offsets_of, pack, unpack
 from smartmtd_spark.claims import rules
-from smartmtd_spark.claims.codes import NO_VALUE, Coded
+from smartmtd_spark.claims.codes import NO_VALUE, Categorical
 
 
 @dataclass(frozen=True)
 class Spellings:
     """The distinct spellings of each object, in order, and the values that they name."""
 
-    object: Coded
-    spelling: Coded
+    object: Categorical
+    spelling: Categorical
     sources: Array
     of_cell: Array  # per cell that was given: its spelling
     naming: Array  # per value named: its spelling, in order
-    value: Coded  # a spelling that names nothing has one row, with no value
+    value: Categorical  # a spelling that names nothing has one row, with no value
 
     @classmethod
-    def of(cls, source: Coded, obj: Coded, written: Coded, mode: str) -> Spellings:
+    def of(cls, source: Categorical, obj: Categorical, written: Categorical, mode: str) -> Spellings:
         """From all the cells of some objects."""
         if len(written.codes) and not pa.types.is_string(written.names.type):
             raise rules.not_text("normalize", written.names.type)
-        keys, of_cell = number(pack(obj.codes, written.codes))
+        keys, of_cell = factorize(pack(obj.codes, written.codes))
         objects, spellings = (
-            Coded(c.astype(np.int32), own.names) for c, own in zip(unpack(keys), (obj, written), strict=True)
+            Categorical(c.astype(np.int32), own.names) for c, own in zip(unpack(keys), (obj, written), strict=True)
         )
         witnessed, witness = unpack(distinct(pack(of_cell, source.codes)))
         sources = np.bincount(witnessed, minlength=len(keys))
@@ -43,11 +43,11 @@ class Spellings:
             naming, value = np.arange(len(keys)), _texts(objects.codes, spellings, sources)
         return cls(objects, spellings, sources, of_cell, naming, value)
 
-    def values_of_cells(self) -> tuple[Array, Coded]:
+    def values_of_cells(self) -> tuple[Array, Categorical]:
         """For each value that a cell names: the cell's place, and the value."""
         named = np.flatnonzero(self.value.codes != NO_VALUE)
         counts = np.bincount(self.naming[named], minlength=len(self.sources))
-        rows = named[runs(starts(counts)[self.of_cell], counts[self.of_cell])]
+        rows = named[concat_ranges(offsets_of(counts)[self.of_cell], counts[self.of_cell])]
         return np.repeat(np.arange(len(self.of_cell)), counts[self.of_cell]), self.value.take(rows)
 
     def table(self) -> pa.Table:
@@ -73,22 +73,24 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()).split())
 
 
-def _texts(obj: Array, spellings: Coded, sources: Array) -> Coded:
+def _texts(obj: Array, spellings: Categorical, sources: Array) -> Categorical:
     """Spellings that fold alike take that of most sources, and of equals the first."""
-    folded = Coded.of(pa.array([fold(text) for text in spellings.names.to_pylist()], pa.string())).codes[
+    folded = Categorical.of(pa.array([fold(text) for text in spellings.names.to_pylist()], pa.string())).codes[
         spellings.codes
     ]
-    group = number(pack(obj, folded + 1))[1]
+    group = factorize(pack(obj, folded + 1))[1]
     order = np.lexsort((spellings.codes, -sources, group))
     best = spellings.codes[order[is_first(group[order])]]
-    return Coded(np.where(folded == NO_VALUE, NO_VALUE, best[group]).astype(np.int32), spellings.names)
+    return Categorical(np.where(folded == NO_VALUE, NO_VALUE, best[group]).astype(np.int32), spellings.names)
 
 
-def _people(obj: Array, spellings: Coded, sources: Array, witnessed: Array, witness: Array) -> tuple[Array, Coded]:
+def _people(
+    obj: Array, spellings: Categorical, sources: Array, witnessed: Array, witness: Array
+) -> tuple[Array, Categorical]:
     """Names are merged object by object. What one source wrote side by side is evidence too."""
     from smartmtd_spark.claims import names  # its patterns are slow to compile
 
-    texts, statement = spellings.column().to_pylist(), number(pack(obj[witnessed], witness))[1]
+    texts, statement = spellings.column().to_pylist(), factorize(pack(obj[witnessed], witness))[1]
     together: dict[int, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
     for row in np.flatnonzero(np.bincount(statement)[statement] > 1):
         together[obj[witnessed[row]]][statement[row]].append(texts[witnessed[row]])
@@ -100,4 +102,4 @@ def _people(obj: Array, spellings: Coded, sources: Array, witnessed: Array, witn
         for row in own:
             naming += [row] * max(len(merged[texts[row]]), 1)
             values += merged[texts[row]] or [None]
-    return np.array(naming, dtype=np.int64), Coded.of(pa.array(values, pa.string()))
+    return np.array(naming, dtype=np.int64), Categorical.of(pa.array(values, pa.string()))

@@ -39,7 +39,7 @@ def account(read: int, rejected: int, blank: int, used: int, has_values: bool) -
     return {"read": read, "used": used, "duplicate": duplicate, "blank": blank, "rejected": rejected}
 
 
-def loosely(name: object) -> str:
+def column_key(name: object) -> str:
     """A column name without its case, padding or choice of separator."""
     return " ".join(str(name).replace("\ufeff", "").replace("_", " ").replace("-", " ").casefold().split())
 
@@ -47,7 +47,7 @@ def loosely(name: object) -> str:
 def find_column(columns: Sequence[object], wanted: str, role: str, where: str) -> int:
     """The place of a column, by its exact name or else by a loose match."""
     exact = [place for place, name in enumerate(columns) if name == wanted]
-    found = exact or [place for place, name in enumerate(columns) if loosely(name) == loosely(wanted)]
+    found = exact or [place for place, name in enumerate(columns) if column_key(name) == column_key(wanted)]
     if len(found) > 1:
         raise InputError(f"{where}: {len(found)} columns are named {wanted!r}. Rename all but one.")
     if not found:

@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.api.inputs import read_truths
 from smartmtd_spark.base import progress, tables, thresholds
 from smartmtd_spark.base.folders import CATALOG_PREFIX, local_path
-from smartmtd_spark.base.settings import among, flag
+from smartmtd_spark.base.settings import flag, settings_from
 from smartmtd_spark.base.spark import session
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells.settings import CellSettings
@@ -141,7 +141,7 @@ class Context:
 
         columns = self.settings.get("gold_columns") or records_read_with.get("columns")
         own = {"columns": columns} | flags.gold_options(self.flags["gold_option"])
-        settings = among(CellSettings, asdict(settings) | own)
+        settings = settings_from(CellSettings, asdict(settings) | own)
         far = not all(map(locate.is_small_and_local, locations))
         spark = self.spark_if(far)
         given = [FusedResult.load(own, spark).records if loading.holds_result(own, spark) else own for own in locations]

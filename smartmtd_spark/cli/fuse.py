@@ -9,13 +9,13 @@ from pyspark.sql import SparkSession
 
 from smartmtd_spark.api import fusing
 from smartmtd_spark.base import progress
-from smartmtd_spark.base.settings import among
+from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
 from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import Destination
-from smartmtd_spark.engines.resume import resumable_until_done
+from smartmtd_spark.engines.checkpoints import resumable_until_done
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.fused_result import FusedResult
 from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
@@ -78,7 +78,7 @@ def run(context: Context) -> None:
 def _with_fields(context: Context) -> dict[str, Any]:
     """A file's [fields] hold unless --field names others. Its tolerances hold for the fields that remain."""
     settings, in_file = context.only(fusing.SETTINGS), context.settings.get("fields", {})
-    given = among(CellSettings, settings)
+    given = settings_from(CellSettings, settings)
     if given.declared:
         in_file = {name: about for name, about in in_file.items() if name in given.declared}
     own = from_fields(in_file)

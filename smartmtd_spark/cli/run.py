@@ -10,7 +10,7 @@ from smartmtd_spark.base.tables import Table
 from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import Destination
-from smartmtd_spark.engines.resume import resumable_until_done
+from smartmtd_spark.engines.checkpoints import resumable_until_done
 from smartmtd_spark.errors import InputError, SettingError
 from smartmtd_spark.methods import catalogue
 from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD

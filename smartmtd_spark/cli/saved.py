@@ -8,7 +8,7 @@ from typing import Any
 
 from smartmtd_spark.api import evaluating
 from smartmtd_spark.base.folders import local_path
-from smartmtd_spark.base.settings import among
+from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.cli import flags, output
 from smartmtd_spark.cli.context import Context
@@ -110,7 +110,7 @@ def _add_result(parser: argparse.ArgumentParser) -> None:
 def _gold(context: Context, result: Result | FusedResult) -> Any:
     options = result.run.get("input", {}).get("options", {})
     if isinstance(result, FusedResult):
-        return context.cells("gold", among(CellSettings, result.run["settings"]), options)
+        return context.cells("gold", settings_from(CellSettings, result.run["settings"]), options)
     return context.truths("gold", options)
 
 

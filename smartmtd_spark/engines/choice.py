@@ -18,13 +18,13 @@ from smartmtd_spark.base.scratch import Scratch, checkpoint_folder
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.spark.graphframes import require_graphframes
 from smartmtd_spark.base.spark.tuning import is_local, sized_for
-from smartmtd_spark.base.spark.workers import own_python
+from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims import distributed, lookalikes
 from smartmtd_spark.engines import limits
 from smartmtd_spark.engines.driver import DriverEngine
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.engines.room import Room
+from smartmtd_spark.engines.memory_budget import MemoryBudget
 from smartmtd_spark.engines.spark.engine import DistributedEngine
 from smartmtd_spark.errors import DriverTooSmallError, SettingError, SetupError
 
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Needs:
+class Requirements:
     """What the methods to be run ask of an engine."""
 
     pairs: Sequence[str] = ()  # of "answer_pairs" and "source_pairs"
@@ -57,9 +57,9 @@ class Workspace:
 
 
 @contextmanager
-def load(claims: Table, options: CommonSettings, needs: Needs) -> Iterator[Workspace]:
+def load(claims: Table, options: CommonSettings, needs: Requirements) -> Iterator[Workspace]:
     """Clean the claims and load them into the engine that the options ask for, or that suits their size."""
-    claims = tables.accept(claims, "Claims", "read_claims")
+    claims = tables.from_user(claims, "Claims", "read_claims")
     spark = None if isinstance(claims, pd.DataFrame) else claims.sparkSession
     folder = checkpoint_folder(options.checkpoint_dir, spark)
     run = f"smartmtd-{uuid.uuid4().hex[:16]}"
@@ -67,7 +67,7 @@ def load(claims: Table, options: CommonSettings, needs: Needs) -> Iterator[Works
         stack.enter_context(progress.run())
         with progress.stage("numbering", spark):
             if isinstance(claims, pd.DataFrame):
-                workspace = _from_pandas(claims, options, needs, Room(options.driver_limit))
+                workspace = _from_pandas(claims, options, needs, MemoryBudget(options.driver_limit))
             else:
                 workspace = _from_spark(claims, options, needs, stack, folder, run)
             stack.callback(workspace.release)
@@ -77,7 +77,7 @@ def load(claims: Table, options: CommonSettings, needs: Needs) -> Iterator[Works
         yield workspace
 
 
-def _from_pandas(claims: pd.DataFrame, options: CommonSettings, needs: Needs, room: Room) -> Workspace:
+def _from_pandas(claims: pd.DataFrame, options: CommonSettings, needs: Requirements, room: MemoryBudget) -> Workspace:
     if options.engine not in ("auto", "driver"):
         raise SettingError(f"The {options.engine} engine needs a Spark DataFrame, and this is a pandas one.")
     room.check(len(claims))
@@ -90,29 +90,29 @@ def _from_pandas(claims: pd.DataFrame, options: CommonSettings, needs: Needs, ro
 
 
 def _from_spark(
-    claims: DataFrame, options: CommonSettings, needs: Needs, stack: ExitStack, folder: Folder | None, run: str
+    claims: DataFrame, options: CommonSettings, needs: Requirements, stack: ExitStack, folder: Folder | None, run: str
 ) -> Workspace:
     spark = claims.sparkSession
     rows = distributed.narrow(claims, options)
     if options.engine == "pregel" and needs.walks:
         require_graphframes(spark)
     if options.engine not in ("auto", "driver"):
-        stack.enter_context(own_python(spark))  # which checks the workers, before the claims are read
+        stack.enter_context(using_driver_python(spark))  # which checks the workers, before the claims are read
     measured = distributed.measure(rows)
     size = measured.claims
     reason = "it was asked for"
     if options.engine in ("auto", "driver"):
         try:
-            room = Room(options.driver_limit)
+            room = MemoryBudget(options.driver_limit)
             room.check_collecting(spark, size, measured.bytes)
             plain = replace(options, source_column="source", object_column="object", value_column="value")
-            return _from_pandas(tables.left_in_arrow(tables.collect(rows)), plain, needs, room)
+            return _from_pandas(tables.arrow_backed(tables.collect(rows)), plain, needs, room)
         except DriverTooSmallError as error:
             if options.engine == "driver":
                 raise
             reason = str(error).partition(". ")[0]
 
-    stack.enter_context(own_python(spark))
+    stack.enter_context(using_driver_python(spark))
     sharing.check_destination(spark, lambda: size)
     if folder is None and not is_local(spark):
         log.warning("Without %s, losing an executor ends this run, and it cannot be resumed.", named("checkpoint_dir"))
@@ -132,7 +132,7 @@ def _from_spark(
 
 
 def _pregel_or_dataframe(
-    spark: SparkSession, options: CommonSettings, needs: Needs, largest: int, reason: str
+    spark: SparkSession, options: CommonSettings, needs: Requirements, largest: int, reason: str
 ) -> tuple[str, str]:
     """Blocks are faster at every size measured, so `auto` takes Pregel only for an object too large for one task."""
     if options.engine == "pregel":

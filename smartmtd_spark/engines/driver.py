@@ -10,19 +10,19 @@ import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.arrays import Array, distinct, stack
+from smartmtd_spark.base.arrays import Array, concat, distinct
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.machine import in_parallel
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.claims import local, lookalikes, rules
 from smartmtd_spark.claims.codes import Claims
-from smartmtd_spark.engines.blocks import busy
+from smartmtd_spark.engines.blocks import heavy_hitters
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.homes import Homes
-from smartmtd_spark.engines.blocks.parts import LocalParts, Parts
+from smartmtd_spark.engines.blocks.partitioner import RangePartitioner
+from smartmtd_spark.engines.blocks.partitions import LocalPartitions, Partitions
+from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.engines.glossary import Glossary, Roster
-from smartmtd_spark.engines.measuring import Page, Sizes, cover
+from smartmtd_spark.engines.splits import EncodedSplit, Sizes, cover
 
 CLAIMS_PER_PAGE = 250_000
 WORK_PER_BLOCK = 1_000_000
@@ -41,22 +41,24 @@ class DriverEngine(Engine):
             np.arange(len(claims.source.names), dtype=np.int32),
             options.partitions or -(-len(claims) // CLAIMS_PER_PAGE),
         )
-        self.busy, sources["id"] = busy.choose(ids, sources["objects"], heat, count), ids
+        self.heavy_hitters, sources["id"] = heavy_hitters.choose(ids, sources["objects"], heat, count), ids
 
-        def page(rows: slice) -> Page:
+        def page(rows: slice) -> EncodedSplit:
             own = {"source": claims.source, "object_id": claims.object, "value_id": claims.value}
-            return Page.of(Block.build({name: c.codes[rows] for name, c in own.items()}, sources, len(ids)), self.busy)
+            return EncodedSplit.of(
+                Block.build({name: c.codes[rows] for name, c in own.items()}, sources, len(ids)), self.heavy_hitters
+            )
 
         self._unsplit = pages = in_parallel(page, _whole_objects(claims.object.codes, count))
         self.sizes = Sizes.total([own.sizes for own in pages], len(ids))
-        self.homes = Homes(
+        self.partitioner = RangePartitioner(
             np.concatenate([own.firsts(None if options.partitions else WORK_PER_BLOCK) for own in pages])
         )
-        self._claims, self._pages = claims, Homes(np.zeros(1))
-        objects, facts = stack(own.objects for own in pages), stack(own.facts for own in pages)
-        self._glossaries = LocalParts.of([Glossary(claims, ids, objects, facts)])
+        self._claims, self._pages = claims, RangePartitioner(np.zeros(1))
+        objects, facts = concat(own.objects for own in pages), concat(own.facts for own in pages)
+        self._glossaries = LocalPartitions.of([ObjectDictionary(claims, ids, objects, facts)])
         widths = {"source_id": ids, "objects": sources["objects"], "coverage": sources["objects"] / self.sizes.objects}
-        self._rosters = LocalParts.of([Roster(claims.source.names, widths)])
+        self._rosters = LocalPartitions.of([SourceDictionary(claims.source.names, widths)])
 
     def _clean(self, frame: pd.DataFrame, options: CommonSettings) -> Claims:
         rows = local.narrow(frame, options)
@@ -64,15 +66,15 @@ class DriverEngine(Engine):
         unnamed, has_values = cleaned.unnamed, len(cleaned.claims.value.names) > 0
         self.rows = rules.account(len(rows), len(unnamed), cleaned.blank, cleaned.used, has_values)
         self.rejected = (
-            tables.in_order(local.rejected(rows.take(unnamed), frame.iloc[unnamed])) if len(unnamed) else None
+            tables.sort_by_keys(local.rejected(rows.take(unnamed), frame.iloc[unnamed])) if len(unnamed) else None
         )
         self.spellings = cleaned.spellings
         return cleaned.claims
 
     @cached_property
-    def blocks(self) -> Parts[Block]:
+    def blocks(self) -> Partitions[Block]:
         pages, self._unsplit = self._unsplit, []
-        return LocalParts.of([block for page in pages for block in page.blocks(self.homes.firsts).values()])
+        return LocalPartitions.of([block for page in pages for block in page.blocks(self.partitioner.firsts).values()])
 
     def examples(self) -> list[list[list[str]]]:
         def example(sign: lookalikes.Sign) -> list[str]:
@@ -82,14 +84,14 @@ class DriverEngine(Engine):
 
         return [in_parallel(example, lookalikes.SIGNS)]
 
-    def keep(self, table: Held) -> Held:
+    def persist(self, table: AnyTable) -> AnyTable:
         return table
 
     def fingerprint(self) -> str:
         claims = tables.from_arrow(self._claims.table())
         return f"{len(claims)}:{pd.util.hash_pandas_object(claims, index=False).to_numpy().sum()}"
 
-    def _table(self, pieces: Parts[pa.Table], types: Mapping[str, str]) -> Held:
+    def _table(self, pieces: Partitions[pa.Table], types: Mapping[str, str]) -> AnyTable:
         [whole] = pieces.collect()
         return whole.select(list(types))
 

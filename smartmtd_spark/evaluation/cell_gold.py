@@ -21,7 +21,7 @@ from smartmtd_spark.base.folders import CATALOG_PREFIX
 from smartmtd_spark.claims.cells import on_driver
 from smartmtd_spark.claims.cells.settings import CellSettings, Field
 from smartmtd_spark.claims.normalize import align, fold
-from smartmtd_spark.claims.rules import SPACES, listed, loosely
+from smartmtd_spark.claims.rules import SPACES, column_key, listed
 from smartmtd_spark.claims.typed import values
 from smartmtd_spark.claims.typed.values import MEASURED, SEVERAL
 from smartmtd_spark.errors import InputError, SmartMTDError
@@ -75,9 +75,9 @@ def load(given: Any, settings: CellSettings, options: ReadOptions, spark: SparkS
     loaded = Loaded(replace(settings, time_column=None))
     for one in given if isinstance(given, list | tuple) else [given]:
         is_file = isinstance(one, str | os.PathLike)
-        table: Any = _read(one, settings, options, spark) if is_file else tables.accept(one, "Gold", "its path")
-        table = tables.bounded(table, MAX_GOLD_ROWS, "The gold", "Use a sample of its objects.")
-        names = set(map(loosely, table.columns))
+        table: Any = _read(one, settings, options, spark) if is_file else tables.from_user(one, "Gold", "its path")
+        table = tables.collect_bounded(table, MAX_GOLD_ROWS, "The gold", "Use a sample of its objects.")
+        names = set(map(column_key, table.columns))
         if is_file and ORIGIN in table.columns:
             loaded.verdicts.extend(Verdict(*row) for row in table.itertuples(index=False))
         elif {"field", "value", VERDICT} <= names:
@@ -102,11 +102,11 @@ def _read(location: Any, settings: CellSettings, options: ReadOptions, spark: Sp
 def told(loaded: Loaded, fields: Sequence[Field]) -> dict[Cell, Told]:
     """All that some loaded tables say. A blank cell is not known."""
     cells: dict[Cell, Told] = defaultdict(Told)
-    place = {loosely(own.name): n for n, own in enumerate(fields)}
+    place = {column_key(own.name): n for n, own in enumerate(fields)}
     for records in loaded.records:
         claims: Any = on_driver.cell_claims(records, loaded.settings, fields).claims
         for obj, name, value, spelling in claims[["object", "field", "value", "spelling"]].itertuples(index=False):
-            n = place[loosely(name)]
+            n = place[column_key(name)]
             own = cells[obj, n]
             own.true[spelling if fields[n].type == "person-names" else value] = spelling.strip(SPACES)
             own.complete = True
@@ -120,7 +120,7 @@ def told(loaded: Loaded, fields: Sequence[Field]) -> dict[Cell, Told]:
     for verdict in loaded.verdicts:
         parts = _TWO_PARTS.fullmatch(text(verdict.object))
         obj, name = (re.sub(r"\\([|\\])", r"\1", part) for part in parts.groups()) if parts else ("", "")
-        if (n := place.get(loosely(name), -1)) < 0:
+        if (n := place.get(column_key(name), -1)) < 0:
             raise InputError(f"{verdict.origin}: {name!r} is none of the fields, {listed(f.name for f in fields)}.")
         value, own = _canonical(verdict, fields[n]), cells[obj, n]
         if verdict.is_true:

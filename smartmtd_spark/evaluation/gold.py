@@ -71,7 +71,7 @@ class Gold:
         listed_in: dict[Any, str] = {}
         verdicts, unnamed = [], 0
         for name, frame in zip(names, several, strict=True):
-            table = tables.accept(frame, "Gold", "read_gold")
+            table = tables.from_user(frame, "Gold", "read_gold")
             selection = request.select(list(table.columns), "Gold")
             if selection.is_sheet:
                 verdicts += sheet_rows.of_table(table, selection, name)
@@ -169,7 +169,9 @@ def _grouped(verdicts: Iterable[Verdict]) -> dict[Any, list[Verdict]]:
 
 def _rows(table: Table, selection: Selection) -> Iterator[tuple[list[Any], list[Any]]]:
     """Each row's object and values, without blanks. A row that the table itself marks as false is left out."""
-    rows = tables.bounded(tables.at(table, selection.places), MAX_GOLD_ROWS, "The gold", "Use a sample of its objects.")
+    rows = tables.collect_bounded(
+        tables.select_by_position(table, selection.places), MAX_GOLD_ROWS, "The gold", "Use a sample of its objects."
+    )
     if selection.has_verdict:
         rows = rows[np.asarray(says_true(role_column(rows.iloc[:, -1], "is_true"), "Gold"))]
     return zip(without_blanks(rows["c0"], "object"), without_blanks(rows["c1"], "value"), strict=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
-from smartmtd_spark.base.arrays import TIE, best_by, number, sum_by
+from smartmtd_spark.base.arrays import TIE, factorize, is_argmax_by, sum_by
 from smartmtd_spark.base.tables import Table
 
 
@@ -19,10 +19,10 @@ def at_least_one(values: Table) -> Table:
     has_known = "known" in values.columns
     if isinstance(values, pd.DataFrame):
         values = values.sort_values(["object_id", "value_id"], ignore_index=True)
-        objects, obj = number(values["object_id"].to_numpy())
+        objects, obj = factorize(values["object_id"].to_numpy())
         settled = values["is_true"] | values["known"] if has_known else values["is_true"]
         is_open = sum_by(obj, settled.to_numpy(np.float64), len(objects))[obj] == 0
-        best = best_by(obj, values["confidence"].to_numpy(), len(objects))
+        best = is_argmax_by(obj, values["confidence"].to_numpy(), len(objects))
         return values.assign(is_true=values["is_true"] | (best & is_open))
     own = Window.partitionBy("object_id")
     is_settled = F.max(F.col("is_true") | F.col("known") if has_known else F.col("is_true")).over(own)

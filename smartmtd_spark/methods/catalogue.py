@@ -34,7 +34,7 @@ METHODS: dict[str, tuple[type[Method], dict[str, Any]]] = {
 }
 """The class of each, and the settings that make it that variant."""
 
-reasoning.BY_METHOD.update({name: kind._reasoning for name, (kind, _) in METHODS.items()})
+reasoning.BY_METHOD.update({name: kind._decision_rule for name, (kind, _) in METHODS.items()})
 
 
 def settings_of(name: str) -> set[str]:

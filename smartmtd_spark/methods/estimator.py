@@ -16,18 +16,18 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.base.tables import Held, Table
-from smartmtd_spark.engines.choice import Needs, Workspace, load
+from smartmtd_spark.base.tables import AnyTable, Table
+from smartmtd_spark.engines.checkpoints import Checkpoints
+from smartmtd_spark.engines.choice import Requirements, Workspace, load
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.engines.resume import Checkpoints
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.methods.at_least_one import at_least_one
 from smartmtd_spark.methods.record import versions
-from smartmtd_spark.methods.solver import Findings, Solver
+from smartmtd_spark.methods.solver import Solution, Solver
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
-from smartmtd_spark.result_data.reasoning import Reasoning
+from smartmtd_spark.result_data.reasoning import DecisionRule
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +39,11 @@ class Method(CommonSettings, ABC):
     """A truth discovery method and its settings. It holds no state: `fit` returns a separate Result."""
 
     _name: ClassVar[str]
-    _reasoning: ClassVar[Reasoning] = Reasoning()
+    _decision_rule: ClassVar[DecisionRule] = DecisionRule()
 
     @property
-    def _needs(self) -> Needs:
-        return Needs()
+    def _needs(self) -> Requirements:
+        return Requirements()
 
     @property
     def name(self) -> str:
@@ -71,7 +71,7 @@ class Method(CommonSettings, ABC):
 
 def require_pandas(frame: Any) -> pd.DataFrame:
     """The check that fit_pandas adds to fit."""
-    table = tables.accept(frame, "Claims", "read_claims")
+    table = tables.from_user(frame, "Claims", "read_claims")
     if not isinstance(table, pd.DataFrame):
         raise InputError("fit_pandas takes a DataFrame that is in memory, and this one is on Spark. Use fit.")
     return table
@@ -89,9 +89,9 @@ def solve(method: Method, workspace: Workspace, make_solver: Callable[[Engine], 
         solver = make_solver(engine)
     history, converged, checkpoints = iterate(method, workspace, solver)
     with progress.stage("deciding", workspace.spark):
-        findings = solver.findings()
+        findings = solver.solution()
         findings = replace(findings, values=decided(method, findings.values))
-        labelled = {name: engine.keep(table) for name, table in _label(findings, engine).items()}
+        labelled = {name: engine.persist(table) for name, table in _label(findings, engine).items()}
         truths, answered = tables.count_and_distinct(tables.where(labelled["values"], "is_true"), "object")
     with progress.run() as current:
         stages = dict(current.seconds)
@@ -172,13 +172,13 @@ def _log_round(entry: dict[str, Any]) -> None:
     log.info("Round %d: %s%s%.1f s", entry["round"], change, supersteps, entry["seconds"])
 
 
-def _label(findings: Findings, engine: Engine) -> dict[str, Held]:
+def _label(findings: Solution, engine: Engine) -> dict[str, AnyTable]:
     """The result's tables, with the user's own ids in place of ours."""
     values = engine.named(findings.values, schema.VALUES)
     labelled = {
         "values": values if findings.unclaimed_values is None else tables.append(values, findings.unclaimed_values),
         "sources": engine.named(findings.sources, schema.SOURCES),
-        "objects": engine.held_objects(),
+        "objects": engine.objects_table(),
         "dependence": engine.named(findings.dependence, schema.DEPENDENCE),
         "used_claims": engine.used_claims(),
         "spellings": engine.spellings,

@@ -12,7 +12,7 @@ from smartmtd_spark.base.tables import Table
 
 
 @dataclass(frozen=True)
-class Findings:
+class Solution:
     """A method's tables by id. Each has the columns that its `Schema.found` names."""
 
     values: Table
@@ -49,5 +49,5 @@ class Solver(ABC):
         """The values table alone, as the rounds so far leave it."""
 
     @abstractmethod
-    def findings(self) -> Findings:
+    def solution(self) -> Solution:
         """The outcome of the rounds so far."""

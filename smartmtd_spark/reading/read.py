@@ -100,7 +100,7 @@ def _read_on_driver(groups: list[Group], in_arrow: bool) -> pd.DataFrame:
     schema = shaping.common_schema([piece.schema for piece in pieces])
     whole = pa.concat_tables(shaping.conform(piece, schema) for piece in pieces)
     _mention_lookalikes(whole, groups[0][0][0].name)
-    return tables.left_in_arrow(whole) if in_arrow else tables.from_arrow(whole)
+    return tables.arrow_backed(whole) if in_arrow else tables.from_arrow(whole)
 
 
 def _read_on_spark(groups: list[Group], spark: SparkSession) -> DataFrame:

@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells.settings import CellSettings
-from smartmtd_spark.claims.rules import listed, loosely
+from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.claims.typed.values import SEVERAL
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.reading.columns.record_request import RecordRequest
@@ -49,8 +49,8 @@ def read_records(
         raise SettingError(f"Records take neither {named('wide')} nor {named('value_column')}. Use {named('field')}.")
     request = RecordRequest(options, gold=sourceless, fields=tuple(settings.declared), time_column=settings.time_column)
     if sourceless and request.given_header:
-        absent = {loosely(name) for name in (settings.source_column, *settings.all_of("time_column"))}
-        columns = [name for name in request.given_header if loosely(name) not in absent]
+        absent = {column_key(name) for name in (settings.source_column, *settings.all_of("time_column"))}
+        columns = [name for name in request.given_header if column_key(name) not in absent]
         request = replace(request, options=replace(options, columns=columns))
     own = {pattern: _own_request(request, settings, pattern, given) for pattern, given in (files or {}).items()}
     return read(location, spark, request, True, partial(_groups, usual=request, own=own))

@@ -20,7 +20,7 @@ from smartmtd_spark.result_data.data import ResultData
 
 BLUE, GREY, ORANGE, GREEN, PURPLE, INK = "#2a6fb0", "#b4bcc6", "#d9822b", "#2e8b6a", "#8a63b8", "#46505c"
 _SERIES = (GREY, GREEN, ORANGE, BLUE, PURPLE)
-_MOST_LARGE_DOTS = 200  # more would merge into a blot, and SVG spends 700 bytes on each
+_MAX_LARGE_DOTS = 200  # more would merge into a blot, and SVG spends 700 bytes on each
 _PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1 else f"{value:.0e}".replace("e-0", "e-"))
 
 
@@ -93,7 +93,7 @@ def _margins(axes: Axes, data: pd.DataFrame) -> None:
 
 
 def _sources(axes: Axes, data: pd.DataFrame) -> None:
-    counts, crowded = data["count"], len(data) > _MOST_LARGE_DOTS
+    counts, crowded = data["count"], len(data) > _MAX_LARGE_DOTS
     size = 1 + 20 * (counts / counts.max()) ** 0.5 if crowded else 18 * (counts**0.5).clip(upper=12)
     places = data["positive_precision"], data["negative_precision"]
     axes.scatter(*places, size, BLUE, alpha=0.55, linewidths=0, clip_on=False, rasterized=crowded)

@@ -96,7 +96,7 @@ def copier_groups(result: ResultData) -> Rows | None:
     if schema.COPYING not in result:
         return None
     pairs = result[schema.COPYING]
-    pairs = tables.in_order(tables.to_pandas(pairs[pairs["group"] <= GROUPS]))
+    pairs = tables.sort_by_keys(tables.to_pandas(pairs[pairs["group"] <= GROUPS]))
     return [
         {"group": group, "members": sorted({*rows["source"], *rows["other"]}), "evidence": _evidence(rows)}
         for group, rows in pairs.groupby("group")

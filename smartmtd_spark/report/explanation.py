@@ -168,7 +168,9 @@ def explain(result: ResultData, obj: Any, value: Any = None) -> Explanation:
 def explanations(result: ResultData, objects: Sequence[Any]) -> dict[Any, Explanation]:
     """Several objects' explanations, by the result's own ids, in one pass over each table."""
     values, dependence, claims = (
-        tables.bounded(ids.matching(result[table], "object", objects), MAX_ROWS, "The object", "Query the tables.")
+        tables.collect_bounded(
+            ids.matching(result[table], "object", objects), MAX_ROWS, "The object", "Query the tables."
+        )
         for table in (schema.VALUES, schema.DEPENDENCE, schema.USED_CLAIMS)
     )
     sources = tables.to_pandas(ids.matching(result[schema.SOURCES], "source", set(ids.cells(dependence["source"]))))
@@ -200,7 +202,7 @@ def _among(pairs: Table, sources: pd.DataFrame) -> pd.DataFrame:
     if isinstance(pairs, pd.DataFrame) and pairs.empty:
         return pairs
     names = set(ids.cells(sources["source"]))
-    return tables.in_order(tables.to_pandas(ids.matching(ids.matching(pairs, "source", names), "other", names)))
+    return tables.sort_by_keys(tables.to_pandas(ids.matching(ids.matching(pairs, "source", names), "other", names)))
 
 
 def _nearest(table: Table, column: str, wanted: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.tables import Held, Table
+from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.result_data.schema import TRUTHS, VALUES, Schema
 
@@ -18,7 +18,7 @@ from smartmtd_spark.result_data.schema import TRUTHS, VALUES, Schema
 class ResultData:
     """Tables by name, as they are held: those of a driver fit are local even in a Spark session."""
 
-    stored: Mapping[str, Held]
+    stored: Mapping[str, AnyTable]
     run: dict[str, Any]
     spark: SparkSession | None = None
     on_release: Callable[[], None] | None = None
@@ -29,10 +29,10 @@ class ResultData:
 
     def __getitem__(self, table: Schema) -> Table:
         if table.name not in self._opened:
-            self._opened[table.name] = tables.opened(self.held(table))
+            self._opened[table.name] = tables.as_dataframe(self.held(table))
         return self._opened[table.name]
 
-    def held(self, table: Schema) -> Held:
+    def held(self, table: Schema) -> AnyTable:
         """A table as it is, without making a pandas one of it."""
         self.check_held()
         if table is TRUTHS and table.name not in self.stored:

@@ -21,7 +21,7 @@ class Terms(NamedTuple):
     omitting: Array | float
 
 
-class Reasoning:
+class DecisionRule:
     """As it stands, that of a method whose confidence is no sum over sources."""
 
     threshold = 0.5
@@ -50,10 +50,10 @@ class Reasoning:
         )
 
 
-BY_METHOD: dict[str, Reasoning] = {}
+BY_METHOD: dict[str, DecisionRule] = {}
 """The catalogue of methods fills this."""
 
 
-def reasoning_of(run: dict[str, Any]) -> Reasoning:
+def reasoning_of(run: dict[str, Any]) -> DecisionRule:
     """That of the method which a record names."""
-    return BY_METHOD.get(run["method"], Reasoning())
+    return BY_METHOD.get(run["method"], DecisionRule())

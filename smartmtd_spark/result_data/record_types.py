@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.column_types import whole
+from smartmtd_spark.base.column_types import combine_chunks
 
 Fields = Sequence[Mapping[str, Any]]
 """As run.json lists them."""
@@ -21,7 +21,7 @@ _TYPES = {"number": pa.float64(), "date": pa.date32(), "set": _LIST, "person-nam
 def typed(records: pa.Table, fields: Fields) -> pa.Table:
     """Each field's column in its type, whether or not it has it already."""
     for field in fields:
-        column, kind = whole(records[field["name"]]), _TYPES.get(field["type"], pa.string())
+        column, kind = combine_chunks(records[field["name"]]), _TYPES.get(field["type"], pa.string())
         if field["type"] == "datetime":
             kind = pa.timestamp("us", "UTC" if field["zoned"] else None)
         if kind == _LIST and pa.types.is_string(column.type):
@@ -33,7 +33,7 @@ def typed(records: pa.Table, fields: Fields) -> pa.Table:
 def for_csv(records: pa.Table, fields: Fields) -> pa.Table:
     """Lists as JSON, and moments in ISO 8601."""
     for field in fields:
-        column = whole(records[field["name"]])
+        column = combine_chunks(records[field["name"]])
         if pa.types.is_list(column.type):
             texts = [cell and json.dumps(cell, ensure_ascii=False) for cell in column.to_pylist()]
             column = pa.array(texts, pa.string())

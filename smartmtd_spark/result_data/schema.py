@@ -6,14 +6,14 @@ from collections.abc import Container, Iterable
 from dataclasses import dataclass
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.tables import AnyTable
 
-USERS = "as in the claims"
+USER_TYPE = "as in the claims"
 """The type of an id or a value. While a method works, such a column is a number named `<column>_id`."""
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnSpec:
     """A column. One that is `optional` is there only for some methods, or only in results of later releases."""
 
     name: str
@@ -27,7 +27,7 @@ class Schema:
     """A table."""
 
     name: str
-    columns: tuple[Column, ...]
+    columns: tuple[ColumnSpec, ...]
 
     @property
     def required(self) -> list[str]:
@@ -37,7 +37,7 @@ class Schema:
     def found(self, *optional: str) -> dict[str, str]:
         """The names and types of what a method must find, by id, and of these optional columns."""
         wanted = (c for c in self.columns if c.name in optional or not (c.optional or c.counted))
-        return dict((f"{c.name}_id", "long") if c.kind == USERS else (c.name, c.kind) for c in wanted)
+        return dict((f"{c.name}_id", "long") if c.kind == USER_TYPE else (c.name, c.kind) for c in wanted)
 
     def types(self, names: Iterable[str] | None = None, present: Container[str] = ()) -> dict[str, str]:
         """The types of some columns. By default, of those that the table always has and those that are `present`."""
@@ -46,36 +46,36 @@ class Schema:
         kinds = {column.name: column.kind for column in self.columns}
         return {name: kinds[name] for name in names}
 
-    def arrange(self, table: Held) -> Held:
+    def arrange(self, table: AnyTable) -> AnyTable:
         """The declared columns of a table, in their order."""
-        present = tables.names(table)
+        present = tables.column_names(table)
         return tables.select(table, [c.name for c in self.columns if not c.optional or c.name in present])
 
 
-def _all(kind: str, *names: str, optional: bool = False, counted: bool = False) -> tuple[Column, ...]:
-    return tuple(Column(name, kind, optional, counted) for name in names)
+def _all(kind: str, *names: str, optional: bool = False, counted: bool = False) -> tuple[ColumnSpec, ...]:
+    return tuple(ColumnSpec(name, kind, optional, counted) for name in names)
 
 
-TRUTHS = Schema("truths", (*_all(USERS, "object", "value"), Column("confidence", "double")))
+TRUTHS = Schema("truths", (*_all(USER_TYPE, "object", "value"), ColumnSpec("confidence", "double")))
 VALUES = Schema(
     "values",
     (
         *TRUTHS.columns,
-        Column("is_true", "boolean"),
+        ColumnSpec("is_true", "boolean"),
         *_all("double", "score", "threshold", optional=True),
-        Column("known", "boolean", optional=True),
-        Column("confidence_before", "double", optional=True),
-        Column("is_true_before", "boolean", optional=True),
-        Column("supporters", "long", counted=True),
+        ColumnSpec("known", "boolean", optional=True),
+        ColumnSpec("confidence_before", "double", optional=True),
+        ColumnSpec("is_true_before", "boolean", optional=True),
+        ColumnSpec("supporters", "long", counted=True),
     ),
 )
 SOURCES = Schema(
     "sources",
     (
-        Column("source", USERS),
+        ColumnSpec("source", USER_TYPE),
         *_all("double", "positive_precision", "negative_precision"),
-        Column("coverage", "double", counted=True),
-        Column("objects", "long", counted=True),
+        ColumnSpec("coverage", "double", counted=True),
+        ColumnSpec("objects", "long", counted=True),
         *_all("double", "trust", "sensitivity", "precision", "recall", "false_positive_rate", optional=True),
         *_all("double", "precision_evidence", "recall_evidence", "learnt_claiming", "learnt_omitting", optional=True),
     ),
@@ -83,31 +83,31 @@ SOURCES = Schema(
 OBJECTS = Schema(
     "objects",
     (
-        Column("object", USERS),
-        Column("popularity", "double", counted=True),
+        ColumnSpec("object", USER_TYPE),
+        ColumnSpec("popularity", "double", counted=True),
         *_all("long", "sources", "candidates", "answers", counted=True),
     ),
 )
 DEPENDENCE = Schema(
-    "dependence", (*_all(USERS, "source", "object"), *_all("double", "positive_dependence", "negative_dependence"))
+    "dependence", (*_all(USER_TYPE, "source", "object"), *_all("double", "positive_dependence", "negative_dependence"))
 )
-USED_CLAIMS = Schema("used_claims", _all(USERS, "source", "object", "value"))
+USED_CLAIMS = Schema("used_claims", _all(USER_TYPE, "source", "object", "value"))
 SPELLINGS = Schema(
-    "spellings", (Column("object", USERS), *_all("string", "spelling", "value"), Column("sources", "long"))
+    "spellings", (ColumnSpec("object", USER_TYPE), *_all("string", "spelling", "value"), ColumnSpec("sources", "long"))
 )
 REJECTED = Schema("rejected", _all("string", "reason", "source", "object", "text"))
 COPYING = Schema(
     "copying",
     (
-        *_all(USERS, "source", "other"),
-        Column("group", "long", counted=True),
+        *_all(USER_TYPE, "source", "other"),
+        ColumnSpec("group", "long", counted=True),
         *_all("double", "strength", "evidence", "shared_errors", "expected_errors"),
-        Column("common_objects", "long"),
+        ColumnSpec("common_objects", "long"),
         *_all("long", "same_answers", "covered_objects", optional=True),
         *_all("string", "reason", "why", optional=True),
     ),
 )
-VALUE_WEIGHTS = Schema("value_weights", (Column("value", USERS), Column("weight", "double")))
+VALUE_WEIGHTS = Schema("value_weights", (ColumnSpec("value", USER_TYPE), ColumnSpec("weight", "double")))
 
 TABLES = {
     table.name: table
@@ -132,11 +132,11 @@ CELLS = Schema(
     "cells",
     (
         *_CELL,
-        Column("value", "string"),
-        Column("confidence", "double"),
+        ColumnSpec("value", "string"),
+        ColumnSpec("confidence", "double"),
         *_all("string", "sources", "runner_up"),
-        Column("runner_up_confidence", "double"),
-        Column("known", "boolean"),
+        ColumnSpec("runner_up_confidence", "double"),
+        ColumnSpec("known", "boolean"),
     ),
 )
 CANDIDATES = Schema(
@@ -144,7 +144,7 @@ CANDIDATES = Schema(
     (
         *_CELL,
         *_all("string", "value", "canonical"),
-        Column("confidence", "double"),
+        ColumnSpec("confidence", "double"),
         *_all("boolean", "is_true", "known"),
         *_all("long", "supporters", "covering"),
     ),
@@ -153,16 +153,16 @@ FIELD_SOURCES = Schema(
     "sources",
     (
         *_all("string", "source", "field"),
-        Column("cells", "long"),
+        ColumnSpec("cells", "long"),
         *_all("double", "precision", "recall", "overall_precision", "weight", "error"),
         *_all("long", "blank", "unparsed", "superseded", "contradicting"),
     ),
 )
 CELL_CLAIMS = Schema(
-    "used_claims", (Column("source", "string"), *_CELL, *_all("string", "canonical", "spelling", "unit"))
+    "used_claims", (ColumnSpec("source", "string"), *_CELL, *_all("string", "canonical", "spelling", "unit"))
 )
 CONTRADICTIONS = Schema("contradictions", CELL_CLAIMS.columns)
-UNPARSED = Schema("unparsed", (Column("source", "string"), *_CELL, Column("spelling", "string")))
+UNPARSED = Schema("unparsed", (ColumnSpec("source", "string"), *_CELL, ColumnSpec("spelling", "string")))
 
 FUSED_TABLES = {
     table.name: table

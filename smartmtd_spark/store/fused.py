@@ -11,7 +11,7 @@ from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import batches, tables, thresholds
 from smartmtd_spark.base.folders import CATALOG_PREFIX
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.result_data import manifest, record_types
 from smartmtd_spark.result_data.data import ResultData
@@ -28,11 +28,11 @@ def save(data: ResultData, location: str, format: str, overwrite: bool, checked:
     stored = dict(data.stored)
     if location.startswith(CATALOG_PREFIX) or format == "delta":
         if isinstance(records := stored[RECORDS.name], pa.Table):  # through pandas, an empty column would lose its type
-            stored[RECORDS.name] = tables.left_in_arrow(records)
+            stored[RECORDS.name] = tables.arrow_backed(records)
     else:
         if format == "csv":
             as_text = partial(record_types.for_csv, fields=data.run["fields"])
-            stored[RECORDS.name] = batches.mapped(stored[RECORDS.name], as_text)
+            stored[RECORDS.name] = batches.map_batches(stored[RECORDS.name], as_text)
         stored = {
             name: _here_if_small(table, data.run["keys"] if name == RECORDS.name else _ORDER)
             for name, table in stored.items()
@@ -40,8 +40,8 @@ def save(data: ResultData, location: str, format: str, overwrite: bool, checked:
     saving.save(ResultData(stored, data.run, data.spark), location, format, overwrite, checked)
 
 
-def _here_if_small(table: Held, order: list[str] | tuple[str, ...]) -> Held:
-    table = batches.held(table)
+def _here_if_small(table: AnyTable, order: list[str] | tuple[str, ...]) -> AnyTable:
+    table = batches.arrow_or_spark(table)
     if isinstance(table, pa.Table) or table.count() > thresholds.SINGLE_FILE_ROWS:
         return table
     rows = tables.collect(table).cast(tables.arrow_schema(table.schema))
@@ -56,9 +56,9 @@ def load(location: str, spark: SparkSession | None) -> ResultData:
     if manifest.FUSED not in data.run:
         raise InputError(f"{location} holds the result of a run, not fused records. Open it with Result.load.")
 
-    def opened(name: str) -> Held:
+    def opened(name: str) -> AnyTable:
         if name != RECORDS.name or data.run["format"] != "csv":
-            return batches.held(data.stored[name]) if name == RECORDS.name else data.stored[name]
-        return batches.mapped(data.stored[name], partial(record_types.typed, fields=data.run["fields"]))
+            return batches.arrow_or_spark(data.stored[name]) if name == RECORDS.name else data.stored[name]
+        return batches.map_batches(data.stored[name], partial(record_types.typed, fields=data.run["fields"]))
 
     return replace(data, stored=LazyTables(data.run, opened))

@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.errors import InputError, OutputError, first_line
 from smartmtd_spark.result_data import manifest
 from smartmtd_spark.result_data.schema import FUSED_TABLES, TABLES
@@ -58,7 +58,7 @@ class CatalogTarget(Target):
                     "files, perhaps from a session without a metastore. Move them, or choose another name."
                 )
 
-    def commit(self, stored: Mapping[str, Held], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
+    def commit(self, stored: Mapping[str, AnyTable], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
         spark = self._tables.spark
         self._drop_staged(confirm_lock)  # left by a run that was killed
         try:

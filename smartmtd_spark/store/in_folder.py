@@ -17,7 +17,7 @@ from smartmtd_spark.base import progress
 from smartmtd_spark.base.folders import Folder, LocalFolder, check_renames, check_writable
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.sharing import check_shared
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.errors import InputError, OutputError, first_line
 from smartmtd_spark.result_data import manifest
 from smartmtd_spark.result_data.manifest import MANIFEST
@@ -68,7 +68,7 @@ class FolderTarget(Target):
                     "Move it, or choose another folder."
                 )
 
-    def commit(self, stored: Mapping[str, Held], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
+    def commit(self, stored: Mapping[str, AnyTable], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
         folder, staging = self.folder, _WRITING + uuid.uuid4().hex
         left_by_killed_runs = [entry for entry in folder.entries() if entry.startswith(_WRITING)]
         confirm_lock()

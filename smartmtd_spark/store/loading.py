@@ -117,7 +117,7 @@ def _open(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | 
         raise InputError(
             f"The saved table {name} was changed ({first_line(error)}). Restore it, or run again."
         ) from None
-    return tables.left_in_arrow(table) if name == RECORDS.name else tables.from_arrow(table)
+    return tables.arrow_backed(table) if name == RECORDS.name else tables.from_arrow(table)
 
 
 def _content(folder: Folder, place: str, file: str) -> bytes:

@@ -15,7 +15,7 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.base.folders import CATALOG_PREFIX, Folder, LocalFolder
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.spark.tuning import driver_is_in_cluster
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.errors import OutputError, SettingError, SmartMTDError, first_line
 from smartmtd_spark.result_data import manifest
 from smartmtd_spark.result_data.data import ResultData
@@ -102,7 +102,7 @@ def _settled(target: Target) -> Iterator[Callable[[], None]]:
         target.tidy()
 
 
-def _kept_elsewhere(stored: Mapping[str, Held], data: ResultData, target: Target, format: str) -> str | None:
+def _kept_elsewhere(stored: Mapping[str, AnyTable], data: ResultData, target: Target, format: str) -> str | None:
     """Try the nearest place first, as it has the rights that the user chose for the result."""
     name, spark = f"kept_{uuid.uuid4().hex[:8]}", data.spark
     if isinstance(target, FolderTarget):
@@ -124,7 +124,7 @@ def _kept_elsewhere(stored: Mapping[str, Held], data: ResultData, target: Target
 
 
 def _kept_in(
-    place: Callable[[], Folder], name: str, stored: Mapping[str, Held], data: ResultData, format: str
+    place: Callable[[], Folder], name: str, stored: Mapping[str, AnyTable], data: ResultData, format: str
 ) -> str | None:
     """Nothing is replaced there, so it takes no rename: the record is simply written last."""
     with suppress(Exception):

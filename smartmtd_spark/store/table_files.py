@@ -14,9 +14,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from smartmtd_spark.base import formulas, ids, tables
-from smartmtd_spark.base.column_types import Column, as_text, lists_of, plain, whole
+from smartmtd_spark.base.column_types import ArrowColumn, as_text, combine_chunks, lists_of, to_plain_type
 from smartmtd_spark.base.folders import literal
-from smartmtd_spark.base.spark.workers import own_python
+from smartmtd_spark.base.spark.workers import using_driver_python
 
 ROWS_PER_FILE = 1_000_000
 """The most in each file of a large CSV or JSON table, so that a spreadsheet can still open it."""
@@ -67,11 +67,11 @@ def _mark(lines: list[pa.Array]) -> str:
     return "" if all(pc.all(pc.string_is_ascii(own), min_count=0).as_py() for own in lines) else "\ufeff"
 
 
-def _with_csv_names(column: Column) -> Column:
+def _with_csv_names(column: ArrowColumn) -> ArrowColumn:
     """Quote and escape each distinct cell once, where that is less work."""
     if not pa.types.is_dictionary(column.type):
         return column
-    coded = whole(column)
+    coded = combine_chunks(column)
     if len(coded.dictionary) > len(coded):
         return coded.dictionary_decode()
     return pa.DictionaryArray.from_arrays(coded.indices, _csv_cells(coded.dictionary))
@@ -79,8 +79,8 @@ def _with_csv_names(column: Column) -> Column:
 
 def _csv_rows(table: pa.Table) -> pa.Array:
     """A dictionary is taken to hold `_csv_cells` already."""
-    cells = [plain(c).fill_null("") if pa.types.is_dictionary(c.type) else _csv_cells(c) for c in table.columns]
-    return whole(pc.binary_join_element_wise(*cells, ","))
+    cells = [to_plain_type(c).fill_null("") if pa.types.is_dictionary(c.type) else _csv_cells(c) for c in table.columns]
+    return combine_chunks(pc.binary_join_element_wise(*cells, ","))
 
 
 def _is_spelled_out(kind: pa.DataType) -> bool:
@@ -88,10 +88,12 @@ def _is_spelled_out(kind: pa.DataType) -> bool:
     return bool(pa.types.is_binary(kind) or pa.types.is_duration(kind) or pa.types.is_time(kind))
 
 
-def _csv_cells(column: Column) -> Column:
+def _csv_cells(column: ArrowColumn) -> ArrowColumn:
     if not pa.types.is_string(column.type) and not _is_spelled_out(column.type):
         return column.cast(pa.string()).fill_null("")
-    coded = whole(as_text(column).fill_null("")).dictionary_encode()  # hashing costs far less than the patterns
+    coded = combine_chunks(
+        as_text(column).fill_null("")
+    ).dictionary_encode()  # hashing costs far less than the patterns
     text = formulas.escape(coded.dictionary)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(text, r'[",;\t\r\n]|^ | $'), quoted, text).take(coded.indices)
@@ -100,7 +102,7 @@ def _csv_cells(column: Column) -> Column:
 def _for_json(table: pa.Table) -> pa.Table:
     """Text in place of every type that JSON lacks."""
 
-    def cells(column: Column) -> Column:
+    def cells(column: ArrowColumn) -> ArrowColumn:
         kind = column.type
         if _is_spelled_out(kind) or pa.types.is_temporal(kind) or pa.types.is_decimal(kind):
             return as_text(column)
@@ -135,7 +137,7 @@ def decode(content: bytes, format: str, schema: pa.Schema) -> pa.Table:
     return pa.table([_typed(column, field.type) for column, field in zip(columns, schema, strict=True)], schema.names)
 
 
-def _typed(column: Column, kind: pa.DataType) -> Column:
+def _typed(column: ArrowColumn, kind: pa.DataType) -> ArrowColumn:
     if _is_spelled_out(kind) and pa.types.is_string(column.type):
         return pa.array([None if cell is None else ids.read(cell, kind) for cell in column.to_pylist()], kind)
     return column.cast(kind)
@@ -155,12 +157,12 @@ def write(table: DataFrame, uri: str, format: str) -> None:
         for batch in batches:
             yield from _for_json(pa.Table.from_batches([batch]).rename_columns(schema.names).cast(schema)).to_batches()
 
-    unnamed: DataFrame = tables.at(table, range(len(schema)))  # Spark 3.5 misreads a name with a dot
+    unnamed: DataFrame = tables.select_by_position(table, range(len(schema)))  # Spark 3.5 misreads a name with a dot
     if format == "csv":
-        with own_python(table.sparkSession):
+        with using_driver_python(table.sparkSession):
             table = unnamed.mapInArrow(as_lines, "line string")
     elif format == "json" and (in_json := _for_json(schema.empty_table())).schema != schema:
-        with own_python(table.sparkSession):
+        with using_driver_python(table.sparkSession):
             table = unnamed.mapInArrow(as_json, tables.spark_schema(in_json))
     writer = table.write.option("maxRecordsPerFile", ROWS_PER_FILE if format in ("csv", "json") else 0)
     writer.format("text" if format == "csv" else format).save(uri)
@@ -190,7 +192,7 @@ def read(spark: SparkSession, uris: list[str], format: str, schema: pa.Schema) -
             for content in batch.column(0):
                 yield from tables.for_spark(decode(content.as_py(), format, schema)).to_batches()
 
-    with own_python(spark):
+    with using_driver_python(spark):
         contents = spark.read.format("binaryFile").load(list(map(literal, uris))).select("content")
         return contents.mapInArrow(task, tables.spark_schema(tables.for_spark(schema.empty_table())))
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.tables import AnyTable
 
 
 class Target(ABC):
@@ -32,7 +32,7 @@ class Target(ABC):
         """Raise if saving these tables would destroy something."""
 
     @abstractmethod
-    def commit(self, stored: Mapping[str, Held], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
+    def commit(self, stored: Mapping[str, AnyTable], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
         """Stage a result, and make it the latest."""
 
     @abstractmethod

@@ -13,12 +13,12 @@ from smartmtd_spark.base import tables, thresholds
 from smartmtd_spark.base.folders import Folder
 from smartmtd_spark.base.machine import in_parallel
 from smartmtd_spark.base.sharing import check_shared
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.store import table_files
 
 
 def write_tables(
-    stored: Mapping[str, Held], folder: Folder, staging: str, format: str, spark: SparkSession | None
+    stored: Mapping[str, AnyTable], folder: Folder, staging: str, format: str, spark: SparkSession | None
 ) -> dict[str, Any]:
     """Write to a sub-folder, and describe each table. Those that the driver holds go side by side, longest first."""
 
@@ -31,13 +31,13 @@ def write_tables(
     return {name: written.get(name) or write(name) for name in stored}
 
 
-def _write(table: Held, folder: Folder, staging: str, entry: str, spark: SparkSession | None) -> dict[str, Any]:
+def _write(table: AnyTable, folder: Folder, staging: str, entry: str, spark: SparkSession | None) -> dict[str, Any]:
     format, rows, name = entry.partition(".")[2], tables.count(table), f"{staging}/{entry}"
     if format != "delta" and (isinstance(table, pd.DataFrame | pa.Table) or rows <= thresholds.SINGLE_FILE_ROWS):
         arrow: pa.Table = table
         if not isinstance(table, pa.Table):
             arrow = tables.to_arrow(
-                table if isinstance(table, pd.DataFrame) else tables.in_order(tables.to_pandas(table))
+                table if isinstance(table, pd.DataFrame) else tables.sort_by_keys(tables.to_pandas(table))
             )
         folder.write(name, table_files.encode(arrow, format))
         columns = {field.name: table_files.stored_type(field.type) for field in tables.decoded(arrow[:0]).schema}

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from smartmtd_spark.base.arrays import number, order_of
+from smartmtd_spark.base.arrays import factorize, stable_argsort
 from smartmtd_spark.claims import codes
-from smartmtd_spark.claims.codes import Coded
+from smartmtd_spark.claims.codes import Categorical
 
 pytestmark = pytest.mark.oldest
 
@@ -17,8 +17,8 @@ pytestmark = pytest.mark.oldest
 @given(data=st.data())
 def test_keys_of_any_size_are_ordered_and_numbered_as_numpy_does(top, data):
     keys = np.array(data.draw(st.lists(st.integers(0, top))) * 2, dtype=np.int64)
-    assert order_of(keys).tolist() == np.argsort(keys, kind="stable").tolist()
-    assert [own.tolist() for own in number(keys)] == [own.tolist() for own in np.unique(keys, return_inverse=True)]
+    assert stable_argsort(keys).tolist() == np.argsort(keys, kind="stable").tolist()
+    assert [own.tolist() for own in factorize(keys)] == [own.tolist() for own in np.unique(keys, return_inverse=True)]
 
 
 @pytest.mark.parametrize("bits", [0, codes.KEY_BITS])
@@ -31,6 +31,6 @@ def test_rows_are_made_distinct_whether_or_not_they_fit_one_key(bits, rows):
 
 
 def test_codes_follow_the_cells_order_across_chunks_and_blanks_have_none():
-    coded = Coded.of(pa.chunked_array([["b", None], [], [" ", "é", "B", "b"]], pa.string()))
+    coded = Categorical.of(pa.chunked_array([["b", None], [], [" ", "é", "B", "b"]], pa.string()))
     assert (coded.codes.tolist(), coded.names.to_pylist()) == ([1, -1, -1, 2, 0, 1], ["B", "b", "é"])
-    assert Coded.of(pa.array([-0.0, float("nan"), 0.0])).codes.tolist() == [0, -1, 0]
+    assert Categorical.of(pa.array([-0.0, float("nan"), 0.0])).codes.tolist() == [0, -1, 0]

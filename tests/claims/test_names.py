@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from smartmtd_spark.base.tables import from_arrow
 from smartmtd_spark.baselines import Majority
-from smartmtd_spark.claims.codes import Coded
+from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.names import align, merge
 from smartmtd_spark.claims.normalize import Spellings
 
@@ -54,7 +54,7 @@ def read(cell):
 
 
 def spellings(claims):
-    columns = (Coded.of(pa.array(column)) for column in zip(*claims, strict=True))
+    columns = (Categorical.of(pa.array(column)) for column in zip(*claims, strict=True))
     return from_arrow(Spellings.of(*columns, "person-names").table())
 
 

@@ -8,14 +8,16 @@ from hypothesis import strategies as st
 from smartmtd_spark import SmartMTD, generate
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.engines import driver
-from smartmtd_spark.engines.blocks import busy
+from smartmtd_spark.engines.blocks import heavy_hitters
 from smartmtd_spark.engines.spark import engine
 
 ROUNDS = {"tolerance": 0, "max_rounds": 2, "popularity": "none"}
 
 
 def widest(patch, count):
-    patch.setattr(busy, "choose", lambda ids, objects, *_: ids[sorted(objects.argsort()[-count:], key=ids.__getitem__)])
+    patch.setattr(
+        heavy_hitters, "choose", lambda ids, objects, *_: ids[sorted(objects.argsort()[-count:], key=ids.__getitem__)]
+    )
 
 
 @pytest.mark.oldest
@@ -30,7 +32,7 @@ def test_the_dense_shape_lists_no_meeting_and_is_not_refused(monkeypatch):
     claims = generate("dense", claims=40_000, sources=300, objects=100, truths=1, hottest=400, false_values=3)[0]
     result = SmartMTD(max_pairs=100_000, **ROUNDS).fit(claims)
     assert result.run["counts"]["source_pairs"] == 0
-    monkeypatch.setattr(busy, "MOST_SOURCES", 0)
+    monkeypatch.setattr(heavy_hitters, "MAX_SOURCES", 0)
     listed = SmartMTD(**ROUNDS).fit(claims)
     assert listed.run["counts"]["source_pairs"] > 2_000_000
     assert_same(result, listed, 1e-9)

@@ -109,7 +109,7 @@ def test_a_refusal_leaves_nothing_behind(spark, leaves_nothing):
 
 def test_nothing_grows_over_fifty_rounds(spark, leaves_nothing, monkeypatch):
     """Plans, size estimates and caches are what make long loops slow down."""
-    keep, latest, by_round = Scratch.keep, [], []
+    keep, latest, by_round = Scratch.persist, [], []
 
     def measured(scratch, table, name=None):
         plan = table._jdf.queryExecution().optimizedPlan()

@@ -25,12 +25,12 @@ log = logging.getLogger(__name__)
 
 FIX = "Submit with what `smartmtd package --env` writes, or install its requirements.txt there."
 _NO_PYTHON = re.compile(r"Python in worker has different version.*|Cannot run program.*")
-_MOST_TASKS, _NAMED_HOSTS = 2000, 3
+_MAX_TASKS, _NAMED_HOSTS = 2000, 3
 _checked: WeakSet[SparkSession] = WeakSet()
 
 
 @contextmanager
-def own_python(spark: SparkSession) -> Iterator[None]:
+def using_driver_python(spark: SparkSession) -> Iterator[None]:
     """Make tasks inside this. Local workers then run this interpreter, and a cluster's have been checked.
 
     Spark's default is python3 from PATH, which may lack our packages.
@@ -87,7 +87,7 @@ def ask(spark: SparkSession, question: Callable[[], Any]) -> list[tuple[str, Any
         return json.dumps([socket.gethostname(), question()])
 
     context, answers, cores = context_of(spark), set[str](), 0
-    while cores < (now := min(context.defaultParallelism if context else 4, _MOST_TASKS // 2)):  # more have joined
+    while cores < (now := min(context.defaultParallelism if context else 4, _MAX_TASKS // 2)):  # more have joined
         cores = now
         tasks = spark.range(2 * cores, numPartitions=2 * cores)
         answers |= {text for (text,) in tasks.select(F.udf(answer, "string", useArrow=False)("id")).collect()}

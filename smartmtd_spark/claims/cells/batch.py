@@ -12,13 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.base.column_types import whole
+from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims import rules
 from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.typed import guessing, values
 from smartmtd_spark.claims.typed.values import ITEM_END, MEASURED, Readings
 
-Tally = Counter[tuple[str, str, str]]
+Counts = Counter[tuple[str, str, str]]
 """Counts by field, source and what is counted. Those of batches add up."""
 
 UNIT = "unit "
@@ -26,7 +26,7 @@ STRONG_SEPARATORS = (";", "|", "\n")
 _NEAR = 2  # numbers within this ratio agree, as the two readings are a thousand times apart
 
 
-class Column:
+class TextColumn:
     """One field's cells that are not blank."""
 
     def __init__(self, cells: pa.Array, zone: str | None, is_time: bool) -> None:
@@ -51,11 +51,11 @@ class Batch:
 
     def __init__(self, rows: pa.Table, layout: Layout) -> None:
         self.layout, self.size = layout, len(rows)
-        source, obj = (whole(rows[role]).dictionary_encode() for role in ("source", "object"))
+        source, obj = (combine_chunks(rows[role]).dictionary_encode() for role in ("source", "object"))
         self.sources, self.source = source.dictionary, np.asarray(source.indices)
         self.objects, self.object = obj.dictionary, np.asarray(obj.indices)
         self.columns = {
-            name: Column(whole(rows[f"f{n}"]), layout.settings.time_zone, name == layout.time)
+            name: TextColumn(combine_chunks(rows[f"f{n}"]), layout.settings.time_zone, name == layout.time)
             for n, name in enumerate(layout.fields)
         }
 
@@ -69,9 +69,9 @@ class Batch:
         """A code for each row's source and object."""
         return np.asarray(pd.factorize(self.object.astype(np.int64) * len(self.sources) + self.source)[0])
 
-    def signs(self, names: Sequence[str]) -> Tally:
+    def signs(self, names: Sequence[str]) -> Counts:
         """What speaks for each type, in the fields whose type is not known."""
-        tally: Tally = Counter()
+        tally: Counts = Counter()
         for name in names:
             column = self.columns[name]
             cells = np.bincount(column.codes, minlength=len(column.strings))
@@ -80,7 +80,7 @@ class Batch:
             tally.update({(name, "", what): count for what, count in found.items()})
         return tally
 
-    def habits(self, types: Mapping[str, str]) -> Tally:
+    def habits(self, types: Mapping[str, str]) -> Counts:
         """How each source writes each field: the readings that its cells allow, its units and its separators."""
         tally = self._by_source("", "rows", np.arange(self.size))
         for name, kind in types.items():
@@ -110,9 +110,9 @@ class Batch:
         chosen = np.select([choice == 0, choice == 1], [first, second], np.nan)
         return np.where(read.ambiguous[column.codes], chosen, np.fmax(first, second))
 
-    def agreement(self, types: Mapping[str, str], readings: Mapping[tuple[str, str], int]) -> Tally:
+    def agreement(self, types: Mapping[str, str], readings: Mapping[tuple[str, str], int]) -> Counts:
         """How often each reading of an unsettled cell, and not the other, is what others say of the same object."""
-        tally: Tally = Counter()
+        tally: Counts = Counter()
         for name, kind in types.items():
             column, settled = self.columns[name], self.numbers(name, kind, readings)
             read, objects, known = column.read(kind), self.object[column.rows], ~np.isnan(settled)
@@ -127,6 +127,6 @@ class Batch:
             tally.update(self._by_source(name, "second", column.rows[~known & second & ~first]))
         return tally
 
-    def _by_source(self, name: str, what: str, rows: Array) -> Tally:
+    def _by_source(self, name: str, what: str, rows: Array) -> Counts:
         counts = np.bincount(self.source[rows])
         return Counter({(name, self.source_names[code], what): int(counts[code]) for code in np.flatnonzero(counts)})

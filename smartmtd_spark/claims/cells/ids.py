@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.base.column_types import Column, whole
+from smartmtd_spark.base.column_types import ArrowColumn, combine_chunks
 from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.claims.typed.times import DAY
 from smartmtd_spark.claims.typed.values import MEASURED
@@ -17,29 +17,29 @@ from smartmtd_spark.claims.typed.values import MEASURED
 _DAY_ZERO = "1970-01-01T"
 
 
-def places(names: Column, fields: Sequence[Field]) -> Array:
+def places(names: ArrowColumn, fields: Sequence[Field]) -> Array:
     """The place of each named field."""
     return np.asarray(pc.index_in(names, pa.array([field.name for field in fields])))
 
 
-def cell_ids(objects: Column, place: Array, fields: Sequence[Field]) -> pa.Array:
+def cell_ids(objects: ArrowColumn, place: Array, fields: Sequence[Field]) -> pa.Array:
     """Of these objects' fields at these places."""
     endings = pa.array([str(n).zfill(_width(fields)) for n in range(len(fields))])
-    return pc.binary_join_element_wise(whole(objects), endings.take(place), "|")
+    return pc.binary_join_element_wise(combine_chunks(objects), endings.take(place), "|")
 
 
-def split(cells: Column, fields: Sequence[Field]) -> tuple[pa.Array, Array]:
+def split(cells: ArrowColumn, fields: Sequence[Field]) -> tuple[pa.Array, Array]:
     """Undo `cell_ids`. Each distinct id is read once."""
-    coded, width = whole(cells), _width(fields)
+    coded, width = combine_chunks(cells), _width(fields)
     coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
     place = np.asarray(pc.utf8_slice_codeunits(coded.dictionary, -width, 2**31 - 1).cast(pa.int32()))
     objects = pc.utf8_slice_codeunits(coded.dictionary, 0, -width - 1)
     return objects.take(coded.indices), place[np.asarray(coded.indices)]
 
 
-def numbers(canonical: Column, place: Array, fields: Sequence[Field]) -> Array:
+def numbers(canonical: ArrowColumn, place: Array, fields: Sequence[Field]) -> Array:
     """The number, or the seconds, that each canonical value stands for. Text gives NaN."""
-    found, canonical = np.full(len(place), np.nan), whole(canonical)
+    found, canonical = np.full(len(place), np.nan), combine_chunks(canonical)
     for n, field in enumerate(fields):
         if field.type in MEASURED and len(rows := np.flatnonzero(place == n)):
             found[rows] = measure(canonical.take(rows).cast(pa.string()), field)

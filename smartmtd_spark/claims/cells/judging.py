@@ -16,7 +16,7 @@ from smartmtd_spark.claims.cells import scales
 from smartmtd_spark.claims.cells.batch import STRONG_SEPARATORS, Batch
 from smartmtd_spark.claims.cells.plan import Plan
 from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.codes import Coded
+from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.list_cells import unpack
 from smartmtd_spark.claims.normalize import Spellings, fold
 from smartmtd_spark.claims.rules import SPACES
@@ -123,10 +123,10 @@ class _Cells:
         if items.empty:
             return items.assign(value=items["spelling"])
         source, obj = (
-            Coded(batch.source[rows[parents]], batch.sources),
-            Coded(batch.object[rows[parents]], batch.objects),
+            Categorical(batch.source[rows[parents]], batch.sources),
+            Categorical(batch.object[rows[parents]], batch.objects),
         )
-        naming, people = Spellings.of(source, obj, Coded.of(spelling), "person-names").values_of_cells()
+        naming, people = Spellings.of(source, obj, Categorical.of(spelling), "person-names").values_of_cells()
         return items.iloc[naming].assign(value=people.names.take(people.codes).to_numpy(zero_copy_only=False))
 
     def _several(self, items: pd.DataFrame) -> pa.Table:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.column_types import plain, whole
+from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims import rules
 from smartmtd_spark.claims.cells.settings import CellSettings, Field
@@ -51,19 +51,19 @@ class Layout:
             if place not in taken:
                 if columns.count(name) > 1:
                     raise InputError(f"Records: several columns are named {name!r}. Rename all but one.")
-                others[rules.loosely(name)].append(place)
+                others[rules.column_key(name)].append(place)
         if like is not None:
-            names = [field.name for field in like if rules.loosely(field.name) in others]
+            names = [field.name for field in like if rules.column_key(field.name) in others]
         else:
             names = list(settings.declared) or [
                 str(columns[own[0]]) for n, own in others.items() if not UNNAMED.fullmatch(n)
             ]
-        if not names or (lacking := [name for name in names if rules.loosely(name) not in others]):
+        if not names or (lacking := [name for name in names if rules.column_key(name) not in others]):
             what = f"is named {lacking[0]!r}" if names else "holds a field"
             raise InputError(
                 f"Records: no column {what}; the columns are {rules.listed(columns)}. Check {named('field')}."
             )
-        return cls(settings, source, keys, {name: others[rules.loosely(name)] for name in names} | time, handed_on)
+        return cls(settings, source, keys, {name: others[rules.column_key(name)] for name in names} | time, handed_on)
 
     @property
     def places(self) -> list[int]:
@@ -78,7 +78,7 @@ class Layout:
 
     def rows(self, columns: Mapping[int, pa.Array]) -> pa.Table:
         """Text in source, object and f0, f1...; typed keys in k0, k1...; and a rejected row's reason and text."""
-        keys = [self._trimmed(whole(plain(columns[place]))) for place in self.keys.values()]
+        keys = [self._trimmed(combine_chunks(to_plain_type(columns[place]))) for place in self.keys.values()]
         for name, key in zip(self.keys, keys, strict=True):
             if pa.types.is_nested(key.type):
                 raise rules.unusable_type(repr(name), key.type)

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.column_types import column_of, text, whole
-from smartmtd_spark.base.tables import from_arrow, left_in_arrow
+from smartmtd_spark.base.column_types import column_of, combine_chunks, text
+from smartmtd_spark.base.tables import arrow_backed, from_arrow
 from smartmtd_spark.claims.cells import outcome
-from smartmtd_spark.claims.cells.batch import Batch, Tally
+from smartmtd_spark.claims.cells.batch import Batch, Counts
 from smartmtd_spark.claims.cells.judging import CLAIM, CONTRADICTION, SUMMARIES, UNREADABLE, judge
 from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.plan import settle
@@ -29,7 +29,7 @@ def cell_claims(
 
     `in_arrow` spares making a Python object of each cell of the claims and the objects.
     """
-    opened = left_in_arrow if in_arrow else from_arrow
+    opened = arrow_backed if in_arrow else from_arrow
     layout = Layout.of(list(records.columns), settings, like)
     columns = {place: _column(records.iloc[:, place]) for place in layout.places}
     rows = layout.rows(columns)
@@ -43,7 +43,7 @@ def cell_claims(
 
     contradictions = from_arrow(having([CONTRADICTION], outcome.CLAIMS))
     counted = from_arrow(having(SUMMARIES, ["field", "source", "outcome", "cells"])).itertuples(index=False)
-    counts: Tally = Counter({(name, source, what): int(cells) for name, source, what, cells in counted})
+    counts: Counts = Counter({(name, source, what): int(cells) for name, source, what, cells in counted})
     for (name, source), size in contradictions.groupby(["field", "source"]).size().items():
         counts[name, source, CONTRADICTION] = size
     keys = {"object": "object"} | {f"k{n}": f"key_{n}" for n in range(len(layout.keys))}
@@ -64,7 +64,7 @@ def cell_claims(
 def _column(series: pd.Series) -> pa.Array:
     """A column that mixes types, as one from a spreadsheet may, is read as text."""
     try:
-        return whole(column_of(series))
+        return combine_chunks(column_of(series))
     except (pa.ArrowException, OverflowError, UnicodeError, TypeError, NotImplementedError):
         pass
     try:

@@ -13,9 +13,9 @@ from pyspark.sql import functions as F
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.scratch import Scratch
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.base.spark.workers import own_python
+from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.claims.cells import outcome
-from smartmtd_spark.claims.cells.batch import Batch, Tally
+from smartmtd_spark.claims.cells.batch import Batch, Counts
 from smartmtd_spark.claims.cells.judging import CLAIM, CONTRADICTION, JUDGED, SUMMARIES, UNREADABLE, judge
 from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.plan import settle
@@ -37,7 +37,7 @@ def cell_claims(
     for field in (records.schema[place] for place in layout.places):
         if any(nested in field.dataType.simpleString() for nested in ("struct<", "map<", "array<array", "variant")):
             raise unusable_type(repr(field.name), field.dataType.simpleString())
-    narrow: DataFrame = tables.at(records, layout.places)
+    narrow: DataFrame = tables.select_by_position(records, layout.places)
     kinds = dict(zip(layout.places, tables.arrow_schema(narrow.schema).types, strict=True))
     schema = layout.rows({place: pa.nulls(0, kind) for place, kind in kinds.items()}).schema
 
@@ -45,8 +45,8 @@ def cell_claims(
         for batch in batches:
             yield from layout.rows(dict(zip(layout.places, batch.columns, strict=True))).cast(schema).to_batches()
 
-    with own_python(records.sparkSession):
-        rows = scratch.keep(narrow.mapInArrow(as_rows, tables.spark_schema(schema.empty_table())))
+    with using_driver_python(records.sparkSession):
+        rows = scratch.persist(narrow.mapInArrow(as_rows, tables.spark_schema(schema.empty_table())))
         accepted, rejected = rows.where(F.col("reason").isNull()), rows.where(F.col("reason").isNotNull())
         texts = ["source", "object", *(f"f{n}" for n in range(len(layout.fields)))]
         read, refused, *extremes = rows.agg(
@@ -68,7 +68,7 @@ def cell_claims(
             return spread.groupBy("batch").applyInPandas(task, tables.spark_schema(made.empty_table()))
 
         plan = settle(layout, kinds, lambda count: _summed(over_batches(lambda own: _table(count(own)), _TALLY)), like)
-        judged = scratch.keep(over_batches(lambda own: judge(own, plan), JUDGED))
+        judged = scratch.persist(over_batches(lambda own: judge(own, plan), JUDGED))
 
     def having(*outcomes: str) -> DataFrame:
         return judged.where(F.col("outcome").isin(*outcomes))
@@ -87,13 +87,13 @@ def cell_claims(
     )
 
 
-def _table(tally: Tally) -> pa.Table:
+def _table(tally: Counts) -> pa.Table:
     rows = [dict(zip(_TALLY.names, (*key, count), strict=True)) for key, count in tally.items()]
     return pa.Table.from_pylist(rows, _TALLY)
 
 
-def _summed(counts: DataFrame) -> Tally:
+def _summed(counts: DataFrame) -> Counts:
     totals = counts.groupBy("field", "source", "outcome").agg(F.sum("cells"))
     fix = f"Check {named('source_column')}, or fuse fewer fields at once."
-    found = tables.bounded(totals, MAX_COUNTS, "The summary by source and field", fix)
+    found = tables.collect_bounded(totals, MAX_COUNTS, "The summary by source and field", fix)
     return Counter({(name, source, what): int(count) for name, source, what, count in found.itertuples(index=False)})

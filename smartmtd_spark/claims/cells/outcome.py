@@ -11,7 +11,7 @@ import pandas as pd
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells import scales
-from smartmtd_spark.claims.cells.batch import UNIT, Tally
+from smartmtd_spark.claims.cells.batch import UNIT, Counts
 from smartmtd_spark.claims.cells.judging import CONTRADICTION, COUNTED
 from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.plan import Plan
@@ -44,7 +44,7 @@ class CellClaims:
     off_scale: dict[str, list[str]]  # by field, the sources whose numbers suggest a unit that is not written
 
 
-def account(layout: Layout, plan: Plan, counts: Tally, rejected: int, **tables: Table) -> CellClaims:
+def account(layout: Layout, plan: Plan, counts: Counts, rejected: int, **tables: Table) -> CellClaims:
     """Close the books, and warn of what was not used as it stood."""
     rows = {source: count for (_, source, what), count in plan.habits.items() if what == "rows"}
     cells = pd.DataFrame(

@@ -11,7 +11,7 @@ from functools import partial
 import pyarrow as pa
 
 from smartmtd_spark.base.settings import flag, named
-from smartmtd_spark.claims.cells.batch import UNIT, Batch, Tally
+from smartmtd_spark.claims.cells.batch import UNIT, Batch, Counts
 from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.settings import CHOICES, Field
 from smartmtd_spark.claims.rules import listed
@@ -20,7 +20,7 @@ from smartmtd_spark.errors import InputError, SettingError
 
 log = logging.getLogger(__name__)
 
-Counting = Callable[[Callable[[Batch], Tally]], Tally]
+Counting = Callable[[Callable[[Batch], Counts]], Counts]
 """Takes a count from every batch, and adds them up."""
 
 _CLEAR_MAJORITY = 0.9
@@ -34,7 +34,7 @@ class Plan:
     fields: list[Field]
     time_type: str | None
     readings: dict[tuple[str, str], int]  # by field and source: 0 for the first, 1 for the second
-    habits: Tally
+    habits: Counts
 
 
 def settle(layout: Layout, kinds: Mapping[int, pa.DataType], count: Counting, like: Sequence[Field] | None) -> Plan:
@@ -129,7 +129,7 @@ def _is_numeric(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
-def _nested(tally: Tally) -> dict[tuple[str, str], Counter[str]]:
+def _nested(tally: Counts) -> dict[tuple[str, str], Counter[str]]:
     nested: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for (name, source, what), count in tally.items():
         nested[name, source][what] = count

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.claims.cells.batch import Tally
+from smartmtd_spark.claims.cells.batch import Counts
 from smartmtd_spark.claims.rules import listed
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ def marks(objects: Array, numbers: Array) -> dict[str, Array]:
     }
 
 
-def off_scale(counts: Tally) -> dict[str, list[str]]:
+def off_scale(counts: Counts) -> dict[str, list[str]]:
     """By field, the sources that are nearly always far off in one direction. It warns of them."""
     found = defaultdict(list)
     for (name, source, what), compared in sorted(counts.items()):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, setting
-from smartmtd_spark.claims.rules import listed, loosely
+from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.claims.typed import numbers, times
 from smartmtd_spark.claims.typed.values import MEASURED, TYPES
 from smartmtd_spark.errors import SettingError
@@ -63,7 +63,7 @@ class CellSettings(Settings):
                 raise SettingError(f"{named(name)} must be {' or '.join(choices)}, not {odd[0]!r}.")
         roles = [self.source_column, *self.all_of("object_column"), *self.all_of("time_column")]
         names = [*roles, *(_declaration(text)[0] for text in self.all_of("field"))]
-        if twice := [name for name in names if list(map(loosely, names)).count(loosely(name)) > 1]:
+        if twice := [name for name in names if list(map(column_key, names)).count(column_key(name)) > 1]:
             raise SettingError(f"{twice[0]!r} is named twice among the source, key, time and fields. Name it once.")
 
     def all_of(self, name: str) -> list[str]:
@@ -82,9 +82,9 @@ class CellSettings(Settings):
 
     def nearness(self, types: Mapping[str, str]) -> dict[str, tuple[float, bool]]:
         """For each field that has one, its `within` and whether that is relative."""
-        names, found = {loosely(name): name for name in types}, {}
+        names, found = {column_key(name): name for name in types}, {}
         for given, amount in self.by_name("within").items():
-            name = names.get(loosely(given), "")
+            name = names.get(column_key(given), "")
             if types.get(name) not in MEASURED:
                 raise SettingError(
                     f"{named('within')} takes FIELD=AMOUNT for a field of numbers or times, and {given!r} is none. "

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.column_types import as_text, lists_of, plain, whole
+from smartmtd_spark.base.column_types import as_text, combine_chunks, lists_of, to_plain_type
 from smartmtd_spark.claims.rules import SPACES, unusable_type
 from smartmtd_spark.claims.typed import values
 from smartmtd_spark.claims.typed.values import ITEM_END
@@ -18,7 +18,7 @@ _NONE = pa.scalar(None, pa.string())
 
 def text_of(column: pa.Array, name: str, markers: Sequence[str] = ()) -> pa.Array:
     """Each cell as text, or null if it is blank or a marker. Each item of a list is followed by ITEM_END."""
-    column = whole(plain(column))
+    column = combine_chunks(to_plain_type(column))
     if not pa.types.is_list(column.type):
         text = _written(column, name)
         return pc.if_else(pc.is_in(pc.utf8_trim(text, SPACES), pa.array(["", *markers])), _NONE, text)

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, runs, starts
+from smartmtd_spark.base.arrays import Array, concat_ranges, offsets_of
 from smartmtd_spark.engines.blocks.block import Block
 
-_MOST_LISTED = 3
+_MAX_LISTED = 3
 """Listing each pair's common values is quicker than a product, but takes memory: this many for each pair."""
 
 
@@ -22,13 +22,13 @@ class AnswerPairs:
 
     def __init__(self, block: Block) -> None:
         self._sizes = np.bincount(block.answer_object, minlength=len(block.object_ids))
-        self._firsts = starts(self._sizes)
+        self._firsts = offsets_of(self._sizes)
         self._siblings, first_sibling = self._sizes[block.answer_object], self._firsts[block.answer_object]
         self._row_starts = np.append(0, np.cumsum(self._siblings))
         self._origins = self._row_starts[:-1] - first_sibling
-        self.dst = runs(first_sibling, self._siblings)
+        self.dst = concat_ranges(first_sibling, self._siblings)
         self._indices = self.dst.astype(np.int32)
-        self._holds = block.holds
+        self._holds = block.incidence
 
     def of_src(self, by_answer: Array) -> Array:
         """For each pair, what its first answer has."""
@@ -42,11 +42,11 @@ class AnswerPairs:
         """For each pair, sum each of some columns over the values both answers hold (Eq. 1). Gives a row for each."""
         holders = self._holds.tocsc()
         counts = np.diff(holders.indptr).astype(np.int64)
-        if counts @ counts > _MOST_LISTED * len(self.dst):  # long answers, which have many values in common
+        if counts @ counts > _MAX_LISTED * len(self.dst):  # long answers, which have many values in common
             return np.array([self._by_product(column) for column in by_fact.T])
         each = np.repeat(counts, counts)
         places = np.repeat(self._origins[holders.indices], each)
-        places += holders.indices[runs(np.repeat(holders.indptr[:-1], counts), each)]
+        places += holders.indices[concat_ranges(np.repeat(holders.indptr[:-1], counts), each)]
         return np.array(
             [np.bincount(places, np.repeat(column, counts**2), len(self.dst)) for column in by_fact.T], float
         )

@@ -12,7 +12,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, Columns, is_first, number, order_of, pack, starts, sum_by, unpack
+from smartmtd_spark.base.arrays import (
+    Array,
+    Columns,
+    factorize,
+    is_first,
+    offsets_of,
+    pack,
+    stable_argsort,
+    sum_by,
+    unpack,
+)
 from smartmtd_spark.claims.codes import NO_VALUE
 
 
@@ -27,7 +37,7 @@ class Block:
     fact_object: Array
     fact_value_ids: Array
     answer_object: Array
-    holds: sparse.csr_matrix  # answers x facts: 1 where the answer holds the value
+    incidence: sparse.csr_matrix  # answers x facts: 1 where the answer holds the value
     source: Array  # per statement
     answer: Array  # per statement
 
@@ -37,17 +47,17 @@ class Block:
 
         That has each one's id, ascending, and how many objects it covers and its hottest, in any block.
         """
-        rows, source = number(claims["source"])
+        rows, source = factorize(claims["source"])
         begins_object = is_first(claims["object_id"])
         obj, begins = np.cumsum(begins_object, dtype=np.int32) - 1, begins_object | is_first(source)
         statement_object, source = obj[begins], source[begins]
 
         valued = claims["value_id"] != NO_VALUE
-        facts, fact = number(pack(obj[valued], claims["value_id"][valued]))
+        facts, fact = factorize(pack(obj[valued], claims["value_id"][valued]))
         fact_object, fact_value_ids = unpack(facts)
         ends = np.append((np.cumsum(valued) - valued)[begins], len(fact))
         stated = sparse.csr_matrix((np.ones(len(fact)), fact, ends), shape=(len(source), len(facts)))
-        answers, answer = number(pack(statement_object, _rank_rows(stated)))
+        answers, answer = factorize(pack(statement_object, _rank_rows(stated)))
         example = np.empty(len(answers), dtype=np.int64)
         example[answer] = np.arange(len(answer))
 
@@ -61,7 +71,7 @@ class Block:
             fact_object=fact_object.astype(np.int32),
             fact_value_ids=fact_value_ids.astype(np.int32),
             answer_object=statement_object[example],
-            holds=stated[example],
+            incidence=stated[example],
             source=source,
             answer=answer,
         )
@@ -73,7 +83,7 @@ class Block:
         facts, answers, statements = (
             slice(*np.searchsorted(obj, [start, end])) for obj in (self.fact_object, self.answer_object, self.object)
         )
-        rows, source = number(self.source[statements])
+        rows, source = factorize(self.source[statements])
         return Block(
             source_ids=self.source_ids[rows],
             object_ids=self.object_ids[start:end],
@@ -82,7 +92,7 @@ class Block:
             fact_object=self.fact_object[facts] - np.int32(start),
             fact_value_ids=self.fact_value_ids[facts],
             answer_object=self.answer_object[answers] - np.int32(start),
-            holds=self.holds[answers, facts],
+            incidence=self.incidence[answers, facts],
             source=source,
             answer=self.answer[statements] - np.int32(answers.start),
         )
@@ -100,7 +110,7 @@ class Block:
     @property
     def answer_sizes(self) -> Array:
         """|V|: how many values each answer holds."""
-        return np.diff(self.holds.indptr)
+        return np.diff(self.incidence.indptr)
 
     @property
     def coverage(self) -> Array:
@@ -115,7 +125,7 @@ class Block:
     @property
     def supporters(self) -> Array:
         """How many sources claim each fact."""
-        return (self.holds.T @ self.members).astype(np.int64)
+        return (self.incidence.T @ self.members).astype(np.int64)
 
     @property
     def is_cold(self) -> Array:
@@ -141,7 +151,7 @@ class Block:
 
     def over_claimers(self, by_statement: Array) -> Array:
         """For each fact, sum over the sources that claim it."""
-        return self.holds.T @ self.per_answer(by_statement)
+        return self.incidence.T @ self.per_answer(by_statement)
 
     def over_disclaimers(self, by_statement: Array) -> Array:
         """For each fact, sum over the sources that cover its object and leave it out."""
@@ -149,7 +159,7 @@ class Block:
 
     def over_claims(self, by_fact: Array) -> Array:
         """For each statement, sum over the values it claims."""
-        return (self.holds @ by_fact)[self.answer]
+        return (self.incidence @ by_fact)[self.answer]
 
     def over_disclaims(self, by_fact: Array) -> Array:
         """For each statement, sum over the values it leaves out, without listing them."""
@@ -176,11 +186,11 @@ def _rank_rows(matrix: sparse.csr_matrix) -> Array:
     """Rank rows as sets, shortest first and then in dictionary order. Equal rows get equal ranks."""
     lengths = np.diff(matrix.indptr)
     ranks = np.zeros(len(lengths), dtype=np.int64)
-    by_length, counts = order_of(lengths), np.bincount(lengths)
-    for size, first in zip(np.flatnonzero(counts), starts(counts[counts > 0]), strict=True):
+    by_length, counts = stable_argsort(lengths), np.bincount(lengths)
+    for size, first in zip(np.flatnonzero(counts), offsets_of(counts[counts > 0]), strict=True):
         rows = by_length[first : first + counts[size]]
         cells = matrix.indices[matrix.indptr[rows, None] + np.arange(size)]
-        ranks[rows] = first + (number(_as_keys(cells))[1] if size else 0)
+        ranks[rows] = first + (factorize(_as_keys(cells))[1] if size else 0)
     return ranks
 
 

@@ -12,22 +12,22 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructField, StructType
 
-from smartmtd_spark.base.arrays import Columns, stack, starts
+from smartmtd_spark.base.arrays import Columns, concat, offsets_of
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.scratch import Scratch
 from smartmtd_spark.base.spark.tuning import partitions_for
-from smartmtd_spark.base.tables import Held, Table
+from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.claims import distributed, rules
-from smartmtd_spark.engines.blocks import busy
+from smartmtd_spark.engines.blocks import heavy_hitters
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.homes import Homes
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitioner import RangePartitioner
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.dictionaries import ObjectDictionary
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.engines.glossary import Glossary
-from smartmtd_spark.engines.measuring import Sizes
-from smartmtd_spark.engines.spark import numbering
-from smartmtd_spark.engines.spark.numbering import Register, Sheet
-from smartmtd_spark.engines.spark.parts import SPARK_TYPES, SparkParts
+from smartmtd_spark.engines.spark import encoding
+from smartmtd_spark.engines.spark.encoding import CleanedSplit, SourceEncoder
+from smartmtd_spark.engines.spark.partitions import SPARK_TYPES, SparkPartitions
+from smartmtd_spark.engines.splits import Sizes
 from smartmtd_spark.result_data import schema
 
 WORK_PER_BLOCK = 2_000_000
@@ -55,9 +55,11 @@ class DistributedEngine(Engine):
         self.name, self.scratch, self._types = "dataframe", scratch, distributed.types_of(rows)
         count = options.partitions or partitions_for(scratch.spark, measured.claims)
         by_object = distributed.named(rows, options).repartition(count, "object")
-        sheets = SparkParts.of_partitions(by_object, count, partial(Sheet.of, options=options), scratch).keep()
+        sheets = SparkPartitions.of_partitions(
+            by_object, count, partial(CleanedSplit.of, options=options), scratch
+        ).persist()
         summaries = pd.DataFrame(
-            sheets.map(Sheet.summary).collect(), columns=["number", "objects", "values", "blank", "used"]
+            sheets.map(CleanedSplit.summary).collect(), columns=["number", "objects", "values", "blank", "used"]
         )
         summaries = summaries.set_index("number").reindex(range(count), fill_value=0)
         blank, used, values, objects = (int(summaries[name].sum()) for name in ("blank", "used", "values", "objects"))
@@ -67,35 +69,37 @@ class DistributedEngine(Engine):
         if options.normalize != "none":
             self.spellings = self._table(sheets.map(lambda own: own.cleaned.spellings), schema.SPELLINGS.types())
 
-        firsts = starts(summaries["objects"].to_numpy())
+        firsts = offsets_of(summaries["objects"].to_numpy())
         letters = sheets.map(lambda sheet: sheet.letters(firsts))
-        registers = letters.deliver(None, lambda _, inbox: Register.of(inbox, count, objects)).keep()
-        counts, widest, heat = zip(*registers.map(Register.summary).collect(), strict=True)
-        sources, wide = sum(counts), stack(widest)
-        self.busy = chosen = busy.choose(wide["source_id"], wide["objects"], np.sum(heat, axis=0), count)
-        self._rosters, self._pages = registers.map(lambda register: register.roster), Homes(firsts)
+        registers = letters.exchange(None, lambda _, inbox: SourceEncoder.of(inbox, count, objects)).persist()
+        counts, widest, heat = zip(*registers.map(SourceEncoder.summary).collect(), strict=True)
+        sources, wide = sum(counts), concat(widest)
+        self.heavy_hitters = chosen = heavy_hitters.choose(
+            wide["source_id"], wide["objects"], np.sum(heat, axis=0), count
+        )
+        self._rosters, self._pages = registers.map(lambda register: register.roster), RangePartitioner(firsts)
 
-        def numbered(sheet: Sheet, inbox: dict[int, Columns]) -> Any:
-            return numbering.numbered(sheet, inbox, firsts[sheet.number], sources, chosen)
+        def numbered(sheet: CleanedSplit, inbox: dict[int, Columns]) -> Any:
+            return encoding.numbered(sheet, inbox, firsts[sheet.number], sources, chosen)
 
-        pages = registers.map(lambda register: register.answers).deliver(sheets, numbered).keep()
+        pages = registers.map(lambda register: register.answers).exchange(sheets, numbered).persist()
         self._numbered = pages
         self._glossaries, self._unsplit = pages.map(lambda page: page[0]), pages.map(lambda page: page[1])
         most_work = None if options.partitions else WORK_PER_BLOCK
         sizes, cuts = zip(*self._unsplit.map(lambda page: (page.sizes, page.firsts(most_work))).collect(), strict=True)
-        self.sizes, self.homes = Sizes.total(list(sizes), sources), Homes(np.concatenate(cuts))
+        self.sizes, self.partitioner = Sizes.total(list(sizes), sources), RangePartitioner(np.concatenate(cuts))
 
     @cached_property
-    def blocks(self) -> Parts[Block]:
-        firsts = self.homes.firsts
-        letters = self._unsplit.map(lambda page: page.blocks(firsts)).resized(len(firsts))
-        return letters.deliver(None, lambda _, inbox: next(iter(inbox.values()))).keep()
+    def blocks(self) -> Partitions[Block]:
+        firsts = self.partitioner.firsts
+        letters = self._unsplit.map(lambda page: page.blocks(firsts)).with_count(len(firsts))
+        return letters.exchange(None, lambda _, inbox: next(iter(inbox.values()))).persist()
 
     @cached_property
     def coded(self) -> DataFrame:
         """The claims as source_id, object_id and value_id, with each source's `hottest`."""
 
-        def claims(page: tuple[Glossary, Any]) -> Columns:
+        def claims(page: tuple[ObjectDictionary, Any]) -> Columns:
             glossary, block = page[0], page[1].block
             own, hottest = glossary.claims, block.hottest[np.searchsorted(block.source_ids, glossary.source_ids)]
             ids = {"object_id": block.object_ids[own.object.codes], "value_id": own.value.codes}
@@ -106,11 +110,11 @@ class DistributedEngine(Engine):
         )
 
     def examples(self) -> list[list[list[str]]]:
-        letters = self._glossaries.map(partial(numbering.suspects, count=self._glossaries.count))
-        return letters.deliver(None, numbering.examples).collect()
+        letters = self._glossaries.map(partial(encoding.suspects, count=self._glossaries.count))
+        return letters.exchange(None, encoding.examples).collect()
 
-    def keep(self, table: Held) -> Held:
-        return table if isinstance(table, pd.DataFrame) else self.scratch.keep(table)
+    def persist(self, table: AnyTable) -> AnyTable:
+        return table if isinstance(table, pd.DataFrame) else self.scratch.persist(table)
 
     def fingerprint(self) -> str:
         digest = F.sum(F.xxhash64("source", "object", "value").cast("decimal(38,0)"))
@@ -127,7 +131,7 @@ class DistributedEngine(Engine):
         """Nearly dense ids that depend on the set of sources alone, and need no global sort."""
         bucket = F.pmod(F.xxhash64("source"), F.lit(_BUCKETS))
         stored = (F.row_number().over(Window.partitionBy(bucket).orderBy("source")) - 1) * _BUCKETS + bucket
-        return self.scratch.keep(self.sources.select("source_id", stored.cast("int").alias("stored_id")))
+        return self.scratch.persist(self.sources.select("source_id", stored.cast("int").alias("stored_id")))
 
     def _table(self, pieces: Any, types: Mapping[str, str]) -> DataFrame:
         fields = [StructField(name, SPARK_TYPES.get(kind) or self._types[name]) for name, kind in types.items()]

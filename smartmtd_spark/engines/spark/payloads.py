@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 from pyspark import TaskContext
 
-from smartmtd_spark.engines.blocks.parts import Mail
+from smartmtd_spark.engines.blocks.partitions import Messages
 
 Batches = Iterable[pa.RecordBatch]
 
@@ -17,20 +17,20 @@ ROWS = "part int, sender int, piece int, payload binary"
 _PIECE_BYTES = 2**18  # the JVM copies a row several times, which is quick only while it fits the processor's cache
 
 
-def unpack(batches: Batches) -> dict[int, Mail]:
+def unpack(batches: Batches) -> dict[int, Messages]:
     """Undo `rows_of`, whatever order the rows come in. Gives the values by part and sender."""
     pieces: dict[tuple[int, int], dict[int, pa.Buffer]] = {}
     for batch in batches:
         for part, sender, piece, payload in zip(*(c.to_pylist() for c in batch.columns[:3]), batch[3], strict=True):
             pieces.setdefault((part, sender), {})[piece] = payload.as_buffer()
-    received: dict[int, Mail] = {}
+    received: dict[int, Messages] = {}
     while pieces:
         (part, sender), own = pieces.popitem()
         received.setdefault(part, {})[sender] = pickle.loads(b"".join(own[piece] for piece in range(len(own))))
     return received
 
 
-def whole_partition(batches: Batches) -> dict[int, Mail]:
+def whole_partition(batches: Batches) -> dict[int, Messages]:
     """As `unpack`, for ordinary rows: the partition is the part, and its rows the one value."""
     context, whole = TaskContext.get(), list(batches)
     assert context is not None

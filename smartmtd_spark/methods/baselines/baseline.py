@@ -9,44 +9,44 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import TIE, Array, Columns, best_by, max_by, ratio
+from smartmtd_spark.base.arrays import TIE, Array, Columns, is_argmax_by, max_by, ratio
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.estimator import Method
-from smartmtd_spark.methods.solver import Findings, Solver
+from smartmtd_spark.methods.solver import Solution, Solver
 from smartmtd_spark.result_data import schema
-from smartmtd_spark.result_data.reasoning import Reasoning
+from smartmtd_spark.result_data.reasoning import DecisionRule
 
 
-class Verdict(NamedTuple):
+class BlockDecision(NamedTuple):
     """For each fact of a block."""
 
     confidence: Array
     is_true: Array
 
     @classmethod
-    def above_half(cls, confidence: Array) -> Verdict:
+    def above_half(cls, confidence: Array) -> BlockDecision:
         """Each value on its own."""
         return cls(np.clip(confidence, 0, 1), confidence > 0.5 + TIE)
 
     @classmethod
-    def best_answer(cls, block: Block, score: Array, confidence: Array) -> Verdict:
+    def best_answer(cls, block: Block, score: Array, confidence: Array) -> BlockDecision:
         """One whole answer for each object. A tie goes to the smaller set, then to the first in sorted order."""
-        held = block.holds.tocoo()
-        chosen = best_by(block.answer_object, score, len(block.object_ids))
-        return cls(max_by(held.col, confidence[held.row], held.shape[1]), block.holds.T @ chosen > 0)
+        held = block.incidence.tocoo()
+        chosen = is_argmax_by(block.answer_object, score, len(block.object_ids))
+        return cls(max_by(held.col, confidence[held.row], held.shape[1]), block.incidence.T @ chosen > 0)
 
 
-class WholeAnswers(Reasoning):
+class WholeAnswers(DecisionRule):
     """That of a method which picks one answer, so that no value has a threshold of its own."""
 
     threshold = np.nan
 
 
-Judge = Callable[[Block, Columns], Verdict]
+DecisionKernel = Callable[[Block, Columns], BlockDecision]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,10 +57,10 @@ class Baseline(Method):
     """The columns that `_update` keeps for each source. They are absent in the first round."""
 
     @abstractmethod
-    def _judge(self, blocks: Parts[Block], sources: Ledger) -> Judge:
+    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
         """The kernel that decides a block's facts under these ratings."""
 
-    def _update(self, blocks: Parts[Block], sources: Ledger) -> Ledger:
+    def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
         """The next round's ratings."""
         return sources
 
@@ -70,7 +70,7 @@ class Baseline(Method):
 
 class _BaselineSolver(Solver):
     def __init__(self, method: Baseline, engine: Engine) -> None:
-        self._method, self._blocks, self._sources = method, engine.blocks, engine.ledger
+        self._method, self._blocks, self._sources = method, engine.blocks, engine.source_shards
         self.iterates, self._rated = bool(method._ratings), False
 
     def step(self) -> tuple[float | None, int]:
@@ -81,24 +81,24 @@ class _BaselineSolver(Solver):
         self._hold(self._method._update(self._blocks, before))
         return self._sources.cosine_distance("now", "before") if rated else None, 0
 
-    def _hold(self, sources: Ledger) -> None:
+    def _hold(self, sources: ShardedTable) -> None:
         names = self._method._ratings
         self._sources, self._rated = sources.assign(lambda c: {"now": np.column_stack([c[n] for n in names])}), True
 
     def ratings(self) -> Table:
-        return self._sources.source_table({"source_id": "long"} | schema.SOURCES.types(self._method._ratings))
+        return self._sources.to_source_table({"source_id": "long"} | schema.SOURCES.types(self._method._ratings))
 
     def restore(self, ratings: Table) -> None:
         self._hold(self._sources.load(ratings, "source_id"))
 
     def values(self) -> Table:
-        judge = self._method._judge(self._blocks, self._sources)
-        judged = self._sources.visit(self._blocks, lambda block, c: block.fact_keys() | judge(block, c)._asdict())
+        judge = self._method._decision_kernel(self._blocks, self._sources)
+        judged = self._sources.gather(self._blocks, lambda block, c: block.fact_keys() | judge(block, c)._asdict())
         return judged.table(schema.VALUES.found())
 
-    def findings(self) -> Findings:
+    def solution(self) -> Solution:
         """Precision is the share of a source's claims, and of its omissions, that the verdict upholds."""
-        judge, blocks = self._method._judge(self._blocks, self._sources), self._blocks
+        judge, blocks = self._method._decision_kernel(self._blocks, self._sources), self._blocks
 
         def upheld(block: Block, sources: Columns) -> Columns:
             return block.expected_counts(judge(block, sources).is_true.astype(float))
@@ -109,10 +109,10 @@ class _BaselineSolver(Solver):
                 "negative_precision": ratio(c["omitted"][:, 1], c["omitted"].sum(axis=1)),
             }
 
-        sources = self._sources.tally(blocks, upheld).assign(precision)
-        return Findings(
+        sources = self._sources.scatter_add(blocks, upheld).assign(precision)
+        return Solution(
             self.values(),
-            sources.source_table(schema.SOURCES.found(*self._method._ratings)),
+            sources.to_source_table(schema.SOURCES.found(*self._method._ratings)),
             blocks.map(_independent).table(schema.DEPENDENCE.found()),
         )
 

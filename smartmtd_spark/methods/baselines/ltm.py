@@ -10,9 +10,9 @@ from scipy.special import expit
 
 from smartmtd_spark.base.arrays import Array, Columns
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
-from smartmtd_spark.methods.baselines.baseline import Baseline, Judge, Verdict
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.methods.baselines.baseline import Baseline, BlockDecision, DecisionKernel
 
 # Beta priors, as counts of (claimed, left out). The prior on truth, Beta(10, 10), is even, so it adds no log-odds.
 SENSITIVITY_PRIOR = (50, 50)
@@ -26,11 +26,11 @@ class LTM(Baseline):
     _name: ClassVar[str] = "ltm"
     _ratings: ClassVar[tuple[str, ...]] = ("sensitivity", "false_positive_rate")
 
-    def _judge(self, blocks: Parts[Block], sources: Ledger) -> Judge:
-        return lambda block, c: Verdict.above_half(_posterior(block, c))
+    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
+        return lambda block, c: BlockDecision.above_half(_posterior(block, c))
 
-    def _update(self, blocks: Parts[Block], sources: Ledger) -> Ledger:
-        return sources.tally(blocks, lambda block, c: block.expected_counts(_posterior(block, c))).assign(_rates)
+    def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
+        return sources.scatter_add(blocks, lambda block, c: block.expected_counts(_posterior(block, c))).assign(_rates)
 
 
 def _posterior(block: Block, sources: Columns) -> Array:

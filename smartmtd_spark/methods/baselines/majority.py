@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
-from smartmtd_spark.methods.baselines.baseline import Baseline, Judge, Verdict
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.methods.baselines.baseline import Baseline, BlockDecision, DecisionKernel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,5 +17,5 @@ class Majority(Baseline):
 
     _name: ClassVar[str] = "majority"
 
-    def _judge(self, blocks: Parts[Block], sources: Ledger) -> Judge:
-        return lambda block, _: Verdict.above_half(block.vote_share)
+    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
+        return lambda block, _: BlockDecision.above_half(block.vote_share)

@@ -9,9 +9,9 @@ import numpy as np
 
 from smartmtd_spark.base.arrays import Array, Columns, ratio
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
-from smartmtd_spark.methods.baselines.baseline import Baseline, Judge, Verdict
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.methods.baselines.baseline import Baseline, BlockDecision, DecisionKernel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,12 +24,12 @@ class Sums(Baseline):
     _name: ClassVar[str] = "sums"
     _ratings: ClassVar[tuple[str, ...]] = ("trust",)
 
-    def _judge(self, blocks: Parts[Block], sources: Ledger) -> Judge:
+    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
         return _trusted_majority
 
-    def _update(self, blocks: Parts[Block], sources: Ledger) -> Ledger:
+    def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
         rule = self._trust
-        sources = sources.tally(blocks, _believed).assign(lambda c: {"trust": rule(c["belief"], c["claims"])})
+        sources = sources.scatter_add(blocks, _believed).assign(lambda c: {"trust": rule(c["belief"], c["claims"])})
         most = sources.summarize(lambda c: c["trust"].max()).max()
         return sources.assign(lambda c: {"trust": ratio(c["trust"], most)})
 
@@ -50,6 +50,6 @@ def _believed(block: Block, sources: Columns) -> Columns:
     }
 
 
-def _trusted_majority(block: Block, sources: Columns) -> Verdict:
+def _trusted_majority(block: Block, sources: Columns) -> BlockDecision:
     trust = sources["trust"][block.source]
-    return Verdict.above_half(ratio(block.over_claimers(trust), block.per_object(trust)[block.fact_object], 0.5))
+    return BlockDecision.above_half(ratio(block.over_claimers(trust), block.per_object(trust)[block.fact_object], 0.5))

@@ -10,14 +10,14 @@ from scipy.special import expit
 
 from smartmtd_spark.base.arrays import Array, Columns, ratio
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
-from smartmtd_spark.methods.baselines.baseline import Baseline, Judge, Verdict, WholeAnswers
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.methods.baselines.baseline import Baseline, BlockDecision, DecisionKernel, WholeAnswers
 
 INITIAL_TRUST = 0.9
 DAMPING = 0.3  # gamma
 INFLUENCE = 0.5  # rho
-MOST_TRUST = 1 - 1e-9  # a trust of 1 would score infinity
+MAX_TRUST = 1 - 1e-9  # a trust of 1 would score infinity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,22 +25,22 @@ class TruthFinder(Baseline):
     """A source's trust is the mean confidence of its answers. Overlapping answers support each other."""
 
     _name: ClassVar[str] = "truthfinder"
-    _reasoning: ClassVar[WholeAnswers] = WholeAnswers()
+    _decision_rule: ClassVar[WholeAnswers] = WholeAnswers()
     _ratings: ClassVar[tuple[str, ...]] = ("trust",)
 
-    def _judge(self, blocks: Parts[Block], sources: Ledger) -> Judge:
+    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
         return _best_scored_answer
 
-    def _update(self, blocks: Parts[Block], sources: Ledger) -> Ledger:
-        return sources.tally(blocks, _confidence).assign(lambda c: {"trust": c["confidence"] / c["answers"]})
+    def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
+        return sources.scatter_add(blocks, _confidence).assign(lambda c: {"trust": c["confidence"] / c["answers"]})
 
 
 def _scores(block: Block, sources: Columns) -> Array:
     """x*(A) = x(A) + rho * the sum over other answers B of x(B) * (|A & B| / |B| - 0.5)."""
     trust = sources.get("trust", np.full(len(block.source_ids), INITIAL_TRUST))
-    own = block.per_answer(-np.log1p(-np.minimum(trust, MOST_TRUST))[block.source])
+    own = block.per_answer(-np.log1p(-np.minimum(trust, MAX_TRUST))[block.source])
     per_value = ratio(own, block.answer_sizes)
-    overlapping = block.holds @ (block.holds.T @ per_value) - per_value * block.answer_sizes
+    overlapping = block.incidence @ (block.incidence.T @ per_value) - per_value * block.answer_sizes
     others = np.bincount(block.answer_object, own)[block.answer_object] - own
     return own + INFLUENCE * (overlapping - 0.5 * others)
 
@@ -50,6 +50,6 @@ def _confidence(block: Block, sources: Columns) -> Columns:
     return {"confidence": block.per_source(confidence[block.answer]), "answers": np.bincount(block.source)}
 
 
-def _best_scored_answer(block: Block, sources: Columns) -> Verdict:
+def _best_scored_answer(block: Block, sources: Columns) -> BlockDecision:
     scores = _scores(block, sources)
-    return Verdict.best_answer(block, scores, expit(DAMPING * scores))
+    return BlockDecision.best_answer(block, scores, expit(DAMPING * scores))

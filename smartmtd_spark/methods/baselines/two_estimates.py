@@ -9,9 +9,9 @@ import numpy as np
 
 from smartmtd_spark.base.arrays import TIE, Array, Columns, ratio
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
-from smartmtd_spark.methods.baselines.baseline import Baseline, Judge, Verdict
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.methods.baselines.baseline import Baseline, BlockDecision, DecisionKernel
 
 INITIAL_TRUST = 0.8
 STRETCH = 0.5  # lambda
@@ -24,12 +24,12 @@ class TwoEstimates(Baseline):
     _name: ClassVar[str] = "two-estimates"
     _ratings: ClassVar[tuple[str, ...]] = ("trust",)
 
-    def _judge(self, blocks: Parts[Block], sources: Ledger) -> Judge:
-        span = _overall(np.array(sources.visit(blocks, lambda block, c: _span(_mean_vote(block, c))).collect()))
-        return lambda block, c: Verdict.above_half(_normalised(_mean_vote(block, c), span))
+    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
+        span = _overall(np.array(sources.gather(blocks, lambda block, c: _span(_mean_vote(block, c))).collect()))
+        return lambda block, c: BlockDecision.above_half(_normalised(_mean_vote(block, c), span))
 
-    def _update(self, blocks: Parts[Block], sources: Ledger) -> Ledger:
-        judge = self._judge(blocks, sources)
+    def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
+        judge = self._decision_kernel(blocks, sources)
 
         def errors(block: Block, c: Columns) -> Columns:
             true = judge(block, c).confidence
@@ -38,7 +38,7 @@ class TwoEstimates(Baseline):
                 "votes": block.per_source(block.candidates[block.object]),
             }
 
-        sources = sources.tally(blocks, errors).assign(lambda c: {"error": ratio(c["errors"], c["votes"])})
+        sources = sources.scatter_add(blocks, errors).assign(lambda c: {"error": ratio(c["errors"], c["votes"])})
         span = _overall(sources.summarize(lambda c: _span(c["error"])))
         return sources.assign(lambda c: {"trust": 1 - _normalised(c["error"], span)})
 

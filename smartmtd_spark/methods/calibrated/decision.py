@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from smartmtd_spark.base.arrays import TIE, Array, best_by, max_by, sum_by
+from smartmtd_spark.base.arrays import TIE, Array, is_argmax_by, max_by, sum_by
 from smartmtd_spark.engines.blocks.block import Block
 
 CERTAIN = 1e9
@@ -72,7 +72,7 @@ class Choice:
 
     def _single(self, score: Array, confidence: Array) -> tuple[Array, Array]:
         """The threshold lies midway between the best value and the runner-up."""
-        best = best_by(self.object, score, len(self.may_be_empty))
+        best = is_argmax_by(self.object, score, len(self.may_be_empty))
         return best, (self.largest(confidence) + self.largest(confidence * ~best)) / 2
 
     def _best_f1(self, score: Array, confidence: Array) -> tuple[Array, Array]:

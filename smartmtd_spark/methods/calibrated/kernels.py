@@ -17,7 +17,7 @@ STEEPNESS = 10
 PSEUDO_COUNTS = 10
 PRIOR_PSEUDO_COUNTS = 2
 ANCHOR = 0.5
-MOST_CORRELATION = 0.3
+MAX_CORRELATION = 0.3
 
 STATE = ("recall", "false_positive_rate")
 """The ratings that a score depends on."""
@@ -102,7 +102,7 @@ def pool(moments: Array) -> Pooled:
     """From the sums of `Votes.moments`. Both are fixed before the rounds, as re-estimating them feeds on itself."""
     true, facts, telling_true, telling, excess, most = moments
     share = (telling_true + PRIOR_PSEUDO_COUNTS * (true + 1) / (facts + 2)) / (telling + PRIOR_PSEUDO_COUNTS)
-    correlation = min(max(excess / most, 0), MOST_CORRELATION) if most > TIE else 0
+    correlation = min(max(excess / most, 0), MAX_CORRELATION) if most > TIE else 0
     return Pooled(float(logit(share)), float(correlation))
 
 

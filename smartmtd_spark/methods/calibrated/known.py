@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from smartmtd_spark.base import ids, tables
-from smartmtd_spark.base.arrays import Array, find, pack
+from smartmtd_spark.base.arrays import Array, index_in, pack
 from smartmtd_spark.base.column_types import text
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.tables import Table
@@ -36,7 +36,7 @@ class Verdicts:
 
     def on(self, block: Block) -> Array:
         """TRUE, FALSE or UNCHECKED for each fact of a block."""
-        return np.append(self.verdicts, UNCHECKED)[find(self.facts, pack(*block.fact_keys().values()))]
+        return np.append(self.verdicts, UNCHECKED)[index_in(self.facts, pack(*block.fact_keys().values()))]
 
 
 @dataclass(frozen=True)

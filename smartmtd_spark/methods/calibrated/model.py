@@ -10,7 +10,7 @@ import pandas as pd
 
 from smartmtd_spark.base.settings import SWITCH, setting
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.choice import Needs, load
+from smartmtd_spark.engines.choice import Requirements, load
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.evaluation.gold import Gold
@@ -22,10 +22,10 @@ from smartmtd_spark.methods.estimator import Method, require_pandas, solve
 from smartmtd_spark.methods.solver import Solver
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data.data import ResultData
-from smartmtd_spark.result_data.reasoning import Reasoning, Terms
+from smartmtd_spark.result_data.reasoning import DecisionRule, Terms
 
 
-class _LogOdds(Reasoning):
+class _LogOdds(DecisionRule):
     def rule(self, run: dict[str, Any]) -> str:
         single = run["settings"]["single_truth"]
         choice = "The likeliest value is accepted" if single else "The values that maximise expected F1 are accepted"
@@ -51,7 +51,7 @@ class _LogOdds(Reasoning):
         decisive = [field.name for field in fields(CalibratedSmartMTD) if field.metadata["decides"]]
         inherited = {name: value for name, value in fitted.run["settings"].items() if name in decisive}
         method = CalibratedSmartMTD(**inherited | settings)
-        with load(claims, method, Needs()) as workspace:
+        with load(claims, method, Requirements()) as workspace:
             return solve(method, workspace, lambda engine: Scoring(engine, fitted, method, method.single_truth))
 
 
@@ -67,7 +67,7 @@ class CalibratedSmartMTD(Method):
     single_truth: bool = setting(False, SWITCH, "every object has exactly one true value")
 
     _name: ClassVar[str] = "smartmtd-calibrated"
-    _reasoning: ClassVar[Reasoning] = _LogOdds()
+    _decision_rule: ClassVar[DecisionRule] = _LogOdds()
 
     def fit(self, claims: Table, known: Table | None = None) -> Result:
         """Find the true values.

@@ -15,8 +15,8 @@ from smartmtd_spark.base import ids, tables
 from smartmtd_spark.base.arrays import Columns
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated import kernels
 from smartmtd_spark.methods.calibrated.copying import names
@@ -27,7 +27,7 @@ from smartmtd_spark.methods.calibrated.kernels import STATE, Pooled, Votes
 from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.learning.learn import learn
 from smartmtd_spark.methods.calibrated.learning.lesson import SOURCE_WEIGHTS, Lesson
-from smartmtd_spark.methods.solver import Findings, Solver
+from smartmtd_spark.methods.solver import Solution, Solver
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
 
@@ -40,27 +40,27 @@ _CHANGES = ("confidence_before", "is_true_before")
 class _Calibrated(Solver):
     """What fitting and scoring share. Each sets the ratings, the pooled numbers and the lesson in its own way."""
 
-    _sources: Ledger
+    _sources: ShardedTable
     _pooled: Pooled
     _unseen: dict[str, float]
     _lesson: Lesson | None = None
 
     def __init__(self, engine: Engine, copying: Copying, single_truth: bool, known: Known | None) -> None:
         self._engine, self._copying, self._single_truth, self._known = engine, copying, single_truth, known
-        self._votes = engine.blocks.map(lambda block: Votes(block, copying.weights(block), single_truth)).keep()
+        self._votes = engine.blocks.map(lambda block: Votes(block, copying.weights(block), single_truth)).persist()
 
     def ratings(self) -> Table:
-        return self._sources.source_table({"source_id": "long"} | schema.SOURCES.types(STATE))
+        return self._sources.to_source_table({"source_id": "long"} | schema.SOURCES.types(STATE))
 
     def restore(self, ratings: Table) -> None:
         self._sources = self._sources.load(ratings, "source_id")
 
     def values(self) -> Table:
         judge, reads = self._judge(), STATE + SOURCE_WEIGHTS * bool(self._lesson)
-        judged = self._sources.visit(self._ballots, lambda ballot, c: judge.values(*ballot, c), reads)
+        judged = self._sources.gather(self._ballots, lambda ballot, c: judge.values(*ballot, c), reads)
         return judged.table(schema.VALUES.found("score", "threshold", "known", *_CHANGES * bool(self._lesson)))
 
-    def findings(self) -> Findings:
+    def solution(self) -> Solution:
         def dependence(votes: Votes) -> Columns:
             sides = dict.fromkeys(("positive_dependence", "negative_dependence"), 1 - votes.weight)
             return votes.block.statement_keys() | sides
@@ -80,9 +80,9 @@ class _Calibrated(Solver):
             unclaimed = unclaimed.assign(
                 supporters=0, **{"confidence_before": 1.0, "is_true_before": True} if lesson else {}
             )
-        return Findings(
+        return Solution(
             self.values(),
-            sources.source_table(schema.SOURCES.found(*_RATINGS, *SOURCE_WEIGHTS * bool(lesson))),
+            sources.to_source_table(schema.SOURCES.found(*_RATINGS, *SOURCE_WEIGHTS * bool(lesson))),
             self._votes.map(dependence).table(schema.DEPENDENCE.found()),
             more={"copying": copying} | ({"value_weights": lesson.values} if lesson else {}),
             model=model | ({"learnt": lesson.traits} if lesson else {}),
@@ -95,14 +95,16 @@ class _Calibrated(Solver):
         )
 
     @cached_property
-    def _ballots(self) -> Parts[tuple[Votes, Columns | None]]:
+    def _ballots(self) -> Partitions[tuple[Votes, Columns | None]]:
         """Each block's votes, with the learnt weights of its values."""
         if self._lesson is None:
             return self._votes.map(lambda votes: (votes, None))
         facts = self._engine.facts
         weights = ids.in_type(self._lesson.values, "value", ids.kind_of(facts, "value"))
         weighted = tables.join_small(tables.select(facts, ["object_id", "value_id", "value"]), weights, "value")
-        return self._engine.beside(self._votes, tables.select(weighted, ["object_id", "value_id", "weight"])).keep()
+        return self._engine.colocate(
+            self._votes, tables.select(weighted, ["object_id", "value_id", "weight"])
+        ).persist()
 
 
 class Fitting(_Calibrated):
@@ -115,8 +117,8 @@ class Fitting(_Calibrated):
         super().__init__(
             engine, search(engine, single_truth) if detect_copying else Copying.none(), single_truth, known
         )
-        self._rate(engine.ledger.tally(self._votes, lambda votes, _: votes.opening_counts()))
-        moments = self._sources.visit(self._votes, Votes.moments, reads=["recall"]).collect()
+        self._rate(engine.source_shards.scatter_add(self._votes, lambda votes, _: votes.opening_counts()))
+        moments = self._sources.gather(self._votes, Votes.moments, reads=["recall"]).collect()
         self._pooled = kernels.pool(np.sum(moments, axis=0))
 
     def inputs(self) -> dict[str, str]:
@@ -125,17 +127,17 @@ class Fitting(_Calibrated):
     def step(self) -> tuple[float | None, int]:
         pooled = self._pooled
         before = self._sources.assign(lambda c: {"before": _state(c)})
-        self._rate(before.tally(self._votes, lambda votes, c: votes.counts(c, pooled), reads=STATE))
+        self._rate(before.scatter_add(self._votes, lambda votes, c: votes.counts(c, pooled), reads=STATE))
         return self._sources.assign(lambda c: {"now": _state(c)}).cosine_distance("now", "before"), 0
 
-    def findings(self) -> Findings:
+    def solution(self) -> Solution:
         if self._known is None:
-            return super().findings()
+            return super().solution()
         learnt = learn(self._known, self._engine, self._votes, self._sources, self._pooled, self._single_truth)
         if learnt:
             self._lesson, self._sources = learnt.lesson, learnt.ratings
         self._rate_precision()
-        found = super().findings()
+        found = super().solution()
         return replace(found, model=found.model | ({"learning": learnt.record} if learnt else {}))
 
     def _rate_precision(self) -> None:
@@ -145,7 +147,7 @@ class Fitting(_Calibrated):
         def upheld(ballot: tuple[Votes, Columns | None], sources: Columns) -> Columns:
             return ballot[0].block.expected_counts(judge.values(*ballot, sources)["confidence"])
 
-        counts = self._sources.tally(self._ballots, upheld, reads=STATE + SOURCE_WEIGHTS * bool(self._lesson))
+        counts = self._sources.scatter_add(self._ballots, upheld, reads=STATE + SOURCE_WEIGHTS * bool(self._lesson))
         pooled, own = (
             kernels.pooled_rates(counts.summarize(kernels.totals).sum(axis=0)),
             ("precision", "negative_precision"),
@@ -153,7 +155,7 @@ class Fitting(_Calibrated):
         self._unseen = self._unseen | {name: pooled[name] for name in own}
         self._sources = counts.assign(lambda c: {name: kernels.rates(c, pooled)[name] for name in own})
 
-    def _rate(self, counts: Ledger) -> None:
+    def _rate(self, counts: ShardedTable) -> None:
         self._unseen = unseen = kernels.pooled_rates(counts.summarize(kernels.totals).sum(axis=0))
         self._sources = counts.assign(lambda c: kernels.rates(c, unseen))
 
@@ -171,7 +173,9 @@ class Scoring(_Calibrated):
         if "learnt" in model:
             self._lesson = Lesson(model["learnt"], tables.to_pandas(fitted[schema.VALUE_WEIGHTS]))
         defaults = {name: self._unseen.get(name, 0.0) for name in _RATINGS + SOURCE_WEIGHTS * bool(self._lesson)}
-        self._sources = engine.ledger.load(_ratings_of(engine.sources, fitted[schema.SOURCES], defaults), "source_id")
+        self._sources = engine.source_shards.load(
+            _ratings_of(engine.sources, fitted[schema.SOURCES], defaults), "source_id"
+        )
         if unseen := self._sources.summarize(
             lambda c: np.sum(c["precision_evidence"] + c["recall_evidence"] == 0)
         ).sum():

@@ -16,13 +16,13 @@ from pyspark.sql import functions as F
 
 from smartmtd_spark.base import batches, progress, sharing, tables, thresholds
 from smartmtd_spark.base.scratch import Scratch, checkpoint_folder
-from smartmtd_spark.base.tables import Held, Table
+from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.claims.cells import on_driver, on_spark
 from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.outcome import CellClaims
 from smartmtd_spark.claims.cells.settings import CellSettings
-from smartmtd_spark.engines.choice import Needs, load
-from smartmtd_spark.engines.room import Room
+from smartmtd_spark.engines.choice import Requirements, load
+from smartmtd_spark.engines.memory_budget import MemoryBudget
 from smartmtd_spark.errors import DriverTooSmallError
 from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.evaluation.cell_gold import Loaded
@@ -59,20 +59,20 @@ def fit(records: Table, settings: CellSettings, method: CalibratedSmartMTD, know
 def _collected(records: DataFrame, settings: CellSettings, method: CalibratedSmartMTD) -> pd.DataFrame | None:
     """The columns that are read, if they are small."""
     places = Layout.of(records.columns, settings).places
-    narrow: DataFrame = tables.at(records, places)
+    narrow: DataFrame = tables.select_by_position(records, places)
     text = F.octet_length(F.concat_ws("", *(F.col(name).cast("string") for name in narrow.columns)))
     rows, size = narrow.agg(F.count("*"), F.sum(text)).collect()[0]
     if not 0 < rows * len(places) <= thresholds.FUSED_ON_DRIVER_CELLS:
         return None
-    Room(method.driver_limit).check_collecting(records.sparkSession, rows * len(places), size)
-    return tables.left_in_arrow(tables.collect(narrow)).set_axis([records.columns[n] for n in places], axis=1)
+    MemoryBudget(method.driver_limit).check_collecting(records.sparkSession, rows * len(places), size)
+    return tables.arrow_backed(tables.collect(narrow)).set_axis([records.columns[n] for n in places], axis=1)
 
 
 def _fit(
     records: Table, settings: CellSettings, method: CalibratedSmartMTD, known: Loaded | None, scratch: Scratch | None
 ) -> ResultData:
     began, spark = time.perf_counter(), scratch.spark if scratch else None
-    keep: Any = scratch.keep if scratch else lambda table: table
+    keep: Any = scratch.persist if scratch else lambda table: table
     with progress.run() as current:
         with progress.stage("parsing", spark):
             if scratch:
@@ -80,16 +80,16 @@ def _fit(
             else:
                 found = on_driver.cell_claims(records, settings, in_arrow=True)
             own, told = found.fields, cell_gold.told(known, found.fields) if known else None
-            claims = keep(batches.mapped(found.claims, partial(output.on_cells, fields=own)))
-        needs = Needs(pairs=["answer_pairs"] if any(field.within for field in own) else [])
-        with load(tables.left_in_arrow(claims) if isinstance(claims, pa.Table) else claims, method, needs) as workspace:
+            claims = keep(batches.map_batches(found.claims, partial(output.on_cells, fields=own)))
+        needs = Requirements(pairs=["answer_pairs"] if any(field.within for field in own) else [])
+        with load(tables.arrow_backed(claims) if isinstance(claims, pa.Table) else claims, method, needs) as workspace:
             engine = workspace.engine
             with progress.stage("preparing", spark):
                 matched = KnownCells.match(told, engine, found.objects, own) if told else None
                 solver = Fusing(engine, found, method.detect_copying, matched)
             history, converged, checkpoints = iterate(method, workspace, solver)
             with progress.stage("deciding", spark):
-                findings, unclaimed = solver.findings(), matched.unclaimed if matched else None
+                findings, unclaimed = solver.solution(), matched.unclaimed if matched else None
                 judged = engine.named(findings.values, JUDGED)
                 rows = keep(output.composed(judged, unclaimed, claims, own, engine.sizes.claims))
                 stored = _tables(rows, found) | {"sources": output.sources(findings.sources, found)} | findings.more
@@ -121,7 +121,7 @@ def _fit(
     return ResultData(stored, run)
 
 
-def _tables(rows: Held, found: CellClaims) -> dict[str, Held]:
+def _tables(rows: AnyTable, found: CellClaims) -> dict[str, AnyTable]:
     accepted = tables.where(rows, "is_true")
     output.mention_placeholders(accepted)
     made = {

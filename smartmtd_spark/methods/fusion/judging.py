@@ -6,24 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import TIE, Array, Columns, find, stack, take
+from smartmtd_spark.base.arrays import TIE, Array, Columns, concat, index_in, take
 from smartmtd_spark.methods.calibrated.judging import decide
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED
 from smartmtd_spark.methods.fusion import medians
 from smartmtd_spark.methods.fusion.known import Held
 from smartmtd_spark.methods.fusion.teaching import BY_FIELD, Lesson
 from smartmtd_spark.methods.fusion.votes import FieldVotes
-from smartmtd_spark.result_data.schema import USERS, Column, Schema
+from smartmtd_spark.result_data.schema import USER_TYPE, ColumnSpec, Schema
 
-LEAST_CODE = 1000
+MIN_CODE = 1000
 """Whole numbers from here on may be years, postcodes or ids, unless the user said that they are numbers."""
 
 JUDGED = Schema(
     "judged",
     (
-        *(Column(name, USERS) for name in ("object", "value")),
-        *(Column(name, "double") for name in ("confidence", "midpoint")),
-        *(Column(name, "boolean") for name in ("is_true", "known", "backs")),
+        *(ColumnSpec(name, USER_TYPE) for name in ("object", "value")),
+        *(ColumnSpec(name, "double") for name in ("confidence", "midpoint")),
+        *(ColumnSpec(name, "boolean") for name in ("is_true", "known", "backs")),
     ),
 )
 """A row for each fact; `backs` says that its sources are for the answer. A row with a `midpoint` is a further value."""
@@ -60,9 +60,9 @@ class Judge:
             low, high = medians.middles(votes, share, by_median)
             likelier, averaged = np.where(score[high] > score[low] + TIE, high, low), self.averaged[votes.field[low]]
             middles = votes.number[np.array([low, high])]
-            averaged &= ~(self.guessed[votes.field[low]] & ((middles % 1 == 0) & (middles >= LEAST_CODE)).all(axis=0))
+            averaged &= ~(self.guessed[votes.field[low]] & ((middles % 1 == 0) & (middles >= MIN_CODE)).all(axis=0))
             if self.held:  # the midpoint may be what was ruled out
-                averaged &= find(self.held.object_ids, block.object_ids[by_median]) < 0
+                averaged &= index_in(self.held.object_ids, block.object_ids[by_median]) < 0
             low, high = np.where(averaged, low, likelier), np.where(averaged, high, likelier)
             answer[by_median], even = votes.number[low] / 2 + votes.number[high] / 2, low != high
             is_true = chosen.copy()
@@ -77,7 +77,7 @@ class Judge:
         backs = (near == TRUE) | ((votes.nearby(chosen * 1.0) > 0) & ~known)
         rows |= {"confidence": np.where(known, is_true, confidence), "midpoint": np.full(len(score), np.nan)}
         rows |= {"is_true": is_true, "known": known, "backs": backs}
-        return stack([rows, *midpoints]), _counts(votes, np.where(is_number | known, backs, confidence), answer)
+        return concat([rows, *midpoints]), _counts(votes, np.where(is_number | known, backs, confidence), answer)
 
 
 def _counts(votes: FieldVotes, right: Array, answer: Array) -> Columns:

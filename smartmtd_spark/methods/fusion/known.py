@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import ids, tables
-from smartmtd_spark.base.arrays import Array, find
+from smartmtd_spark.base.arrays import Array, index_in
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells import ids as cell_ids
 from smartmtd_spark.claims.cells.settings import Field
@@ -36,7 +36,7 @@ class Held:
 
     def truths(self, object_ids: Array) -> Array:
         """The known number or time of each of these cells, or NaN."""
-        return np.append(self.numbers, np.nan)[find(self.object_ids, object_ids)]
+        return np.append(self.numbers, np.nan)[index_in(self.object_ids, object_ids)]
 
 
 @dataclass(frozen=True)

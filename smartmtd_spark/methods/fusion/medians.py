@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, Columns, ratio, starts
+from smartmtd_spark.base.arrays import Array, Columns, offsets_of, ratio
 from smartmtd_spark.claims.cells import ids
 from smartmtd_spark.methods.fusion.ratings import Voters
 from smartmtd_spark.methods.fusion.votes import FieldVotes
@@ -43,7 +43,7 @@ def middles(votes: FieldVotes, share: Array, cells: Array) -> tuple[Array, Array
     facts = np.flatnonzero(cells[obj])
     facts = facts[np.lexsort((votes.number[facts], obj[facts]))]
     reached = np.cumsum(share[facts])
-    half = np.append(0, reached)[starts(votes.exact.candidates[cells])] + 0.5
+    half = np.append(0, reached)[offsets_of(votes.exact.candidates[cells])] + 0.5
     return facts[np.searchsorted(reached, half - _HAIR)], facts[np.searchsorted(reached, half + _HAIR)]
 
 

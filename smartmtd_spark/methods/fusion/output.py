@@ -15,10 +15,10 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from smartmtd_spark.base import batches, tables
-from smartmtd_spark.base.column_types import lists_of, whole
+from smartmtd_spark.base.column_types import combine_chunks, lists_of
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.base.spark.workers import own_python
-from smartmtd_spark.base.tables import Held
+from smartmtd_spark.base.spark.workers import using_driver_python
+from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.claims.cells import ids
 from smartmtd_spark.claims.cells.outcome import CellClaims
 from smartmtd_spark.claims.cells.settings import Field
@@ -44,7 +44,9 @@ def on_cells(claims: pa.Table, fields: Sequence[Field]) -> pa.Table:
     return pa.table([cells if name == "object" else claims[name] for name in CLAIMS], CLAIMS)
 
 
-def composed(judged: Held, unclaimed: pd.DataFrame | None, claims: Held, fields: Sequence[Field], size: int) -> Held:
+def composed(
+    judged: AnyTable, unclaimed: pd.DataFrame | None, claims: AnyTable, fields: Sequence[Field], size: int
+) -> AnyTable:
     """Rows of COMPOSED, of the same kind as the claims. `size` is how many claims there are."""
     added = _VERDICTS.empty_table()
     if unclaimed is not None and len(unclaimed):
@@ -54,9 +56,9 @@ def composed(judged: Held, unclaimed: pd.DataFrame | None, claims: Held, fields:
         verdicts = pa.concat_tables([judged.select(_VERDICTS.names), added])
         if isinstance(claims, pa.Table):
             return compose(verdicts, claims, fields)
-        rows = tables.to_spark(tables.left_in_arrow(verdicts), claims.sparkSession)
+        rows = tables.to_spark(tables.arrow_backed(verdicts), claims.sparkSession)
     else:
-        extra = tables.to_spark(tables.left_in_arrow(added), claims.sparkSession)
+        extra = tables.to_spark(tables.arrow_backed(added), claims.sparkSession)
         rows = judged.unionByName(extra, allowMissingColumns=True)
 
     def task(own: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +69,7 @@ def composed(judged: Held, unclaimed: pd.DataFrame | None, claims: Held, fields:
     rows = rows.unionByName(claims, allowMissingColumns=True).withColumn(
         "batch", F.pmod(F.xxhash64("object"), F.lit(count))
     )
-    with own_python(rows.sparkSession):
+    with using_driver_python(rows.sparkSession):
         grouped = rows.repartition(count, "batch").groupBy("batch")
         return grouped.applyInPandas(task, tables.spark_schema(COMPOSED.empty_table()))
 
@@ -76,24 +78,24 @@ def _as(rows: pd.DataFrame, wanted: pa.Schema) -> pa.Table:
     return pa.table([pa.array(rows[own.name], own.type, from_pandas=True) for own in wanted], schema=wanted)
 
 
-def records(accepted: Held, found: CellClaims) -> Held:
+def records(accepted: AnyTable, found: CellClaims) -> AnyTable:
     """A row for every object, even one with no value. `accepted` is the true rows of COMPOSED."""
-    fields, objects = found.fields, batches.held(found.objects)
+    fields, objects = found.fields, batches.arrow_or_spark(found.objects)
     pivot = _pivot_here if isinstance(accepted, pa.Table) else _pivot_on_spark
     wide = pivot(accepted, objects, fields)
     names = [*found.keys, *(field.name for field in fields)]
     wide = wide.rename_columns(names) if isinstance(wide, pa.Table) else wide.toDF(*names)
-    return batches.mapped(wide, partial(record_types.typed, fields=list(map(asdict, fields))))
+    return batches.map_batches(wide, partial(record_types.typed, fields=list(map(asdict, fields))))
 
 
 def _pivot_here(accepted: pa.Table, objects: pa.Table, fields: Sequence[Field]) -> pa.Table:
     keys = objects.column_names[1:]
     objects = objects.sort_by([(name, "ascending") for name in keys])
     row, place = (
-        np.asarray(pc.index_in(accepted["object"], whole(objects["object"]))),
+        np.asarray(pc.index_in(accepted["object"], combine_chunks(objects["object"]))),
         ids.places(accepted["field"], fields),
     )
-    wide, value = objects.select(keys), whole(accepted["value"])
+    wide, value = objects.select(keys), combine_chunks(accepted["value"])
     for n, field in enumerate(fields):
         own = np.flatnonzero(place == n)
         if field.type in SEVERAL:
@@ -117,13 +119,15 @@ def _pivot_on_spark(accepted: DataFrame, objects: DataFrame, fields: Sequence[Fi
     return objects.join(accepted.groupBy("object").agg(*columns), "object", how="left").drop("object")
 
 
-def mention_placeholders(accepted: Held) -> None:
+def mention_placeholders(accepted: AnyTable) -> None:
     """In text, `-` is a value like any other, and can outvote the sources that know."""
 
     def placeholders(rows: pa.Table) -> pa.Table:
         return rows.filter(pc.match_substring_regex(rows["canonical"], PLACEHOLDER))
 
-    found = tables.opened(batches.mapped(tables.select(accepted, ["field", "canonical", "value"]), placeholders))
+    found = tables.as_dataframe(
+        batches.map_batches(tables.select(accepted, ["field", "canonical", "value"]), placeholders)
+    )
     if count := tables.count(found):
         field, _, value = tables.top(found, {"field": True, "value": True}, 1).iloc[0]
         log.warning(
@@ -139,8 +143,8 @@ def sources(rated: pd.DataFrame, found: CellClaims) -> pd.DataFrame:
     return schema.FIELD_SOURCES.arrange(rows.assign(cells=rows["cells"].fillna(0).astype(np.int64)))
 
 
-def as_stored(claims: Held) -> Held:
+def as_stored(claims: AnyTable) -> AnyTable:
     """Claims under the column names of a result."""
-    claims, names = batches.held(claims), schema.CELL_CLAIMS.required
+    claims, names = batches.arrow_or_spark(claims), schema.CELL_CLAIMS.required
     own = tables.select(claims, ["value" if name == "canonical" else name for name in names])
     return own.rename_columns(names) if isinstance(own, pa.Table) else own.toDF(*names)

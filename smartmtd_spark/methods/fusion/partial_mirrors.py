@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, Columns, find, starts, unpack
+from smartmtd_spark.base.arrays import Array, Columns, index_in, offsets_of, unpack
 from smartmtd_spark.engines.blocks.block import Block
 
-MOST_DIFFERENCE = 0.02
-LEAST_OVERLAP = 0.5
+MAX_DIFFERENCE = 0.02
+MIN_OVERLAP = 0.5
 """The fields that both fill must hold this share of the cells. Accurate sources agree on one easy field too."""
 
 
 def cells_by_field(block: Block, facts: Columns, fields: int) -> Columns:
     """How many cells of each field each source fills. `facts` are in the block's order."""
-    field = facts["field"][starts(block.candidates)][block.object]
+    field = facts["field"][offsets_of(block.candidates)][block.object]
     counts = np.bincount(block.source.astype(np.int64) * fields + field, minlength=len(block.source_ids) * fields)
     return {"cells": counts.reshape(-1, fields)}
 
@@ -31,9 +31,9 @@ class Filled:
     def alike(self, keys: Array, pairs: Columns) -> Array:
         """Whether two sources that fill different fields say nearly the same in those that both fill."""
         found = np.zeros(len(keys), bool)
-        rows = np.flatnonzero(pairs["same_answers"] >= LEAST_OVERLAP * pairs["covered_objects"])
-        one, other = (self.cells[find(self.source_ids, ids)] for ids in unpack(keys[rows]))
+        rows = np.flatnonzero(pairs["same_answers"] >= MIN_OVERLAP * pairs["covered_objects"])
+        one, other = (self.cells[index_in(self.source_ids, ids)] for ids in unpack(keys[rows]))
         apart = ((one + other) * ((one == 0) | (other == 0))).sum(axis=1)
         comparable = pairs["covered_objects"][rows] - apart
-        found[rows] = (apart > 0) & (pairs["same_answers"][rows] >= (1 - MOST_DIFFERENCE) * comparable)
+        found[rows] = (apart > 0) & (pairs["same_answers"][rows] >= (1 - MAX_DIFFERENCE) * comparable)
         return found

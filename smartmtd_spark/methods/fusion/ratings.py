@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from smartmtd_spark.base.arrays import Array, Columns, number, stack, sum_by, take
-from smartmtd_spark.engines.blocks.ledger import Ledger
+from smartmtd_spark.base.arrays import Array, Columns, concat, factorize, sum_by, take
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.methods.calibrated.kernels import PSEUDO_COUNTS, RATES
 
 
-def collected(ledger: Ledger) -> Columns:
+def collected(ledger: ShardedTable) -> Columns:
     """Its rows in order of `key`. There are no more than in the summary by source and field, which has a bound."""
-    rows = stack(own for own in ledger.rows().collect() if len(own["key"]))
+    rows = concat(own for own in ledger.rows().collect() if len(own["key"]))
     return take(rows, np.argsort(rows["key"]))
 
 
@@ -33,7 +33,7 @@ class Voters:
         """From `Votes.opening_counts`."""
         source_ids, field = np.divmod(opening["key"], fields)
         cells = opening["statements"]
-        return cls(opening["key"], number(source_ids)[1], field, cells, opening["weight"] / cells)
+        return cls(opening["key"], factorize(source_ids)[1], field, cells, opening["weight"] / cells)
 
     def over_source(self, by_voter: Array) -> Array:
         """For each voter, the sum over its source's fields."""

@@ -12,29 +12,29 @@ import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import batches, tables
-from smartmtd_spark.base.arrays import Array, Columns, order_of, pack, ratio, take
-from smartmtd_spark.base.column_types import whole
+from smartmtd_spark.base.arrays import Array, Columns, pack, ratio, stable_argsort, take
+from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells import ids
 from smartmtd_spark.claims.cells.outcome import CellClaims
 from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.claims.typed.values import SEVERAL
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger, cosine_distance
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable, cosine_distance
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated import kernels
 from smartmtd_spark.methods.calibrated.copying import names
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.copying.search import search
-from smartmtd_spark.methods.calibrated.learning.learn import LEAST_OBJECTS
+from smartmtd_spark.methods.calibrated.learning.learn import MIN_OBJECTS
 from smartmtd_spark.methods.fusion import medians, teaching
 from smartmtd_spark.methods.fusion.judging import JUDGED, Judge
 from smartmtd_spark.methods.fusion.known import KnownCells
 from smartmtd_spark.methods.fusion.partial_mirrors import Filled, cells_by_field
 from smartmtd_spark.methods.fusion.ratings import Voters, collected
 from smartmtd_spark.methods.fusion.votes import FieldVotes
-from smartmtd_spark.methods.solver import Findings, Solver
+from smartmtd_spark.methods.solver import Solution, Solver
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +45,17 @@ class Fusing(Solver):
     def __init__(self, engine: Engine, found: CellClaims, detect_copying: bool, known: KnownCells | None) -> None:
         fields = found.fields
         self._engine, self._found, self._fields, self._known = engine, found, fields, known
-        facts = batches.mapped(engine.held_facts(), partial(_described, fields=fields, labelled=known is not None))
-        blocks = engine.beside(engine.blocks, tables.opened(facts)).map(_in_order).keep()
+        facts = batches.map_batches(
+            engine.facts_table(), partial(_described, fields=fields, labelled=known is not None)
+        )
+        blocks = engine.colocate(engine.blocks, tables.as_dataframe(facts)).map(_in_order).persist()
         self._copying = copying = _search(engine, blocks, fields) if detect_copying else Copying.none()
-        self._votes = blocks.map(lambda own: FieldVotes(*own, fields, copying)).keep()
-        self._ledger = Ledger.over(self._votes.map(lambda votes: votes.block.source_ids))
-        opening = collected(self._ledger.tally(self._votes, lambda votes, _: votes.opening_counts()))
+        self._votes = blocks.map(lambda own: FieldVotes(*own, fields, copying)).persist()
+        self._ledger = ShardedTable.over(self._votes.map(lambda votes: votes.block.source_ids))
+        opening = collected(self._ledger.scatter_add(self._votes, lambda votes, _: votes.opening_counts()))
         self._voters = voters = Voters.of(opening, len(fields))
         self._state = {name: voters.rate(opening, name) for name in kernels.STATE}
-        moments = np.sum(self._rated().visit(self._votes, FieldVotes.field_moments).collect(), axis=0)
+        moments = np.sum(self._rated().gather(self._votes, FieldVotes.field_moments).collect(), axis=0)
         pooled = np.array([(own.prior, own.correlation) for own in map(kernels.pool, moments)])[voters.field]
         self._state |= {"prior": pooled[:, 0], "correlation": pooled[:, 1]}
 
@@ -62,7 +64,7 @@ class Fusing(Solver):
 
     def step(self) -> tuple[float | None, int]:
         before = self._vector()
-        counts = collected(self._rated().tally(self._votes, lambda votes, c: votes.counts(c, teaching.BY_FIELD)))
+        counts = collected(self._rated().scatter_add(self._votes, lambda votes, c: votes.counts(c, teaching.BY_FIELD)))
         self._state |= {name: self._voters.rate(counts, name) for name in kernels.STATE}
         now = self._vector()
         return cosine_distance(float(now @ before), float(now @ now), float(before @ before)), 0
@@ -79,9 +81,9 @@ class Fusing(Solver):
         self._state |= {name: rows[name].to_numpy() for name in kernels.STATE}
 
     def values(self) -> Table:
-        return self.findings().values
+        return self.solution().values
 
-    def findings(self) -> Findings:
+    def solution(self) -> Solution:
         lessons, weights, model = self._learn()
         named, doubtful = self._named(), self._found.mixed_units | self._found.off_scale
         for field, sources in self._found.off_scale.items():
@@ -89,11 +91,11 @@ class Fusing(Solver):
         averaged = np.array([field.name not in doubtful for field in self._fields])
         guessed = np.array([field.guessed for field in self._fields])
         judge = Judge(self._known.held if self._known else None, lessons, averaged, guessed)
-        judged = self._rated(**weights).visit(self._votes, judge.judged).keep()
-        counts = collected(self._ledger.tally(judged, lambda own, _: own[1]))
+        judged = self._rated(**weights).gather(self._votes, judge.judged).persist()
+        counts = collected(self._ledger.scatter_add(judged, lambda own, _: own[1]))
         copying = names.table(self._copying, self._engine)
         model |= {"copying_pairs": len(copying), "copying_groups": copying["group"].nunique()}
-        return Findings(
+        return Solution(
             judged.map(lambda own: own[0]).table(JUDGED.found()),
             named.assign(**self._figures(counts, weights["trust"])),
             pd.DataFrame(),
@@ -109,15 +111,15 @@ class Fusing(Solver):
         held, facts, trust = known.held, known.taught.candidates, np.ones(len(voters.ids))
         is_number = np.array([field.type == "number" for field in self._fields])
         numbers = int((~np.isnan(held.truths(facts["object_id"][is_number[facts["field"].to_numpy()]].unique()))).sum())
-        numbers *= numbers >= LEAST_OBJECTS
+        numbers *= numbers >= MIN_OBJECTS
         if numbers:
-            errors = self._ledger.tally(
+            errors = self._ledger.scatter_add(
                 self._votes, lambda v, _: medians.relative_errors(v, held.truths(v.block.object_ids))
             )
             trust = medians.trust(voters, collected(errors))
         learnt = numbers + sum(lesson.cells for lesson in lessons)
         if not learnt:
-            log.info("The known cells are held, but too few to learn from: that takes %d disputed ones.", LEAST_OBJECTS)
+            log.info("The known cells are held, but too few to learn from: that takes %d disputed ones.", MIN_OBJECTS)
         return lessons, weights | {"trust": trust}, {"known": {"cells": known.cells, "learnt_from": learnt}}
 
     def _named(self) -> pd.DataFrame:
@@ -140,7 +142,7 @@ class Fusing(Solver):
             "error": ratio(counts["error"], counts["measured"], np.nan),
         }
 
-    def _rated(self, **more: Array) -> Ledger:
+    def _rated(self, **more: Array) -> ShardedTable:
         return self._ledger.with_rows(self._voters.ids, self._state | more)
 
     def _vector(self) -> Array:
@@ -153,15 +155,15 @@ def _described(facts: pa.Table, fields: Sequence[Field], labelled: bool) -> pa.T
     place = ids.split(facts["object"], fields)[1]
     columns = {name: facts[name] for name in ("object_id", "value_id")}
     columns |= {"field": place, "number": ids.numbers(facts["value"], place, fields)}
-    return pa.table(columns | ({"label": teaching.labels(whole(facts["value"]), place)} if labelled else {}))
+    return pa.table(columns | ({"label": teaching.labels(combine_chunks(facts["value"]), place)} if labelled else {}))
 
 
 def _in_order(beside: tuple[Block, Any]) -> tuple[Block, Columns]:
     block, facts = beside
-    return block, take(facts, order_of(pack(facts["object_id"], facts["value_id"])))
+    return block, take(facts, stable_argsort(pack(facts["object_id"], facts["value_id"])))
 
 
-def _search(engine: Engine, blocks: Parts[tuple[Block, Columns]], fields: Sequence[Field]) -> Copying:
-    filled = collected(engine.ledger.tally(blocks, lambda own, _: cells_by_field(*own, len(fields))))
+def _search(engine: Engine, blocks: Partitions[tuple[Block, Columns]], fields: Sequence[Field]) -> Copying:
+    filled = collected(engine.source_shards.scatter_add(blocks, lambda own, _: cells_by_field(*own, len(fields))))
     single = all(field.type not in SEVERAL for field in fields)
     return search(engine, single, Filled(filled["key"], filled["cells"]).alike)

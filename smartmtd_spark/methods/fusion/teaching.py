@@ -11,16 +11,16 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, Columns, find
+from smartmtd_spark.base.arrays import Array, Columns, index_in
 from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.claims.typed.values import SEVERAL
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated.kernels import Pooled
 from smartmtd_spark.methods.calibrated.known import FALSE, Known
 from smartmtd_spark.methods.calibrated.learning.examples import gather, usable
-from smartmtd_spark.methods.calibrated.learning.learn import LEAST_OBJECTS
+from smartmtd_spark.methods.calibrated.learning.learn import MIN_OBJECTS
 from smartmtd_spark.methods.calibrated.learning.lesson import SOURCE_WEIGHTS, corrected
 from smartmtd_spark.methods.calibrated.learning.training import SOURCE_VARIANCE, Training
 from smartmtd_spark.methods.fusion.ratings import Voters
@@ -46,7 +46,7 @@ class Lesson:
 
     def applied(self, votes: FieldVotes, score: Array, voters: Columns) -> Array:
         """The scores, corrected in the cells of this kind."""
-        by_value = np.append(self.label_weights, 0.0)[find(self.labels, votes.label)]
+        by_value = np.append(self.label_weights, 0.0)[index_in(self.labels, votes.label)]
         learnt = corrected(votes, score, self.traits, voters, by_value)
         return np.where(votes.of_type(*self.types)[votes.block.fact_object], learnt, score)
 
@@ -59,23 +59,23 @@ def labels(values: pa.Array, place: Array) -> Array:
 
 
 def learn(
-    known: Known, engine: Engine, votes: Parts[Any], ratings: Ledger, voters: Voters, fields: Sequence[Field]
+    known: Known, engine: Engine, votes: Partitions[Any], ratings: ShardedTable, voters: Voters, fields: Sequence[Field]
 ) -> tuple[list[Lesson], Columns]:
     """A lesson for each kind that has enough known cells, with both outcomes; and each voter's weights."""
     lessons, weights = [], {name: np.zeros(len(voters.ids)) for name in SOURCE_WEIGHTS}
     for single, types in _KINDS.items():
         is_own = np.array([field.type in types for field in fields])
         facts = known.candidates[is_own[known.candidates["field"].to_numpy()]]
-        if facts["object_id"].nunique() < LEAST_OBJECTS:
+        if facts["object_id"].nunique() < MIN_OBJECTS:
             continue
         label = labels(pa.array(facts["value"], pa.string()), facts["field"].to_numpy())
         own = replace(known, candidates=facts.assign(value=label).reset_index(drop=True))
         cells = usable(own, engine, single)
-        if len(cells) < LEAST_OBJECTS or (facts["verdict"][facts["object_id"].isin(cells)] == FALSE).nunique() < 2:
+        if len(cells) < MIN_OBJECTS or (facts["verdict"][facts["object_id"].isin(cells)] == FALSE).nunique() < 2:
             continue
         examples = gather(own, cells, votes, ratings, BY_FIELD, single, reads=STATE)
         pooling = _pooling(voters)
-        seen = pooling[find(voters.ids, examples.source_ids)]
+        seen = pooling[index_in(voters.ids, examples.source_ids)]
         columns = np.unique(seen.indices)
         seen = seen[:, columns]
         examples = replace(examples, source_ids=columns, claims=examples.claims @ seen, covers=examples.covers @ seen)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, Columns, number, runs, starts, sum_by
+from smartmtd_spark.base.arrays import Array, Columns, concat_ranges, factorize, offsets_of, sum_by
 from smartmtd_spark.claims.cells import ids
 from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.claims.typed.values import SEVERAL
@@ -33,15 +33,17 @@ class FieldVotes(Votes):
     def __init__(self, block: Block, facts: Columns, fields: Sequence[Field], copying: Copying) -> None:
         """`facts` has the field and number of each of the block's, in order, and their label if needed."""
         self.fields, self.field, self.number = fields, facts["field"], facts["number"]
-        self.object_field = self.field[starts(block.candidates)]
+        self.object_field = self.field[offsets_of(block.candidates)]
         self.label = facts.get("label", np.empty(0))
         self.mirror_share = copying.mirrors.shares(block)
-        pairs, voter = number(block.source.astype(np.int64) * len(fields) + self.object_field[block.object])
+        pairs, voter = factorize(block.source.astype(np.int64) * len(fields) + self.object_field[block.object])
         source, place = np.divmod(pairs, len(fields))
         voter_ids = block.source_ids[source].astype(np.int64) * len(fields) + place
         self.exact = replace(block, source_ids=voter_ids, hottest=block.hottest[source], source=voter)
         self.near = self._near()
-        widened = self.exact if self.near is None else replace(self.exact, holds=(block.holds @ self.near).sign())
+        widened = (
+            self.exact if self.near is None else replace(self.exact, incidence=(block.incidence @ self.near).sign())
+        )
         single = np.array([field.type not in SEVERAL for field in fields])
         alike = single.all() or not single.any()
         super().__init__(widened, copying.weights(block), bool(single[0]) if alike else single[self.object_field])
@@ -92,9 +94,9 @@ class FieldVotes(Votes):
             if field.within:
                 own = np.flatnonzero(self.field == place)
                 sizes, firsts = (
-                    column[block.fact_object[own]] for column in (block.candidates, starts(block.candidates))
+                    column[block.fact_object[own]] for column in (block.candidates, offsets_of(block.candidates))
                 )
-                one, other = np.repeat(own, sizes), runs(firsts, sizes)
+                one, other = np.repeat(own, sizes), concat_ranges(firsts, sizes)
                 agree = (one != other) & ids.agree(self.number[one], self.number[other], field)
                 links.append((one[agree], other[agree]))
         if not links:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from smartmtd_spark.base.settings import POSITIVE_SHARE, SHARE, SWITCH, one_of, setting
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.choice import Needs
+from smartmtd_spark.engines.choice import Requirements
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.engines.spark.engine import DistributedEngine
 from smartmtd_spark.methods.calibrated.copying.census import count_mirrors
@@ -17,11 +17,11 @@ from smartmtd_spark.methods.estimator import Method
 from smartmtd_spark.methods.paper.on_blocks.steps import BlockSteps
 from smartmtd_spark.methods.paper.pregel.steps import GraphSteps
 from smartmtd_spark.methods.paper.steps import Constants, Steps
-from smartmtd_spark.methods.solver import Findings, Solver
-from smartmtd_spark.result_data.reasoning import Reasoning, Terms
+from smartmtd_spark.methods.solver import Solution, Solver
+from smartmtd_spark.result_data.reasoning import DecisionRule, Terms
 
 
-class _MeanVote(Reasoning):
+class _MeanVote(DecisionRule):
     """Eq. 10."""
 
     def rule(self, run: dict[str, Any]) -> str:
@@ -57,11 +57,11 @@ class SmartMTD(Method):
     )
 
     _name: ClassVar[str] = "smartmtd"
-    _reasoning: ClassVar[Reasoning] = _MeanVote()
+    _decision_rule: ClassVar[DecisionRule] = _MeanVote()
 
     @property
-    def _needs(self) -> Needs:
-        return Needs(pairs=("answer_pairs", "source_pairs"), walks=True)
+    def _needs(self) -> Requirements:
+        return Requirements(pairs=("answer_pairs", "source_pairs"), walks=True)
 
     @property
     def name(self) -> str:
@@ -102,6 +102,6 @@ class _Algorithm1(Solver):
     def values(self) -> Table:
         return self._steps.values(self._steps.confidence(self._precision))
 
-    def findings(self) -> Findings:
+    def solution(self) -> Solution:
         noticed = {"mirrors": count_mirrors(self._census)} if self._census else {}
-        return Findings(self.values(), self.ratings(), self._steps.dependence_table(self._agreement), model=noticed)
+        return Solution(self.values(), self.ratings(), self._steps.dependence_table(self._agreement), model=noticed)

@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 from smartmtd_spark.base.tables import Table
 
-LEAST_FACTOR = 1e-18
+MIN_FACTOR = 1e-18
 """Products are sums of logs. A factor of 0 counts as this, which no double can tell from 0 in 1 - product."""
 
 Confidence = TypeVar("Confidence")

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims.cells.layout import UNNAMED
 from smartmtd_spark.claims.cells.texts import text_of
-from smartmtd_spark.claims.rules import SPACES, find_column, listed, loosely
+from smartmtd_spark.claims.rules import SPACES, column_key, find_column, listed
 from smartmtd_spark.claims.typed.guessing import escaped
 from smartmtd_spark.claims.typed.values import ITEM_END
 from smartmtd_spark.errors import InputError
@@ -47,8 +47,8 @@ class RecordRequest(Request):
     @property
     def namings(self) -> list[list[tuple[str, str]]]:
         """As the file names them: with a source column, and then without if it may lack one."""
-        own = {loosely(name): written for written, name in self.rename}
-        return [[(role, own.get(loosely(name), name)) for role, name in roles] for roles in self._roles]
+        own = {column_key(name): written for written, name in self.rename}
+        return [[(role, own.get(column_key(name), name)) for role, name in roles] for roles in self._roles]
 
     @property
     def _roles(self) -> list[list[tuple[str, str]]]:
@@ -62,16 +62,18 @@ class RecordRequest(Request):
         """Find the source, key and time, and those of the fields that this file has."""
         names = list(map(str, header))
         for written, name in self.rename:
-            if loosely(written) not in map(loosely, header):
+            if column_key(written) not in map(column_key, header):
                 raise InputError(f"{where} has no column {written!r} to rename. Its columns are {listed(header, 30)}.")
             names[find_column(header, written, "object", where)] = name
-        columns = [*names, *(key for key in self.folder_keys if loosely(key) not in map(loosely, names))]
-        present = list(map(loosely, columns))
-        roles = self._roles[0 if loosely(self.options.source_column) in present else -1]
+        columns = [*names, *(key for key in self.folder_keys if column_key(key) not in map(column_key, names))]
+        present = list(map(column_key, columns))
+        roles = self._roles[0 if column_key(self.options.source_column) in present else -1]
         wanted = {name: find_column(columns, name, role, where) for role, name in roles}
-        others = [name.strip(SPACES) for name in names if not UNNAMED.fullmatch(loosely(name))]
-        taken = [loosely(name) for name in (*wanted, self.options.source_column)]
-        fields = [name for name in self.fields or others if loosely(name) in present and loosely(name) not in taken]
+        others = [name.strip(SPACES) for name in names if not UNNAMED.fullmatch(column_key(name))]
+        taken = [column_key(name) for name in (*wanted, self.options.source_column)]
+        fields = [
+            name for name in self.fields or others if column_key(name) in present and column_key(name) not in taken
+        ]
         if not fields:
             raise InputError(
                 f"{where} has none of the fields: its columns are {listed(header)}. Check {named('field')}."

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, one_of, setting
-from smartmtd_spark.claims.rules import SPACES, find_column, loosely
+from smartmtd_spark.claims.rules import SPACES, column_key, find_column
 from smartmtd_spark.errors import InputError, SettingError
 
 Texts = str | Sequence[str]
@@ -143,27 +143,27 @@ class Request:
 
     def matches(self, header: Sequence[object]) -> int:
         """How many of the wanted names a row holds, or -1 if it holds all that its folders do not."""
-        present = {loosely(name) for name in header}
-        most = max(sum(loosely(name) in present for _, name in naming) for naming in self.namings)
+        present = {column_key(name) for name in header}
+        most = max(sum(column_key(name) in present for _, name in naming) for naming in self.namings)
         enough = most and self._naming(header) and (len(header) > most or not self.takes_all_columns)
         return -1 if enough else most
 
     def is_own_sheet(self, header: Sequence[object]) -> bool:
         """Whether a row is the header of a sheet with the plain names, as `review` writes it."""
-        return self.gold and {"object", "value", VERDICT} <= set(map(loosely, header))
+        return self.gold and {"object", "value", VERDICT} <= set(map(column_key, header))
 
     def _naming(self, header: Sequence[object]) -> list[tuple[str, str]] | None:
-        present = {loosely(name) for name in (*header, *self.folder_keys)}
+        present = {column_key(name) for name in (*header, *self.folder_keys)}
         if self.is_own_sheet(header):  # the claims' names may mean something else here, as "object" does in a triple
             key = [(role, name) for role, name in self.namings[0] if role == "object"]
-            usable = all(loosely(name) in present - _IN_EVERY_SHEET for _, name in key)
+            usable = all(column_key(name) in present - _IN_EVERY_SHEET for _, name in key)
             return [*(key if usable else [("object", "object")]), ("value", "value")]
-        return next((naming for naming in self.namings if all(loosely(name) in present for _, name in naming)), None)
+        return next((naming for naming in self.namings if all(column_key(name) in present for _, name in naming)), None)
 
     def select(self, header: Sequence[object], where: str) -> Selection:
         """Find the wanted columns. A file's own column goes before a folder's of the same name."""
-        own, naming = [loosely(name) for name in header], self._naming(header) or self.namings[0]
-        columns = [*header, *(key for key in self.folder_keys if loosely(key) not in own)]
+        own, naming = [column_key(name) for name in header], self._naming(header) or self.namings[0]
+        columns = [*header, *(key for key in self.folder_keys if column_key(key) not in own)]
         places = [self._find(columns, name, role, where) for role, name in naming]
         key_parts = sum(role == "object" for role, _ in naming)
         if self.takes_all_columns:
@@ -171,11 +171,11 @@ class Request:
             if len(places) == key_parts:
                 raise InputError(f"{where} has no column beside the object's. Leave out {named('wide')}.")
         if self.gold and any(name == VERDICT and place not in places for place, name in enumerate(own)):
-            notes = tuple(name for name in (VERDICT, AS_WRITTEN, ORIGIN) if loosely(name) in own)
+            notes = tuple(name for name in (VERDICT, AS_WRITTEN, ORIGIN) if column_key(name) in own)
             places += [find_column(columns, name, name, where) for name in notes]
             origins = tuple(place if place < len(header) else str(columns[place]) for place in places)
             return Selection(origins, key_parts, has_source=False, escaped=True, sheet_columns=notes)
-        verdict = [place for place, name in enumerate(columns) if self.gold and loosely(name) == "is true"]
+        verdict = [place for place, name in enumerate(columns) if self.gold and column_key(name) == "is true"]
         verdict = [place for place in verdict if place not in places][:1]
         return Selection(
             origins=tuple(place if place < len(header) else str(columns[place]) for place in places + verdict),
@@ -191,6 +191,6 @@ class Request:
         try:
             return find_column(columns, name, role, where)
         except InputError as error:
-            if role != "source" or loosely(name) in map(loosely, columns):
+            if role != "source" or column_key(name) in map(column_key, columns):
                 raise
             raise InputError(f"{error} If each source has a column of its own, set {named('wide')}.") from None

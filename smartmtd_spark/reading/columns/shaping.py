@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.column_types import as_text, common_type, lists_of, whole, widen
+from smartmtd_spark.base.column_types import as_text, combine_chunks, common_type, lists_of, widen
 from smartmtd_spark.claims import list_cells
 from smartmtd_spark.claims.rules import SPACES, is_blank, not_text, unusable_type
 from smartmtd_spark.errors import InputError, first_line
@@ -114,7 +114,7 @@ def _side_by_side(columns: Sequence[pa.Array]) -> pa.Array:
     kind = common_type(
         [pa.list_(column.type) if not pa.types.is_list(column.type) else column.type for column in columns]
     )
-    lists = [whole(widen(column, kind)) for column in columns]
+    lists = [combine_chunks(widen(column, kind)) for column in columns]
     rows = np.concatenate([np.asarray(pc.list_parent_indices(column)) for column in lists])
     cells = pa.concat_arrays([column.flatten() for column in lists]).take(np.argsort(rows, kind="stable"))
     return lists_of(cells, np.bincount(rows, minlength=len(columns[0])))

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import orc, parquet
 
-from smartmtd_spark.base.column_types import plain, whole
+from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
 from smartmtd_spark.errors import InputError, first_line
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.request import Request, Selection
@@ -26,7 +26,7 @@ def wanted_columns(
         names = schema_of(reader).names
         selection = file.asked(request).select(names, file.name)
         table = reader.read(columns=list(dict.fromkeys(names[place] for place in selection.places)))
-    return [whole(plain(table[names[place]])) for place in selection.places], selection
+    return [combine_chunks(to_plain_type(table[names[place]])) for place in selection.places], selection
 
 
 def shaped(own: list[pa.Array], selection: Selection, file: InputFile, request: Request) -> pa.Table:

@@ -11,7 +11,7 @@ from operator import itemgetter
 from typing import Any
 
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.claims.rules import SPACES, loosely
+from smartmtd_spark.claims.rules import SPACES, column_key
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request, Selection
 
@@ -70,7 +70,7 @@ class Header:
 
     @cached_property
     def _loose_names(self) -> list[str]:
-        return list(map(loosely, self.names))
+        return list(map(column_key, self.names))
 
     @cached_property
     def _lower_names(self) -> set[str]:
@@ -79,7 +79,7 @@ class Header:
     def cells(self, row: Sequence[str]) -> tuple[str, ...] | str | None:
         """A row's wanted cells; or why it is malformed; or None if it is empty or repeats the header."""
         if len(row) != len(self.names) - self.lacking:
-            if is_empty(row) or list(map(loosely, row)) == self._loose_names:
+            if is_empty(row) or list(map(column_key, row)) == self._loose_names:
                 return None
             if self.lacking:
                 return f"{len(row)} cell(s) where the other rows have {len(self.names) - self.lacking}"
@@ -90,10 +90,10 @@ class Header:
         cells = tuple(self._pick(row))
         if not cells[0].strip(SPACES):
             return None if is_empty(row) else cells
-        if cells[0].strip().lower() in self._lower_names and sorted(map(loosely, row)) == sorted(self._loose_names):
+        if cells[0].strip().lower() in self._lower_names and sorted(map(column_key, row)) == sorted(self._loose_names):
             return (
                 None
-                if list(map(loosely, row)) == self._loose_names
+                if list(map(column_key, row)) == self._loose_names
                 else "a second header, with its columns in another order"
             )
         return cells

@@ -12,7 +12,7 @@ from typing import Any
 
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims.list_cells import DECODER, items_of_json
-from smartmtd_spark.claims.rules import UNDECODED, listed, loosely
+from smartmtd_spark.claims.rules import UNDECODED, column_key, listed
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request, Selection, as_list
 from smartmtd_spark.reading.formats import label_studio
@@ -51,7 +51,7 @@ class JsonRecords:
         records = [item for item in first if isinstance(item, dict)]
         if has_tasks := bool(records) and label_studio.is_task(records[0]):
             records = _annotations(chain(records, (item for _, _, item in items)), request, where)
-        found = {loosely(key): key for record in reversed(records) for key in record}
+        found = {column_key(key): key for record in reversed(records) for key in record}
         inner = [key for record in records[:1] for key, cell in record.items() if _holds_objects(cell)]
         if inner and not has_tasks and request.matches(list(found)) != -1:
             raise InputError(f"{where} has its records under the key {inner[0]!r}. Save that array on its own.")
@@ -79,13 +79,13 @@ class JsonRecords:
                 yield Malformed(number, str(problem), text)
 
     def _cells(self, item: dict[str, Any]) -> list[Any]:
-        if self.all_keys is not None and (new := [key for key in item if loosely(key) not in self.all_keys]):
+        if self.all_keys is not None and (new := [key for key in item if column_key(key) not in self.all_keys]):
             what, setting = ("field", "field") if self.selection.shaper else ("source", "value_column")
             raise ValueError(f"the first records lack the {what} {new[0]!r} (name all with {named(setting)})")
         if all(key in item for key in self.keys):
             return [item[key] for key in self.keys]
-        loose = {loosely(key): cell for key, cell in item.items()}
-        return [loose.get(loosely(key)) for key in self.keys]
+        loose = {column_key(key): cell for key, cell in item.items()}
+        return [loose.get(column_key(key)) for key in self.keys]
 
 
 def _annotations(tasks: Iterable[Any], request: Request, where: str) -> list[dict[str, Any]]:

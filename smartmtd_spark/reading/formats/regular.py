@@ -12,20 +12,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from smartmtd_spark.base.column_types import whole
+from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims.rules import MAX_CELL_CHARACTERS, is_blank
 from smartmtd_spark.reading.formats.decoding import lines_of
 from smartmtd_spark.reading.formats.delimited import Delimited
 
-_MOST_COLUMNS = 100  # the pattern grows with them
-_MOST_CHARACTERS = 2**29  # a column then fits one Arrow array
+_MAX_COLUMNS = 100  # the pattern grows with them
+_MAX_CHARACTERS = 2**29  # a column then fits one Arrow array
 
 
 def columns_of(text: str, layout: Delimited) -> list[pa.Array] | None:
     """The wanted columns, or None if the text is not so regular."""
     header, delimiter = layout.header, layout.delimiter
     is_plain = layout.quoting == "double" and not layout.padded and not header.lacking and delimiter.isascii()
-    if not is_plain or len(header.names) > _MOST_COLUMNS or len(text) > _MOST_CHARACTERS or "\ufeff" in text:
+    if not is_plain or len(header.names) > _MAX_COLUMNS or len(text) > _MAX_CHARACTERS or "\ufeff" in text:
         return None
     try:
         body = text[sum(map(len, islice(lines_of(text), layout.skipped_lines))) :].encode()
@@ -41,7 +41,7 @@ def columns_of(text: str, layout: Delimited) -> list[pa.Array] | None:
         )
     except (UnicodeEncodeError, pa.ArrowInvalid):  # bytes that were not decoded, no rows, or one longer than a block
         return None
-    columns = [whole(rows[names[place]]) for place in layout.selection.places]
+    columns = [combine_chunks(rows[names[place]]) for place in layout.selection.places]
     return columns if len(rows) and not _needs_judgement(columns, header.names) else None
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.spark.workers import own_python
+from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.reading.columns import shaping
 
 Batches = Iterable[pa.RecordBatch]
@@ -37,7 +37,7 @@ class Portion:
             for table in tables_of(batches):
                 yield from shaping.conform(table, schema).to_batches()
 
-        with own_python(self.raw.sparkSession):
+        with using_driver_python(self.raw.sparkSession):
             return self.raw.mapInArrow(task, tables.spark_schema(schema.empty_table()))
 
 

@@ -20,7 +20,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from smartmtd_spark.base.spark.tuning import executor_heap
-from smartmtd_spark.base.spark.workers import own_python
+from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.errors import InputError, SmartMTDError
 from smartmtd_spark.reading.columns.request import Request
 from smartmtd_spark.reading.finding.input_file import InputFile, folders_of, path_of
@@ -64,7 +64,7 @@ class _Group:
             for piece in pieces(batches):
                 yield _survey_piece(piece, request)
 
-        with own_python(self.raw.sparkSession):
+        with using_driver_python(self.raw.sparkSession):
             return sorted(self.raw.mapInArrow(task, _SURVEY).collect())
 
     def portion(self, surveyed: list[Any], request: Request) -> Portion:

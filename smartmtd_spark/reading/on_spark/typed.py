@@ -15,7 +15,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.column_types import as_text, plain
+from smartmtd_spark.base.column_types import as_text, to_plain_type
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.request import Request, Selection, as_list
 from smartmtd_spark.reading.finding.input_file import InputFile, folders_of, path_of
@@ -41,7 +41,7 @@ class _Stored:
             return pa.int64() if kind.bit_width == 64 else pa.int32()
         if pa.types.is_uint64(kind):
             return pa.decimal128(20, 0)
-        return pa.binary() if pa.types.is_float16(kind) else plain(pa.nulls(0, kind)).type
+        return pa.binary() if pa.types.is_float16(kind) else to_plain_type(pa.nulls(0, kind)).type
 
     @property
     def has_nanoseconds(self) -> bool:
@@ -57,12 +57,12 @@ class _Stored:
         if pa.types.is_list(kind):
             return pa.ListArray.from_arrays(column.offsets, _Stored(kind.value_type).restore(column.values))
         if isinstance(kind, pa.BaseExtensionType):
-            return plain(pa.ExtensionArray.from_storage(kind, column.cast(kind.storage_type)))
+            return to_plain_type(pa.ExtensionArray.from_storage(kind, column.cast(kind.storage_type)))
         if pa.types.is_float16(kind):
-            return plain(column.cast(pa.binary(2)).view(kind))
+            return to_plain_type(column.cast(pa.binary(2)).view(kind))
         if pa.types.is_temporal(kind) and pa.types.is_integer(column.type):
             column = column.view(kind)
-        return as_text(column) if self.as_text or pa.types.is_time(kind) else plain(column)
+        return as_text(column) if self.as_text or pa.types.is_time(kind) else to_plain_type(column)
 
 
 def portions(files: list[InputFile], format: str, request: Request, spark: SparkSession) -> list[Portion]:
@@ -129,7 +129,7 @@ def _portion(
 def portion_of_table(frame: DataFrame, request: Request, where: str) -> Portion:
     """For a Delta or a catalog table, which Spark has opened."""
     selection = request.select(frame.columns, where)
-    raw = tables.at(frame, selection.places)
+    raw = tables.select_by_position(frame, selection.places)
     assert not isinstance(raw, pd.DataFrame)
     return _shaped(raw, None, selection, request, where)
 

@@ -40,7 +40,9 @@ class Verdict(NamedTuple):
 
 def of_table(table: Table, selection: Selection, where: str) -> list[Verdict]:
     """The verdicts in a DataFrame. Messages name a row by its index."""
-    rows = tables.bounded(tables.at(table, selection.places), MAX_ROWS, where, "Keep the rows that have a verdict.")
+    rows = tables.collect_bounded(
+        tables.select_by_position(table, selection.places), MAX_ROWS, where, "Keep the rows that have a verdict."
+    )
     columns = [rows[name] for name in rows.columns]
     return some(of_columns(columns, selection, [f"{where}, index {label}" for label in rows.index]), where)
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.claims.rules import loosely
+from smartmtd_spark.claims.rules import column_key
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.request import VERDICT, Request, Selection
@@ -29,7 +29,7 @@ def may_be_sheets(found: Sequence[InputFile], request: Request) -> bool:
     first, format = found[0], request.options.input_format or found[0].format
     if format in COLUMNAR:
         with columnar.as_whole_file(first, format):
-            return VERDICT in map(loosely, columnar.schema_of(columnar.reader_of(first.open(), format)).names)
+            return VERDICT in map(column_key, columnar.schema_of(columnar.reader_of(first.open(), format)).names)
     if format == "xlsx":
         return True
     head = decoding.unpacked_head(first.head(_HEAD_BYTES), _HEAD_BYTES)

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from smartmtd_spark.base import ids, tables
 from smartmtd_spark.claims.cells.texts import key_of, text_of
-from smartmtd_spark.claims.rules import listed, loosely
+from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.report.summary import aligned, printable, some
 from smartmtd_spark.result_data import schema
@@ -69,7 +69,9 @@ def explain(result: ResultData, key: Any, field: str | None) -> RecordExplanatio
     parts = key if isinstance(key, tuple | list) else [key]
     obj = key_of([text_of(pa.array([part]), "object") for part in parts])[0].as_py() or ""
     fields = {own["name"]: own["type"] for own in result.run["fields"]}
-    if field is not None and not (fields := {n: kind for n, kind in fields.items() if loosely(n) == loosely(field)}):
+    if field is not None and not (
+        fields := {n: kind for n, kind in fields.items() if column_key(n) == column_key(field)}
+    ):
         raise InputError(
             f"There is no field {field!r}. The fields are {listed(own['name'] for own in result.run['fields'])}."
         )

@@ -23,7 +23,7 @@ def to_check(result: ResultData, top: int, fields: list[Field]) -> pd.DataFrame:
             cells = cell_ids.cell_ids(rows["object"], cell_ids.places(rows["field"], fields), fields)
             return pa.table({"object": cells} | {name: rows[own] for name, own in kept.items()})
 
-        return tables.opened(batches.mapped(result.held(table), renamed))
+        return tables.as_dataframe(batches.map_batches(result.held(table), renamed))
 
     same = {name: name for name in ("confidence", "is_true", "known", "supporters")}
     values = by_cell(schema.CANDIDATES, value="canonical", shown="value", **same)

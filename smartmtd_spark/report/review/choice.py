@@ -38,7 +38,7 @@ def to_check(result: ResultData, top: int) -> pd.DataFrame:
     chosen = tables.top(_spread(_worth(result)), {"worth": False, "object": True}, min(top, MAX_ROWS + 1))
     objects = ids.cells(chosen["object"])
     fix = f"Lower {named('top')}."
-    values = tables.bounded(ids.matching(result[schema.VALUES], "object", objects), MAX_ROWS, "The sheet", fix)
+    values = tables.collect_bounded(ids.matching(result[schema.VALUES], "object", objects), MAX_ROWS, "The sheet", fix)
     if len(values) > MAX_ROWS:
         raise TooLargeError(f"The sheet has more than {MAX_ROWS:,} rows. {fix}")
 

@@ -19,7 +19,7 @@ from smartmtd_spark import (
     read_gold,
 )
 from smartmtd_spark.base.tables import to_spark
-from smartmtd_spark.engines.blocks.parts import LocalParts
+from smartmtd_spark.engines.blocks.partitions import LocalPartitions
 from smartmtd_spark.engines.driver import DriverEngine
 from smartmtd_spark.errors import TooLargeError
 from smartmtd_spark.methods.calibrated.copying import candidates, pairs
@@ -148,17 +148,17 @@ def test_every_kernel_can_be_sent_to_a_task(mixed, monkeypatch):
     def sent(thing):
         return pickle.loads(cloudpickle.dumps(thing, protocol=5))
 
-    expected, own_map, own_deliver = fit(mixed), LocalParts.map, LocalParts.deliver
+    expected, own_map, own_deliver = fit(mixed), LocalPartitions.map, LocalPartitions.exchange
     mirrors = count_mirrors(engine_of(mixed, 1))
-    monkeypatch.setattr(LocalParts, "map", lambda parts, kernel: own_map(own_map(parts, sent), sent(kernel)))
-    monkeypatch.setattr(LocalParts, "deliver", lambda parts, to, kernel: own_deliver(parts, to, sent(kernel)))
+    monkeypatch.setattr(LocalPartitions, "map", lambda parts, kernel: own_map(own_map(parts, sent), sent(kernel)))
+    monkeypatch.setattr(LocalPartitions, "exchange", lambda parts, to, kernel: own_deliver(parts, to, sent(kernel)))
     assert_same(fit(mixed, partitions=3), expected)
     assert count_mirrors(engine_of(mixed, 3)) == mirrors
 
 
 def test_candidates_grow_with_the_sources_and_not_with_their_square():
     engine = engine_of(generate(sources=400, objects=1, everywhere=60)[0], 1)
-    profiles = engine.ledger.tally(engine.blocks, profile)
+    profiles = engine.source_shards.scatter_add(engine.blocks, profile)
     [found] = candidates.candidates(engine.blocks, profiles, twins_among(*profiles.rows().collect())).collect()
     assert 0 < len(found["key"]) < 1.5 * candidates.PARTNERS * 400
 

@@ -4,34 +4,45 @@ from __future__ import annotations
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, Columns, find, number, pack, runs, stack, sum_by, take, unpack
+from smartmtd_spark.base.arrays import (
+    Array,
+    Columns,
+    concat,
+    concat_ranges,
+    factorize,
+    index_in,
+    pack,
+    sum_by,
+    take,
+    unpack,
+)
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Mail, Parts, addressed
+from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, partition_by
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
 
 PARTNERS = 32
-LEAST_HITS = 3
+MIN_HITS = 3
 
 
-def candidates(blocks: Parts[Block], profiles: Ledger, twins: Groups) -> Parts[Columns]:
+def candidates(blocks: Partitions[Block], profiles: ShardedTable, twins: Groups) -> Partitions[Columns]:
     """Each source's likeliest partners, and the leader of any twins with itself.
 
     A row has the `key` of a pair, the lower id first, and the `objects` of each of the two. It may occur twice.
     """
     count = blocks.count
 
-    def hit(block: Block, sources: Columns) -> Mail:
+    def hit(block: Block, sources: Columns) -> Messages:
         hits = _hits(block, sources, twins)
         return _post(hits, np.add(*unpack(hits["key"])), count)
 
-    def add_up(_: None, inbox: Mail) -> Mail:
-        pairs = _often_hit(stack(inbox.values()))
-        both_ways = stack(pairs | {"source": end} for end in unpack(pairs["key"]))
+    def add_up(_: None, inbox: Messages) -> Messages:
+        pairs = _often_hit(concat(inbox.values()))
+        both_ways = concat(pairs | {"source": end} for end in unpack(pairs["key"]))
         return _post(both_ways, both_ways["source"], count)
 
-    by_source = profiles.visit(blocks, hit, reads=["objects", "company"]).deliver(None, add_up)
-    return by_source.deliver(None, lambda _, inbox: _closest(stack(inbox.values())))
+    by_source = profiles.gather(blocks, hit, reads=["objects", "company"]).exchange(None, add_up)
+    return by_source.exchange(None, lambda _, inbox: _closest(concat(inbox.values())))
 
 
 def neighbours(group: Array, company: Array, reach: int) -> tuple[Array, Array]:
@@ -46,18 +57,18 @@ def neighbours(group: Array, company: Array, reach: int) -> tuple[Array, Array]:
     order = order[~(crowded & (tied[:-1] | tied[1:]))]
     following = np.arange(1, len(order) + 1)
     later = np.minimum(np.searchsorted(group[order], group[order], side="right") - following, reach)
-    return np.repeat(order, later), order[runs(following, later)]
+    return np.repeat(order, later), order[concat_ranges(following, later)]
 
 
 def _hits(block: Block, sources: Columns, twins: Groups) -> Columns:
     """How often two sources are neighbours among an answer's members."""
     ids = block.source_ids
     leads = twins.leader_of(ids) == ids
-    eligible = (leads & (sources["objects"] >= LEAST_HITS))[block.source]
+    eligible = (leads & (sources["objects"] >= MIN_HITS))[block.source]
     source = block.source[eligible]
     one, other = (source[rows] for rows in neighbours(block.answer[eligible], sources["company"][source], PARTNERS))
     keys, hits = np.unique(pack(np.minimum(one, other), np.maximum(one, other)), return_counts=True)
-    twinned = np.flatnonzero(leads & (find(twins.members, ids) >= 0))
+    twinned = np.flatnonzero(leads & (index_in(twins.members, ids) >= 0))
     ends = np.column_stack(unpack(np.append(keys, pack(twinned, twinned))))
     return {
         "key": pack(*ids[ends].T),
@@ -67,21 +78,21 @@ def _hits(block: Block, sources: Columns, twins: Groups) -> Columns:
 
 
 def _often_hit(letters: Columns) -> Columns:
-    keys, pair = number(letters["key"])
+    keys, pair = factorize(letters["key"])
     hits, example = sum_by(pair, letters["hits"], len(keys)), np.empty(len(keys), dtype=np.int64)
     example[pair] = np.arange(len(pair))
-    often = hits >= LEAST_HITS
+    often = hits >= MIN_HITS
     return take(letters, example[often]) | {"hits": hits[often]}
 
 
 def _closest(pairs: Columns) -> Columns:
     """Rank each source's partners by the cosine of the two's answers. Those tied for the last place all stay."""
     closeness = pairs["hits"] ** 2 / pairs["objects"].prod(axis=1, dtype=float)
-    ranks = pack(pairs["source"], number(-closeness)[1])
+    ranks = pack(pairs["source"], factorize(-closeness)[1])
     in_order = np.sort(ranks)
     ahead = np.searchsorted(in_order, ranks) - np.searchsorted(in_order, pairs["source"] << 32)
     return {name: pairs[name][ahead < PARTNERS] for name in ("key", "objects")}
 
 
-def _post(rows: Columns, address: Array, count: int) -> Mail:
-    return addressed(rows, address % count, count)
+def _post(rows: Columns, address: Array, count: int) -> Messages:
+    return partition_by(rows, address % count, count)

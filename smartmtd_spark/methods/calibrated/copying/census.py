@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, Columns, pack, stack, sum_by, take, unpack
+from smartmtd_spark.base.arrays import Array, Columns, concat, pack, sum_by, take, unpack
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated.copying.candidates import neighbours
-from smartmtd_spark.methods.calibrated.copying.meetings import Meetings
-from smartmtd_spark.methods.calibrated.copying.mirrors import MOST_DIFFERENCE, alike
+from smartmtd_spark.methods.calibrated.copying.meetings import Cooccurrences
+from smartmtd_spark.methods.calibrated.copying.mirrors import MAX_DIFFERENCE, alike
 from smartmtd_spark.methods.calibrated.copying.twins import profile, twins_among
 
-LEAST_OBJECTS = 30
-MOST_SOURCES = 20_000
+MIN_OBJECTS = 30
+MAX_SOURCES = 20_000
 """Only sources with so many objects that there cannot be more than this come to the driver."""
 
 NEIGHBOURS = 4
@@ -24,9 +24,9 @@ def count_mirrors(engine: Engine) -> int:
 
     Each is compared with a few sources of similar profile, so a mirror that is not exact can be missed in a crowd.
     """
-    least = max(LEAST_OBJECTS, (engine.sizes.claims + engine.sizes.answers) / MOST_SOURCES)
-    profiles = engine.ledger.tally(engine.blocks, profile).rows()
-    sources = stack(profiles.map(lambda rows: take(rows, np.flatnonzero(rows["objects"] >= least))).collect())
+    least = max(MIN_OBJECTS, (engine.sizes.claims + engine.sizes.answers) / MAX_SOURCES)
+    profiles = engine.source_shards.scatter_add(engine.blocks, profile).rows()
+    sources = concat(profiles.map(lambda rows: take(rows, np.flatnonzero(rows["objects"] >= least))).collect())
     twins = twins_among(sources)
     pairs = _similar(take(sources, np.flatnonzero(twins.leader_of(sources["key"]) == sources["key"])))
     if not len(pairs["key"]):
@@ -41,12 +41,12 @@ def _similar(sources: Columns) -> Columns:
     """Pairs that are close in company, and close enough in size to be alike."""
     ends = np.column_stack(neighbours(np.zeros_like(sources["key"]), sources["company"], NEIGHBOURS))
     objects = sources["objects"][ends]
-    close = objects.min(axis=1) >= (1 - MOST_DIFFERENCE) * objects.max(axis=1)
+    close = objects.min(axis=1) >= (1 - MAX_DIFFERENCE) * objects.max(axis=1)
     return {"key": pack(*sources["key"][ends[close]].T), "objects": objects[close], "row": np.arange(close.sum())}
 
 
 def _agreement(block: Block, pairs: Columns) -> Array:
     """Each pair's common objects here, and its same answers."""
-    met = Meetings.of(block, pairs)
+    met = Cooccurrences.of(block, pairs)
     rows, count = met.pairs["row"][met.pair], len(pairs["row"])
     return np.array([np.bincount(rows, minlength=count), sum_by(rows, met.same, count)])

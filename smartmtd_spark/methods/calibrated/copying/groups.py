@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, find, number, pack, runs
+from smartmtd_spark.base.arrays import Array, concat_ranges, factorize, index_in, pack
 from smartmtd_spark.engines.blocks.block import Block
 
 
@@ -29,7 +29,7 @@ class Groups:
     @classmethod
     def linked(cls, first: Array, second: Array) -> Groups:
         """Sources that a chain of these pairs connects are a group."""
-        ids, ends = number(np.concatenate([first, second]))
+        ids, ends = factorize(np.concatenate([first, second]))
         if not len(ids):
             return cls.labelled(ids, ids)
         from scipy.sparse.csgraph import connected_components  # slow to import
@@ -48,13 +48,13 @@ class Groups:
 
     def leader_of(self, ids: Array) -> Array:
         """The group of each source."""
-        places = find(self.members, ids)
+        places = index_in(self.members, ids)
         return np.where(places >= 0, np.append(self.leaders, 0)[places], ids)
 
     def size_of(self, leaders: Array) -> Array:
         """How many members each of these groups has."""
         listed, sizes = np.unique(self.leaders, return_counts=True)
-        return np.append(sizes, 1)[find(listed, leaders)]
+        return np.append(sizes, 1)[index_in(listed, leaders)]
 
     def spread(self, leaders: Array) -> tuple[Array, Array]:
         """Every member of these groups: its group's place in `leaders`, and its id."""
@@ -62,19 +62,19 @@ class Groups:
         places = np.repeat(np.arange(len(leaders)), sizes)
         ids, several = leaders[places], sizes > 1
         ids[several[places]] = self.members[order][
-            runs(np.searchsorted(self.leaders[order], leaders[several]), sizes[several])
+            concat_ranges(np.searchsorted(self.leaders[order], leaders[several]), sizes[several])
         ]
         return places, ids
 
-    def gather(self, block: Block, place: Array) -> Array:
+    def group_codes(self, block: Block, place: Array) -> Array:
         """Number the statements so that a group's in one place, such as their object or answer, share a number."""
         if not len(self.members):
             return np.arange(len(block.source))
-        return number(pack(place, self.leader_of(block.source_ids)[block.source]))[1]
+        return factorize(pack(place, self.leader_of(block.source_ids)[block.source]))[1]
 
     def together(self, block: Block, place: Array) -> Array:
         """For each statement, how many of its group's are in the same place."""
-        gathered = self.gather(block, place)
+        gathered = self.group_codes(block, place)
         return np.bincount(gathered)[gathered]
 
     def shares(self, block: Block) -> Array:

@@ -9,24 +9,24 @@ import numpy as np
 from smartmtd_spark.base.arrays import (
     Array,
     Columns,
-    find,
-    number,
+    concat,
+    concat_ranges,
+    factorize,
+    index_in,
+    offsets_of,
     pack,
     ratio,
-    runs,
-    stack,
-    starts,
     sum_by,
     take,
     unpack,
 )
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.parts import Mail, Parts
+from smartmtd_spark.engines.blocks.partitions import Messages, Partitions
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
 
 
 @dataclass(frozen=True)
-class Meetings:
+class Cooccurrences:
     """A block with its meetings: the two statements of a pair about one object."""
 
     block: Block
@@ -36,9 +36,9 @@ class Meetings:
     right: Array
 
     @classmethod
-    def of(cls, block: Block, pairs: Columns) -> Meetings:
+    def of(cls, block: Block, pairs: Columns) -> Cooccurrences:
         """Go through the statements of each pair's smaller source, and look for the other's."""
-        ends = np.array([find(block.source_ids, ids) for ids in unpack(pairs["key"])])
+        ends = np.array([index_in(block.source_ids, ids) for ids in unpack(pairs["key"])])
         present = np.flatnonzero((ends >= 0).all(axis=0))
         first, second = ends[:, present]
         obj, sizes = block.object, np.bincount(block.source)
@@ -46,10 +46,10 @@ class Meetings:
         smaller, larger = np.where(swapped, second, first), np.where(swapped, first, second)
 
         by_source, pair = np.argsort(block.source, kind="stable"), np.repeat(np.arange(len(present)), sizes[smaller])
-        own = by_source[runs(starts(sizes)[smaller], sizes[smaller])]
-        found = find(pack(block.source, obj)[by_source], pack(larger[pair], obj[own]))
+        own = by_source[concat_ranges(offsets_of(sizes)[smaller], sizes[smaller])]
+        found = index_in(pack(block.source, obj)[by_source], pack(larger[pair], obj[own]))
         pair, own, other = pair[found >= 0], own[found >= 0], by_source[found[found >= 0]]
-        met, place = number(pair)
+        met, place = factorize(pair)
         left, right = np.where(swapped[pair], [other, own], [own, other]).astype(np.int32)
         return cls(block, take(pairs, present[met]), place, left, right)
 
@@ -79,18 +79,18 @@ class Meetings:
         }
 
 
-def meet(blocks: Parts[Block], pairs: Parts[Columns]) -> Parts[Meetings]:
+def meet(blocks: Partitions[Block], pairs: Partitions[Columns]) -> Partitions[Cooccurrences]:
     """Show every block all the pairs."""
     count = blocks.count
 
-    def receive(block: Block, inbox: Mail) -> Meetings:
-        rows = stack(inbox.values())
-        return Meetings.of(block, take(rows, np.unique(rows["key"], return_index=True)[1]))
+    def receive(block: Block, inbox: Messages) -> Cooccurrences:
+        rows = concat(inbox.values())
+        return Cooccurrences.of(block, take(rows, np.unique(rows["key"], return_index=True)[1]))
 
-    return pairs.map(lambda rows: dict.fromkeys(range(count), rows)).deliver(blocks, receive).keep()
+    return pairs.map(lambda rows: dict.fromkeys(range(count), rows)).exchange(blocks, receive).persist()
 
 
 def coverage(sums: Columns) -> Columns:
-    """From the sums of `Meetings.agreement`: the objects of each source of a pair, and those that either covers."""
+    """From the sums of `Cooccurrences.agreement`: the objects of each source of a pair, and those that either covers."""
     objects = sums["objects"] / sums["common_objects"][:, None]
     return {"objects": objects, "covered_objects": objects.sum(axis=1) - sums["common_objects"]}

@@ -6,19 +6,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import TIE, Array, Columns, find, max_by, number, ratio, stack, sum_by, unpack
+from smartmtd_spark.base.arrays import TIE, Array, Columns, concat, factorize, index_in, max_by, ratio, sum_by, unpack
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
 from smartmtd_spark.methods.calibrated.copying.pairs import collected
 
-MOST_DIFFERENCE = 0.15
+MAX_DIFFERENCE = 0.15
 SLACK = 0.005
-LEAST_ECHOES = 30
-LEAST_LOYALTY = 0.5
-LEAST_DEFECTION = 2
-LEAST_BACKING = 2  # a z-score
+MIN_ECHOES = 30
+MIN_LOYALTY = 0.5
+MIN_DEFECTION = 2
+MIN_BACKING = 2  # a z-score
 
 Likeness = Callable[[Array, Columns], Array]
 """From the keys and measures of pairs, which to try as mirrors beside those that `alike` names."""
@@ -26,7 +26,7 @@ Likeness = Callable[[Array, Columns], Array]
 
 def close(pairs: Columns) -> Array:
     """Whether two sources differ, in answer or in coverage, on few of their objects."""
-    return pairs["same_answers"] >= (1 - MOST_DIFFERENCE) * pairs["covered_objects"]
+    return pairs["same_answers"] >= (1 - MAX_DIFFERENCE) * pairs["covered_objects"]
 
 
 def alike(pairs: Columns, objects: int) -> Array:
@@ -36,7 +36,7 @@ def alike(pairs: Columns, objects: int) -> Array:
 
 
 def find_mirrors(
-    blocks: Parts[Block], pairs: Ledger, twins: Groups, objects: int, also_alike: Likeness | None = None
+    blocks: Partitions[Block], pairs: ShardedTable, twins: Groups, objects: int, also_alike: Likeness | None = None
 ) -> Groups:
     """Try groups of twins, of sources that are alike, and of close ones, and keep those that act as mirrors do.
 
@@ -65,12 +65,12 @@ def find_mirrors(
 
 def _stands_together(groups: Columns) -> Array:
     """Independent sources that agree because they are right are seldom outvoted together, and often stray."""
-    return (groups["echoes"] >= LEAST_ECHOES) & (groups["loyal"] >= LEAST_LOYALTY * groups["strays"])
+    return (groups["echoes"] >= MIN_ECHOES) & (groups["loyal"] >= MIN_LOYALTY * groups["strays"])
 
 
 def _is_borne_out(groups: Columns) -> Array:
     """Whether the other sources agree with a group clearly more than with each other, as they do with accurate ones."""
-    return groups["backing"] > LEAST_BACKING * np.sqrt(groups["backing_squared"]) + TIE
+    return groups["backing"] > MIN_BACKING * np.sqrt(groups["backing_squared"]) + TIE
 
 
 def _follows_a_feed(groups: Columns) -> Array:
@@ -80,7 +80,7 @@ def _follows_a_feed(groups: Columns) -> Array:
     """
     defection = ratio(groups["defectors"], groups["outvoted"])
     straying = ratio(groups["other_strays"], groups["statements"] - groups["outvoted"])
-    return (groups["lead"] > 0) & (defection > LEAST_DEFECTION * straying)
+    return (groups["lead"] > 0) & (defection > MIN_DEFECTION * straying)
 
 
 def _conduct(block: Block, groups: Groups) -> Columns:
@@ -88,7 +88,7 @@ def _conduct(block: Block, groups: Groups) -> Columns:
 
     That answer is outvoted if another has more votes, or if none of two or more other votes is for it.
     """
-    obj, party = block.object, groups.gather(block, block.object)
+    obj, party = block.object, groups.group_codes(block, block.object)
     together, present = groups.together(block, block.answer), np.bincount(party)[party]
     in_line = 2 * together > present
     votes, turnout = (np.rint(total(in_line / together)) for total in (block.per_answer, block.per_object))
@@ -111,12 +111,12 @@ def _conduct(block: Block, groups: Groups) -> Columns:
         "other_strays": ~in_line & ~outvoted,
         "leader": groups.leader_of(block.source_ids)[block.source],
     }
-    listed = (find(groups.members, block.source_ids) >= 0)[block.source]
+    listed = (index_in(groups.members, block.source_ids) >= 0)[block.source]
     return _add_up([{name: column[listed] for name, column in by_statement.items()}])
 
 
 def _add_up(pieces: Sequence[Columns]) -> Columns:
     """One row for each leader."""
-    rows = stack(pieces)
-    leaders, group = number(rows.pop("leader"))
+    rows = concat(pieces)
+    leaders, group = factorize(rows.pop("leader"))
     return {name: sum_by(group, column, len(leaders)) for name, column in rows.items()} | {"leader": leaders}

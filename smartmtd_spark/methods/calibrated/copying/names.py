@@ -28,7 +28,7 @@ def table(copying: Copying, engine: Engine) -> pd.DataFrame:
         measure = pd.Series(copying.pairs[name])
         rows[name] = measure.astype("Int64" if measure.hasnans else np.int64) if kind == "long" else measure
     rows["reason"] = np.where(copying.mirrored, SAME_CLAIMS, SHARED_ERRORS).astype(object)
-    return tables.in_order(rows.assign(why=why(rows)))
+    return tables.sort_by_keys(rows.assign(why=why(rows)))
 
 
 def among(saved: Table, engine: Engine) -> Copying:

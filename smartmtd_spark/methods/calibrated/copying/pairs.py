@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.arrays import Array, Columns, find
+from smartmtd_spark.base.arrays import Array, Columns, index_in
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.block import Block
@@ -51,7 +51,7 @@ class Copying:
         Each of those others counts by its own share, so adding a mirror changes no other group's vote.
         """
         share = self.mirrors.shares(block)
-        first, second = (find(block.source_ids, self.pairs[end]) for end in ("first", "second"))
+        first, second = (index_in(block.source_ids, self.pairs[end]) for end in ("first", "second"))
         here, shape = (first >= 0) & (second >= 0) & ~self.mirrored, (len(block.answer_object), len(block.source_ids))
         links = sparse.csr_matrix((self.pairs["strength"][here], (first[here], second[here])), shape=(shape[1],) * 2)
         echoes = sparse.csr_matrix((share, (block.answer, block.source)), shape=shape) @ (links + links.T)

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import TIE, Array, Columns, number, pack, ratio, sum_by, unpack
+from smartmtd_spark.base.arrays import TIE, Array, Columns, factorize, pack, ratio, sum_by, unpack
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
-from smartmtd_spark.methods.calibrated.copying.meetings import Meetings
+from smartmtd_spark.methods.calibrated.copying.meetings import Cooccurrences
 from smartmtd_spark.methods.calibrated.kernels import Votes
 
-LEAST_AGREEMENT = 0.15
+MIN_AGREEMENT = 0.15
 PLAIN_AGREEMENT = 0.8
-LEAST_GATHERING = 1.1
-LEAST_EXCESS = 0.3
-LEAST_EVIDENCE = 3.5
-LEAST_ERROR_RATE = 0.2
-LEAST_POORNESS = (1.3, 1.0)
+MIN_GATHERING = 1.1
+MIN_EXCESS = 0.3
+MIN_EVIDENCE = 3.5
+MIN_ERROR_RATE = 0.2
+MIN_POORNESS = (1.3, 1.0)
 """For each pass. The first judges by a vote that is unfair to every suspect, so it asks for more."""
 
 
@@ -26,13 +26,13 @@ def suspect(pairs: Columns, objects: int) -> Array:
     """
     common, usual = pairs["common_objects"], pairs["usual_agreement"]
     agreement = (pairs["same_answers"] - usual) / (common - usual + 1)
-    gathered = common > LEAST_GATHERING * pairs["objects"].prod(axis=1) / objects + TIE
-    return agreement > np.where(gathered, LEAST_AGREEMENT, PLAIN_AGREEMENT) + TIE
+    gathered = common > MIN_GATHERING * pairs["objects"].prod(axis=1) / objects + TIE
+    return agreement > np.where(gathered, MIN_AGREEMENT, PLAIN_AGREEMENT) + TIE
 
 
-def vote(met: Meetings, strength: Array, twins: Groups, mirrors: Groups, single_truth: bool) -> Votes:
+def vote(met: Cooccurrences, strength: Array, twins: Groups, mirrors: Groups, single_truth: bool) -> Votes:
     """The weights of `Copying.weights`, from the strengths of pairs in which a leader stands for its twins."""
-    share, voice, same = mirrors.shares(met.block), twins.gather(met.block, met.block.answer), met.same
+    share, voice, same = mirrors.shares(met.block), twins.group_codes(met.block, met.block.answer), met.same
     left, right, strength = met.left[same], met.right[same], strength[met.pair[same]]
     heard = sum_by(voice, share, len(voice))[voice]
     within = left == right
@@ -41,7 +41,7 @@ def vote(met: Meetings, strength: Array, twins: Groups, mirrors: Groups, single_
     return Votes(met.block, share / (1 + echoes[voice]), single_truth)
 
 
-def count_errors(met: Meetings, votes: Votes) -> Columns:
+def count_errors(met: Cooccurrences, votes: Votes) -> Columns:
     """For each pair: errors shared, each one's errors and how many another source repeats, and the average source's."""
     block, wrong = met.block, _wrongness(votes)
     support = block.over_claimers(votes.weight)
@@ -50,10 +50,10 @@ def count_errors(met: Meetings, votes: Votes) -> Columns:
     errors = block.over_claims(wrong)
     usual = block.per_object(errors * votes.weight) / block.per_object(votes.weight)
 
-    answers, place = number(pack(block.answer[met.left], block.answer[met.right]))
+    answers, place = factorize(pack(block.answer[met.left], block.answer[met.right]))
     left, right = unpack(answers)
     return {
-        "shared_errors": met.per_pair((block.holds[left].multiply(block.holds[right]) @ wrong)[place]),
+        "shared_errors": met.per_pair((block.incidence[left].multiply(block.incidence[right]) @ wrong)[place]),
         "errors": met.per_side(errors),
         "repeated_errors": met.per_side(block.over_claims(wrong * appeal)),
         "usual_errors": met.per_pair(usual[block.object][met.left]),
@@ -70,9 +70,9 @@ def judge(pairs: Columns, least_poorness: float) -> Columns:
     expected = np.minimum(pairs["repeated_errors"] * poorness[:, ::-1], pairs["errors"]).mean(axis=1)
     evidence = (shared - expected) / np.sqrt(expected * np.maximum(1 - ratio(expected, errors), 0) + 1)
     flagged = (
-        (shared - expected > LEAST_EXCESS * (errors - expected + 1))
-        & (evidence > LEAST_EVIDENCE)
-        & (shared > LEAST_ERROR_RATE * pairs["common_objects"] + TIE)
+        (shared - expected > MIN_EXCESS * (errors - expected + 1))
+        & (evidence > MIN_EVIDENCE)
+        & (shared > MIN_ERROR_RATE * pairs["common_objects"] + TIE)
         & (poorness.mean(axis=1) > least_poorness + TIE)
     )
     return {"strength": flagged * ratio(shared - expected, shared), "evidence": evidence, "expected_errors": expected}

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, Columns, stack, take
+from smartmtd_spark.base.arrays import Array, Columns, concat, take
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.parts import Mail, Parts, addressed
+from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, partition_by
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
 from smartmtd_spark.methods.calibrated.copying.pairs import check_size, collected
 
-LEAST_OBJECTS = 2
+MIN_OBJECTS = 2
 """Sources that say one thing each are alike by chance."""
 
 
@@ -31,22 +31,22 @@ def profile(block: Block, _: Columns) -> Columns:
     }
 
 
-def find_twins(profiles: Parts[Columns]) -> Groups:
+def find_twins(profiles: Partitions[Columns]) -> Groups:
     """Send each source to the part that its mark names, where twins meet."""
     count = profiles.count
 
-    def post(sources: Columns) -> Mail:
+    def post(sources: Columns) -> Messages:
         rows = take(
-            {name: sources[name] for name in ("key", "mark")}, np.flatnonzero(sources["objects"] >= LEAST_OBJECTS)
+            {name: sources[name] for name in ("key", "mark")}, np.flatnonzero(sources["objects"] >= MIN_OBJECTS)
         )
         homes = (rows["mark"][:, 0] % 1 * count).astype(np.int64)
-        return addressed(rows, homes, count)
+        return partition_by(rows, homes, count)
 
-    def match(_: None, inbox: Mail) -> Columns:
-        twins = twins_among(stack(inbox.values()))
+    def match(_: None, inbox: Messages) -> Columns:
+        twins = twins_among(concat(inbox.values()))
         return {"member": twins.members, "leader": twins.leaders}
 
-    rows = collected(profiles.map(post).deliver(None, match).table({"member": "long", "leader": "long"}))
+    rows = collected(profiles.map(post).exchange(None, match).table({"member": "long", "leader": "long"}))
     return Groups.labelled(rows["member"], rows["leader"])
 
 

@@ -11,7 +11,7 @@ from smartmtd_spark.methods.calibrated.learning.examples import Examples
 from smartmtd_spark.methods.calibrated.learning.training import Training
 
 FOLDS = 5
-LEAST_OBJECTS = 5
+MIN_OBJECTS = 5
 Z_95 = 1.96
 
 
@@ -20,7 +20,7 @@ def cross_validate(examples: Examples, training: Training) -> dict[str, object]:
     choice, verdict = examples.choice, examples.verdict
     truths = choice.total(verdict == TRUE) + examples.unclaimed
     scored = (choice.total(verdict == UNCHECKED) == 0) & (truths > 0)
-    if scored.sum() < LEAST_OBJECTS:
+    if scored.sum() < MIN_OBJECTS:
         return {}
     fold, held_out = np.arange(len(truths)) % FOLDS, np.empty(len(verdict))
     for own in range(FOLDS):

@@ -11,10 +11,10 @@ import pandas as pd
 from scipy import sparse
 
 from smartmtd_spark.base import ids, tables
-from smartmtd_spark.base.arrays import Array, Columns, find, number, pack, stack, take, unpack
+from smartmtd_spark.base.arrays import Array, Columns, concat, factorize, index_in, pack, take, unpack
 from smartmtd_spark.base.column_types import text
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated.decision import Choice
 from smartmtd_spark.methods.calibrated.kernels import STATE, Pooled, Votes
@@ -24,7 +24,7 @@ from smartmtd_spark.methods.calibrated.learning import lesson
 MAX_ROWS = 1_000_000
 """The most claims and statements that are learnt from. Past it, whole objects are sampled."""
 
-LEAST_SPREAD = 0.1
+MIN_SPREAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def usable(known: Known, engine: Engine, single_truth: bool) -> Array:
 def gather(
     known: Known,
     object_ids: Array,
-    votes: Parts[Votes],
-    ratings: Ledger,
+    votes: Partitions[Votes],
+    ratings: ShardedTable,
     pooled: Pooled,
     single_truth: bool,
     reads: Sequence[str] = STATE,
@@ -73,17 +73,17 @@ def gather(
     """One pass over the blocks, which also measures the traits of all facts."""
     order = np.argsort(object_ids)
     wanted = object_ids[order]
-    pieces = ratings.visit(votes, lambda own, c: _rows(own, own.score(c, pooled), wanted), reads).collect()
-    sums, facts, claims, statements = (stack(alike) for alike in zip(*pieces, strict=True))
+    pieces = ratings.gather(votes, lambda own, c: _rows(own, own.score(c, pooled), wanted), reads).collect()
+    sums, facts, claims, statements = (concat(alike) for alike in zip(*pieces, strict=True))
     mean, square = (sums[name].sum(axis=0) / sums["facts"].sum() for name in ("sum", "squares"))
-    spread = np.sqrt(np.maximum(square - mean**2, LEAST_SPREAD**2))
+    spread = np.sqrt(np.maximum(square - mean**2, MIN_SPREAD**2))
 
     facts = take(facts, np.argsort(facts["key"]))
-    candidates = known.candidates.iloc[find(known.verdicts.facts, facts["key"])]
+    candidates = known.candidates.iloc[index_in(known.verdicts.facts, facts["key"])]
     value, values = pd.factorize(candidates["value"], sort=True)
-    obj, covered = (order[find(wanted, own)] for own in (unpack(facts["key"])[0], statements["object_id"]))
-    source_ids, covering = number(statements["source_id"])
-    claimed = find(facts["key"], claims["key"]), find(source_ids, claims["source_id"])
+    obj, covered = (order[index_in(wanted, own)] for own in (unpack(facts["key"])[0], statements["object_id"]))
+    source_ids, covering = factorize(statements["source_id"])
+    claimed = index_in(facts["key"], claims["key"]), index_in(source_ids, claims["source_id"])
     may_be_empty = np.bincount(covered, statements["is_empty"], len(wanted)) > 0
     return Examples(
         choice=Choice(obj, single_truth, may_be_empty),
@@ -105,13 +105,13 @@ def _rows(votes: Votes, score: Array, wanted: Array) -> tuple[Columns, Columns, 
     """A row of sums over all facts; and the wanted objects' facts, claims and statements."""
     block, traits = votes.block, lesson.traits(votes, lesson.bounded(score, votes.choice))
     sums = {"facts": len(score), "sum": traits.sum(axis=0), "squares": (traits**2).sum(axis=0)}
-    is_wanted, keys = find(wanted, block.object_ids) >= 0, pack(*block.fact_keys().values())
+    is_wanted, keys = index_in(wanted, block.object_ids) >= 0, pack(*block.fact_keys().values())
     facts = take({"key": keys, "score": score, "traits": traits}, np.flatnonzero(is_wanted[block.fact_object]))
 
     own = np.flatnonzero(is_wanted[block.object])
     voice = lesson.voice(votes.weight[own], block.per_object(votes.weight)[block.object[own]])
     statements = take(block.statement_keys(), own) | {"voice": voice}
-    held = block.holds[block.answer[own]].tocoo()
+    held = block.incidence[block.answer[own]].tocoo()
     claims = take(statements, held.row) | {"key": keys[held.col]}
     statements["is_empty"] = block.answer_sizes[block.answer[own]] == 0
     return {name: np.array([total]) for name, total in sums.items()}, facts, claims, statements

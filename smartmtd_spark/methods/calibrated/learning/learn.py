@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated.kernels import Pooled, Votes
 from smartmtd_spark.methods.calibrated.known import FALSE, Known
@@ -19,7 +19,7 @@ from smartmtd_spark.methods.calibrated.learning.training import Training
 
 log = logging.getLogger(__name__)
 
-LEAST_OBJECTS = 5
+MIN_OBJECTS = 5
 """Fewer teach as much of their own quirks as of the sources."""
 
 
@@ -27,21 +27,21 @@ class Learnt(NamedTuple):
     """What came of it."""
 
     lesson: Lesson
-    ratings: Ledger  # with the sources' weights
+    ratings: ShardedTable  # with the sources' weights
     record: dict[str, Any]
 
 
 def learn(
-    known: Known, engine: Engine, votes: Parts[Votes], ratings: Ledger, pooled: Pooled, single_truth: bool
+    known: Known, engine: Engine, votes: Partitions[Votes], ratings: ShardedTable, pooled: Pooled, single_truth: bool
 ) -> Learnt | None:
     """None if the known objects are too few, or all their values had one outcome."""
     objects = usable(known, engine, single_truth)
     is_false = known.candidates.loc[known.candidates["object_id"].isin(objects), "verdict"] == FALSE
-    if len(objects) < LEAST_OBJECTS or is_false.nunique() < 2:
+    if len(objects) < MIN_OBJECTS or is_false.nunique() < 2:
         log.info(
             "The known truths are held, but nothing is learnt from them: that takes %d checked objects, "
             "with both true and false values among them.",
-            LEAST_OBJECTS,
+            MIN_OBJECTS,
         )
         return None
     examples = gather(known, objects, votes, ratings, pooled, single_truth)

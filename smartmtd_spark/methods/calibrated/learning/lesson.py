@@ -12,7 +12,7 @@ from smartmtd_spark.base.arrays import TIE, Array, Columns
 from smartmtd_spark.methods.calibrated.decision import Choice
 from smartmtd_spark.methods.calibrated.kernels import Votes
 
-MOST_SCORE = 6
+MAX_SCORE = 6
 TRAITS = (
     *("score", "share", "share_of_leader", "leads", "few_sources", "candidates"),
     *("answer_size", "alone", "score_less_leader"),
@@ -33,8 +33,8 @@ class Lesson:
 def bounded(score: Array, choice: Choice) -> Array:
     """Scores that evidence can still overturn. What lies past the bound counts a little, which keeps their order."""
     if np.any(choice.single_truth):
-        score = np.where(choice.is_single, score - choice.largest(score) + MOST_SCORE, score)
-    near = np.clip(score, -MOST_SCORE, MOST_SCORE)
+        score = np.where(choice.is_single, score - choice.largest(score) + MAX_SCORE, score)
+    near = np.clip(score, -MAX_SCORE, MAX_SCORE)
     return near + (score - near) / 1000
 
 

@@ -12,7 +12,7 @@ from smartmtd_spark.methods.calibrated.learning.examples import Examples
 from smartmtd_spark.methods.calibrated.learning.lesson import OMITTING, SOURCE_WEIGHTS, TRAITS, Lesson, bounded
 
 INTERCEPT_VARIANCE, TRAIT_VARIANCE, SOURCE_VARIANCE, VALUE_VARIANCE = 0.4, 0.1, 0.7, 0.5
-MOST_STEPS = 50
+MAX_STEPS = 50
 
 
 class Training:
@@ -30,7 +30,7 @@ class Training:
         """The likeliest weights, given the verdicts on the objects that are marked, by Newton's method."""
         counted, weights = objects[self._examples.choice.object], np.zeros(len(self._variances))
         loss, gradient, chance = self._objective(weights, counted)
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             step = self._newton_step(gradient, chance)
             while (tried := self._objective(weights + step, counted))[0] > loss * (1 + 1e-12):
                 step /= 2

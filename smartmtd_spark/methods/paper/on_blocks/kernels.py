@@ -12,11 +12,11 @@ from smartmtd_spark.engines.blocks.answer_pairs import AnswerPairs
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.source_pairs import PairedBlock
 from smartmtd_spark.methods.paper.on_blocks.walks import SupportiveEdges
-from smartmtd_spark.methods.paper.steps import LEAST_FACTOR, Constants
+from smartmtd_spark.methods.paper.steps import MIN_FACTOR, Constants
 
 
 @dataclass(frozen=True)
-class Agreement:
+class BlockAgreement:
     """One round's agreement on a block."""
 
     paired: PairedBlock
@@ -33,17 +33,17 @@ def confidence(block: Block, precision: Array) -> Array:
     return np.clip(votes / block.coverage[block.fact_object], 0, 1)
 
 
-def agreement(paired: PairedBlock, confidence: Array) -> Agreement:
+def agreement(paired: PairedBlock, confidence: Array) -> BlockAgreement:
     """Agreement is malicious if some common claim is wrong, and supportive if some common claim is right."""
     block, pairs = paired.block, AnswerPairs(paired.block)
-    logs = np.log(np.maximum([confidence, 1 - confidence], LEAST_FACTOR))
+    logs = np.log(np.maximum([confidence, 1 - confidence], MIN_FACTOR))
     (both, all_true, all_false), (neither, none_false, none_true) = _over_common(
         block, pairs, np.column_stack([np.ones(len(confidence)), *logs])
     )
     claimed = block.answer_sizes
     disclaimed = block.candidates[block.answer_object] - claimed
     positive, negative = both * ratio(1, claimed)[pairs.dst], neither * ratio(1, disclaimed)[pairs.dst]
-    return Agreement(
+    return BlockAgreement(
         paired,
         pairs,
         malicious=[positive * (1 - np.exp(all_true)), negative * (1 - np.exp(none_true))],
@@ -54,12 +54,12 @@ def agreement(paired: PairedBlock, confidence: Array) -> Agreement:
 
 def _over_common(block: Block, pairs: AnswerPairs, by_fact: Array) -> tuple[Array, list[Array]]:
     """For each pair of answers, sum each column over the values both claim (Eq. 1) and those both disclaim (Eq. 5)."""
-    both, own = pairs.over_shared(by_fact), block.holds @ by_fact
+    both, own = pairs.over_shared(by_fact), block.incidence @ by_fact
     unclaimed = sum_by(block.fact_object, by_fact, len(block.object_ids))[block.answer_object] - own
     return both, [pairs.of_src(unclaimed[:, n]) - own[:, n].copy()[pairs.dst] + both[n] for n in range(len(both))]
 
 
-def supportive_edges(agreed: Agreement, constants: Constants) -> SupportiveEdges:
+def supportive_edges(agreed: BlockAgreement, constants: Constants) -> SupportiveEdges:
     """This block's part of the data term of Eq. 7 and 9.
 
     That term divides by a pair's number of common objects, n. As 1/n = 1 - (1 - 1/n), it is what flows through
@@ -83,6 +83,6 @@ def supportive_edges(agreed: Agreement, constants: Constants) -> SupportiveEdges
 
     between = [pairs.matrix(side) for side in sides]
     edges = SupportiveEdges(block.source, block.answer, between, list(map(excess, sides)))
-    if met.busy is None:
+    if met.heavy_hitters is None:
         return edges
-    return replace(edges, busy=met.busy.sources, busy_excess=met.busy.excess(block, between))
+    return replace(edges, heavy_hitters=met.heavy_hitters.sources, busy_excess=met.heavy_hitters.excess(block, between))

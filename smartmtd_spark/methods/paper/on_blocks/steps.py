@@ -9,17 +9,17 @@ import numpy as np
 
 from smartmtd_spark.base.arrays import TIE, Array, Columns
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.blocks.source_pairs import PairedBlock
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.paper.on_blocks import kernels
-from smartmtd_spark.methods.paper.on_blocks.kernels import Agreement
+from smartmtd_spark.methods.paper.on_blocks.kernels import BlockAgreement
 from smartmtd_spark.methods.paper.on_blocks.walks import SupportiveEdges, walk_malicious, walk_supportive
 from smartmtd_spark.methods.paper.steps import Constants, Steps
 from smartmtd_spark.result_data import schema
 
-Confidence = Parts[tuple[PairedBlock, Array]]
+Confidence = Partitions[tuple[PairedBlock, Array]]
 
 
 class Dependence(NamedTuple):
@@ -30,57 +30,57 @@ class Dependence(NamedTuple):
     scores: Array
 
     @classmethod
-    def of(cls, agreed: Agreement) -> Dependence:
+    def of(cls, agreed: BlockAgreement) -> Dependence:
         """Those of a round."""
         block = agreed.paired.block
         return cls(block.source_ids, block.object_ids[block.answer_object], agreed.dependence)
 
 
-class BlockSteps(Steps[Confidence, Parts[Agreement], Ledger]):
+class BlockSteps(Steps[Confidence, Partitions[BlockAgreement], ShardedTable]):
     """All steps up to the supportive walk stay inside a block, so on Spark they fuse into one task."""
 
     def __init__(self, engine: Engine, constants: Constants) -> None:
         self._engine, self._constants = engine, constants
         self._paired = engine.paired_blocks
-        self._last_round: Parts[tuple[SupportiveEdges, Dependence]] | None = None
+        self._last_round: Partitions[tuple[SupportiveEdges, Dependence]] | None = None
 
     def vote(self) -> Confidence:
         return self._paired.map(lambda paired: (paired, paired.block.vote_share))
 
-    def confidence(self, precision: Ledger) -> Confidence:
+    def confidence(self, precision: ShardedTable) -> Confidence:
         def score(paired: PairedBlock, sources: Columns) -> tuple[PairedBlock, Array]:
             return paired, kernels.confidence(paired.block, sources["precision"])
 
-        return precision.visit(self._paired, score, reads=["precision"])
+        return precision.gather(self._paired, score, reads=["precision"])
 
-    def agreement(self, confidence: Confidence) -> Parts[Agreement]:
+    def agreement(self, confidence: Confidence) -> Partitions[BlockAgreement]:
         return confidence.map(lambda scored: kernels.agreement(*scored))
 
-    def dependence(self, agreement: Parts[Agreement]) -> Parts[Agreement]:
+    def dependence(self, agreement: Partitions[BlockAgreement]) -> Partitions[BlockAgreement]:
         beta, top = self._constants.beta, np.array(self._constants.top_dependence)
 
-        def walk(agreed: Agreement) -> Agreement:
+        def walk(agreed: BlockAgreement) -> BlockAgreement:
             weights = [beta + (1 - beta) * side for side in agreed.malicious]  # Eq. 12 and 13
             return replace(agreed, dependence=top * walk_malicious(agreed.paired.block, agreed.pairs, weights))
 
         return agreement.map(walk)
 
-    def precision(self, agreement: Parts[Agreement], before: Ledger | None) -> Ledger:
+    def precision(self, agreement: Partitions[BlockAgreement], before: ShardedTable | None) -> ShardedTable:
         constants = self._constants
         self._last_round = None  # frees its edges before the next are made
         self._last_round = agreement.map(
             lambda agreed: (kernels.supportive_edges(agreed, constants), Dependence.of(agreed))
-        ).keep()
+        ).persist()
         edges = self._last_round.map(lambda outcome: outcome[0])
         if before is None:
-            start = self._engine.ledger.fill(one=1).assign(lambda c: {"start": np.column_stack([c["one"]] * 2)})
+            start = self._engine.source_shards.fill(one=1).assign(lambda c: {"start": np.column_stack([c["one"]] * 2)})
         else:
             start = before.assign(lambda c: {"start": c["precision"]})
         walked, steps = walk_supportive(edges, start, self._engine.sizes.sources, constants.beta)
         self.supersteps += steps
         return walked.assign(lambda c: {"precision": c["visits"] * constants.top_precision})
 
-    def change(self, precision: Ledger) -> float:
+    def change(self, precision: ShardedTable) -> float:
         return precision.cosine_distance("precision", "start")
 
     def values(self, confidence: Confidence) -> Table:
@@ -89,12 +89,12 @@ class BlockSteps(Steps[Confidence, Parts[Agreement], Ledger]):
 
         return confidence.map(decide).table(schema.VALUES.found())
 
-    def sources(self, precision: Ledger) -> Table:
+    def sources(self, precision: ShardedTable) -> Table:
         return precision.table(
             schema.SOURCES.found(), lambda ids, c: {"source_id": ids} | _sides("precision", c["precision"])
         )
 
-    def dependence_table(self, agreement: Parts[Agreement]) -> Table:
+    def dependence_table(self, agreement: Partitions[BlockAgreement]) -> Table:
         def by_statement(outcome: tuple[SupportiveEdges, Dependence]) -> Columns:
             edges, (source_ids, object_ids, scores) = outcome
             keys = {"source_id": source_ids[edges.source], "object_id": object_ids[edges.answer]}
@@ -103,8 +103,8 @@ class BlockSteps(Steps[Confidence, Parts[Agreement], Ledger]):
         assert self._last_round is not None
         return self._last_round.map(by_statement).table(schema.DEPENDENCE.found())
 
-    def restore(self, sources: Table) -> Ledger:
-        loaded = self._engine.ledger.load(sources, "source_id")
+    def restore(self, sources: Table) -> ShardedTable:
+        loaded = self._engine.source_shards.load(sources, "source_id")
         return loaded.assign(
             lambda c: {"precision": np.column_stack([c["positive_precision"], c["negative_precision"]])}
         )

@@ -13,8 +13,8 @@ from scipy import sparse
 from smartmtd_spark.base.arrays import Array, Columns, ratio, sum_by
 from smartmtd_spark.engines.blocks.answer_pairs import AnswerPairs
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.ledger import Ledger
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.methods.paper import stopping
 
 
@@ -51,7 +51,7 @@ class SupportiveEdges:
     answer: Array
     between_answers: list[sparse.csr_matrix]
     excess: list[sparse.coo_matrix]
-    busy: Array | None = None  # the sources whose excess with each other is in full squares
+    heavy_hitters: Array | None = None  # the sources whose excess with each other is in full squares
     busy_excess: list[Array] | None = None
 
     def inflow(self, sources: Columns) -> Columns:
@@ -70,11 +70,13 @@ class SupportiveEdges:
         by_answer = edges @ sum_by(self.answer, by_source[self.source], edges.shape[0])
         spread = sum_by(self.source, by_answer[self.answer], len(by_source)) - turned(self.excess[side]) @ by_source
         if self.busy_excess:
-            spread[self.busy] -= turned(self.busy_excess[side]) @ by_source[self.busy]
+            spread[self.heavy_hitters] -= turned(self.busy_excess[side]) @ by_source[self.heavy_hitters]
         return spread
 
 
-def walk_supportive(edges: Parts[SupportiveEdges], sources: Ledger, count: int, beta: float) -> tuple[Ledger, int]:
+def walk_supportive(
+    edges: Partitions[SupportiveEdges], sources: ShardedTable, count: int, beta: float
+) -> tuple[ShardedTable, int]:
     """Iterate from the column `start` to a column `visits`, and say how many steps it took.
 
     Smoothing needs no edges: every source receives beta times the sum of y = visits / Z.
@@ -89,11 +91,11 @@ def walk_supportive(edges: Parts[SupportiveEdges], sources: Ledger, count: int, 
         y = (smoothing + c["inflow"] + staying * c["y"]) / (c["Z"] + staying + beta)
         return {"y": y, "moved": np.abs(y / c["y"] - 1)}
 
-    sources = sources.tally(edges, SupportiveEdges.outflow, reads=[]).assign(begin)
+    sources = sources.scatter_add(edges, SupportiveEdges.outflow, reads=[]).assign(begin)
     total = sources.summarize(lambda c: c["y"].sum(axis=0)).sum(axis=0)
     steps, moved = 0, np.inf
     while moved > stopping.tolerance(beta) and steps < stopping.MAX_STEPS:
-        received = sources.tally(edges, SupportiveEdges.inflow, reads=["y"])
+        received = sources.scatter_add(edges, SupportiveEdges.inflow, reads=["y"])
         sources = received.assign(partial(move, smoothing=beta * total))
         shards = sources.summarize(
             lambda c: [c["y"].sum(axis=0), c["moved"].max(axis=0), (c["y"] * c["Z"]).max(axis=0)]

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from smartmtd_spark.claims.codes import NO_VALUE
 from smartmtd_spark.engines.spark.engine import pack
 from smartmtd_spark.methods.paper.pregel.sides import ratio
-from smartmtd_spark.methods.paper.steps import LEAST_FACTOR
+from smartmtd_spark.methods.paper.steps import MIN_FACTOR
 
 _KINDS = ("true", "false")
 
@@ -45,7 +45,7 @@ def confidence(statements: DataFrame, claiming: Column, disclaiming: Column) -> 
 def with_logs(answers: DataFrame, confidence: DataFrame) -> DataFrame:
     """The log of the chance that a value is true, and false: by value, and summed over the answer and the object."""
     chances = dict(zip(_KINDS, (F.col("confidence"), 1 - F.col("confidence")), strict=True))
-    logs = confidence.withColumns({kind: F.log(F.greatest(c, F.lit(LEAST_FACTOR))) for kind, c in chances.items()})
+    logs = confidence.withColumns({kind: F.log(F.greatest(c, F.lit(MIN_FACTOR))) for kind, c in chances.items()})
     of_objects = logs.groupBy("object_id").agg(*(F.sum(kind).alias(f"all_{kind}") for kind in _KINDS))
     own = (
         answers.select("object_id", "answer", F.explode("values").alias("value_id"))

@@ -9,33 +9,37 @@ from pyspark.sql import functions as F
 
 from smartmtd_spark.base.arrays import TIE
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.blocks.ledger import cosine_distance
-from smartmtd_spark.engines.blocks.source_pairs import with_busy
+from smartmtd_spark.engines.blocks.sharded_table import cosine_distance
+from smartmtd_spark.engines.blocks.source_pairs import with_heavy_hitters
 from smartmtd_spark.engines.spark.engine import DistributedEngine
 from smartmtd_spark.methods.paper.pregel import agreement as agreeing
-from smartmtd_spark.methods.paper.pregel import malicious, meetings, supportive
+from smartmtd_spark.methods.paper.pregel import cooccurrences, malicious, supportive
 from smartmtd_spark.methods.paper.pregel.sides import SIDES, both_sides
 from smartmtd_spark.methods.paper.pregel.walk import Walk
 from smartmtd_spark.methods.paper.steps import Constants, Steps
 from smartmtd_spark.result_data import schema
 
 
-class Agreement(NamedTuple):
+class GraphAgreement(NamedTuple):
     """One round's agreement."""
 
     pairs: DataFrame  # as agreement.weigh gives them
     dependence: DataFrame  # answer, <side>_dependence
 
 
-class GraphSteps(Steps[DataFrame, Agreement, DataFrame]):
+class GraphSteps(Steps[DataFrame, GraphAgreement, DataFrame]):
     """Confidence is object_id, value_id, confidence. Precision is source_id, <side>_precision, start_<side>."""
 
     def __init__(self, engine: DistributedEngine, constants: Constants) -> None:
-        self._engine, self._constants, self._keep = engine, constants, engine.scratch.keep
+        self._engine, self._constants, self._keep = engine, constants, engine.scratch.persist
         self._statements = self._keep(agreeing.statements(engine.coded))
         self._answers = self._keep(agreeing.answers(self._statements, engine.objects))
-        self._meetings = self._keep(meetings.meetings(self._statements, engine.busy))
-        self._busy = with_busy(engine.blocks, engine.busy, lambda block: block).keep() if len(engine.busy) else None
+        self._meetings = self._keep(cooccurrences.meetings(self._statements, engine.heavy_hitters))
+        self._busy = (
+            with_heavy_hitters(engine.blocks, engine.heavy_hitters, lambda block: block).persist()
+            if len(engine.heavy_hitters)
+            else None
+        )
         self._sources = self._keep(engine.sources.select("source_id"))
         self._visits = self._answers.select(F.col("answer").alias("id"), "object_id", *both_sides(1.0))
 
@@ -46,27 +50,27 @@ class GraphSteps(Steps[DataFrame, Agreement, DataFrame]):
         rated = self._statements.join(precision, "source_id", how="inner")
         return agreeing.confidence(rated, F.col("positive_precision"), disclaiming=1 - F.col("negative_precision"))
 
-    def agreement(self, confidence: DataFrame) -> Agreement:
+    def agreement(self, confidence: DataFrame) -> GraphAgreement:
         independent = self._answers.select("answer", *both_sides(0.0, "{}_dependence"))
         weighed = self._keep(agreeing.with_logs(self._answers, confidence), "logs")
-        return Agreement(self._keep(agreeing.weigh(weighed), "agreement"), independent)
+        return GraphAgreement(self._keep(agreeing.weigh(weighed), "agreement"), independent)
 
-    def dependence(self, agreement: Agreement) -> Agreement:
+    def dependence(self, agreement: GraphAgreement) -> GraphAgreement:
         beta = self._constants.beta
         edges = self._keep(malicious.edges(agreement.pairs, beta), "edges")
         self._visits = self._run(malicious.walk(self._visits, edges, beta))
-        return Agreement(agreement.pairs, malicious.dependence(self._visits, self._constants.top_dependence))
+        return GraphAgreement(agreement.pairs, malicious.dependence(self._visits, self._constants.top_dependence))
 
-    def precision(self, agreement: Agreement, before: DataFrame | None) -> DataFrame:
+    def precision(self, agreement: GraphAgreement, before: DataFrame | None) -> DataFrame:
         beta, count, sources = self._constants.beta, self._engine.sizes.sources, self._sources
         start = sources.select("source_id", *both_sides(1.0, "{}_precision")) if before is None else before
         members = self._statements.select("source_id", "answer").union(
             sources.select("source_id", F.lit(supportive.HUB))
         )
         endorsements = supportive.endorsements(agreement.pairs, agreement.dependence, self._constants)
-        excess = meetings.excess(self._meetings, endorsements)
+        excess = cooccurrences.excess(self._meetings, endorsements)
         if self._busy:
-            excess = excess.union(meetings.busy_excess(self._engine, self._busy, endorsements))
+            excess = excess.union(cooccurrences.busy_excess(self._engine, self._busy, endorsements))
         edges = self._keep(supportive.edges(endorsements, members, excess, beta), "edges")
         vertices = self._keep(supportive.vertices(start, self._answers, edges, count, beta), "vertices")
         walked = self._run(supportive.walk(vertices, edges, count, beta))
@@ -91,7 +95,7 @@ class GraphSteps(Steps[DataFrame, Agreement, DataFrame]):
     def sources(self, precision: DataFrame) -> Table:
         return precision.select(*schema.SOURCES.found())
 
-    def dependence_table(self, agreement: Agreement) -> Table:
+    def dependence_table(self, agreement: GraphAgreement) -> Table:
         scored = self._statements.join(agreement.dependence, "answer", how="inner")
         return scored.select(*schema.DEPENDENCE.found())
 

@@ -75,7 +75,7 @@ class Walk:
             outcome = program.run()
             try:
                 fixed = [column for column in self.vertices.columns if column not in SIDES]
-                walked = scratch.keep(outcome.select(*fixed, own("superstep"), *per_side(own)), self.name)
+                walked = scratch.persist(outcome.select(*fixed, own("superstep"), *per_side(own)), self.name)
             finally:
                 outcome.unpersist()
                 unpersist_checkpoints(outcome)

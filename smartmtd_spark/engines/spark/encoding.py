@@ -14,31 +14,31 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from smartmtd_spark.base.arrays import Array, Columns, deal, order_of, pack, stack, sum_by, take
-from smartmtd_spark.base.column_types import as_text, plain
+from smartmtd_spark.base.arrays import Array, Columns, concat, pack, rows_by_partition, stable_argsort, sum_by, take
+from smartmtd_spark.base.column_types import as_text, to_plain_type
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.claims import local, lookalikes
-from smartmtd_spark.claims.codes import Coded
+from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.local import Cleaned
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.busy import MOST_SOURCES
-from smartmtd_spark.engines.blocks.parts import Mail
-from smartmtd_spark.engines.glossary import Glossary, Roster
-from smartmtd_spark.engines.measuring import Page, cover
-from smartmtd_spark.engines.spark.parts import NoSuchPart
+from smartmtd_spark.engines.blocks.heavy_hitters import MAX_SOURCES
+from smartmtd_spark.engines.blocks.partitions import Messages
+from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
+from smartmtd_spark.engines.spark.partitions import NoSuchPartition
+from smartmtd_spark.engines.splits import EncodedSplit, cover
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CleanedSplit:
     """A page before it is numbered."""
 
     number: int
     cleaned: Cleaned
 
     @classmethod
-    def of(cls, number: int, rows: pa.Table, options: CommonSettings) -> Sheet:
+    def of(cls, number: int, rows: pa.Table, options: CommonSettings) -> CleanedSplit:
         """Clean a partition's rows."""
-        return cls(number, local.clean(pa.table(list(map(plain, rows.columns)), rows.column_names), options))
+        return cls(number, local.clean(pa.table(list(map(to_plain_type, rows.columns)), rows.column_names), options))
 
     def summary(self) -> dict[str, int]:
         """What the driver needs to give it a run of ids, and to account for its rows."""
@@ -46,30 +46,30 @@ class Sheet:
         sizes = {"objects": len(claims.object.names), "values": len(claims.value.names)}
         return sizes | {"number": self.number, "blank": self.cleaned.blank, "used": self.cleaned.used}
 
-    def letters(self, firsts: Array) -> Mail:
+    def letters(self, firsts: Array) -> Messages:
         """Each source's name, place and coverage here. The first roster is also told how hot the objects are."""
         names = self.cleaned.claims.source.names
         sources, heat = cover(self.cleaned.claims, firsts[self.number])
         sources["place"] = np.arange(len(names), dtype=np.int32)
         return {
             roster: (roster, names.take(own), take(sources, own), heat * (roster == 0))
-            for roster, own in deal(_homes(names, len(firsts)), len(firsts)).items()
+            for roster, own in rows_by_partition(_homes(names, len(firsts)), len(firsts)).items()
         }
 
 
 @dataclass(frozen=True)
-class Register:
+class SourceEncoder:
     """A roster, with its answers to the pages."""
 
-    roster: Roster
-    answers: Mail
+    roster: SourceDictionary
+    answers: Messages
     heat: Array
 
     @classmethod
-    def of(cls, inbox: Mail, count: int, objects: int) -> Register:
+    def of(cls, inbox: Messages, count: int, objects: int) -> SourceEncoder:
         """Number the sources that the letters name."""
         numbers, names, letters, heats = zip(*inbox.values(), strict=True)
-        source, rows = Coded.of(pa.chunked_array(names)), stack(letters)
+        source, rows = Categorical.of(pa.chunked_array(names)), concat(letters)
         size = len(source.names)
         known: Columns = {
             "id": (np.arange(size) * count + numbers[0]).astype(np.int32),
@@ -83,42 +83,46 @@ class Register:
             for page, own, sent in zip(inbox, by_page, letters, strict=True)
         }
         columns = {"source_id": known["id"], "objects": known["objects"], "coverage": known["objects"] / objects}
-        return cls(Roster(source.names, columns), answers, np.sum(heats, axis=0))
+        return cls(SourceDictionary(source.names, columns), answers, np.sum(heats, axis=0))
 
     def summary(self) -> tuple[int, Columns, Array]:
         """How many sources it has, the widest of them, and the heat."""
         columns = self.roster.columns
-        return len(self.roster.names), take(columns, np.argsort(-columns["objects"])[:MOST_SOURCES]), self.heat
+        return len(self.roster.names), take(columns, np.argsort(-columns["objects"])[:MAX_SOURCES]), self.heat
 
 
-def numbered(sheet: Sheet, inbox: Mail, first: int, source_count: int, busy: Array) -> tuple[Glossary, Page]:
+def numbered(
+    sheet: CleanedSplit, inbox: Messages, first: int, source_count: int, busy: Array
+) -> tuple[ObjectDictionary, EncodedSplit]:
     """A page with its ids."""
-    claims, sources = sheet.cleaned.claims, stack(inbox.values())
+    claims, sources = sheet.cleaned.claims, concat(inbox.values())
     if not len(claims):
-        raise NoSuchPart
-    sources = take(sources, order_of(sources["id"]))
-    row_of = order_of(sources["place"])
-    order = order_of(pack(claims.object.codes, row_of[claims.source.codes]))
+        raise NoSuchPartition
+    sources = take(sources, stable_argsort(sources["id"]))
+    row_of = stable_argsort(sources["place"])
+    order = stable_argsort(pack(claims.object.codes, row_of[claims.source.codes]))
     columns = {"source": row_of[claims.source.codes], "object_id": claims.object.codes + np.int32(first)}
-    page = Page.of(Block.build(take(columns | {"value_id": claims.value.codes}, order), sources, source_count), busy)
-    return Glossary(claims, sources["id"][row_of], page.objects, page.facts), page
+    page = EncodedSplit.of(
+        Block.build(take(columns | {"value_id": claims.value.codes}, order), sources, source_count), busy
+    )
+    return ObjectDictionary(claims, sources["id"][row_of], page.objects, page.facts), page
 
 
-def suspects(glossary: Glossary, count: int) -> Mail:
+def suspects(glossary: ObjectDictionary, count: int) -> Messages:
     """Lookalike values are found on their page. Sources and objects go where others with their key do."""
-    letters: Mail = defaultdict(dict)
+    letters: Messages = defaultdict(dict)
     for place, sign in enumerate(lookalikes.SIGNS):
         if sign.role == "value":
             letters[0][place] = lookalikes.among_values(sign, glossary.claims)
             continue
         rows = lookalikes.keyed(sign, getattr(glossary.claims, sign.role).names)
-        for home, own in deal(_homes(rows["key"], count), count).items():
+        for home, own in rows_by_partition(_homes(rows["key"], count), count).items():
             if len(own):
                 letters[home][place] = rows.take(own)
     return dict(letters)
 
 
-def examples(_: None, inbox: Mail) -> list[list[str]]:
+def examples(_: None, inbox: Messages) -> list[list[str]]:
     """From the letters of `suspects`, an example of each sign."""
 
     def example(sign: lookalikes.Sign, pieces: list[Any]) -> list[str]:

@@ -20,7 +20,7 @@ PAIRS_PER_CLAIM, TEXT_PER_CLAIM = 20, 200
 """What driver_limit allows beside each claim."""
 
 
-class Room:
+class MemoryBudget:
     """The memory that was free before the claims were loaded, unless driver_limit was set: then only that counts."""
 
     def __init__(self, limit: int | None) -> None:

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from smartmtd_spark.base.arrays import Array, Columns, pack
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.busy import Busy
-from smartmtd_spark.engines.blocks.parts import Parts
+from smartmtd_spark.engines.blocks.heavy_hitters import HeavyHitters
+from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.engines.spark.engine import low_half
 from smartmtd_spark.methods.paper.pregel.sides import SIDES, per_side
@@ -69,10 +69,10 @@ def excess(meetings: DataFrame, endorsements: DataFrame) -> DataFrame:
     return met.select("src", "dst", *per_side(lambda side: F.col("excess") * F.col(side)))
 
 
-def busy_excess(engine: Engine, blocks: Parts[tuple[Block, Busy]], endorsements: DataFrame) -> DataFrame:
+def busy_excess(engine: Engine, blocks: Partitions[tuple[Block, HeavyHitters]], endorsements: DataFrame) -> DataFrame:
     """src, dst, and for each side what the flow through answers overstates, for every two busy sources."""
 
-    def by_products(given: tuple[tuple[Block, Busy], Columns | None]) -> Columns:
+    def by_products(given: tuple[tuple[Block, HeavyHitters], Columns | None]) -> Columns:
         (block, busy), rows = given
         assert rows is not None
         statements = pack(block.object_ids[block.object] + 1, block.source_ids[block.source])  # an answer's id is one
@@ -85,4 +85,4 @@ def busy_excess(engine: Engine, blocks: Parts[tuple[Block, Busy]], endorsements:
 
     by_object = endorsements.withColumn("object_id", F.shiftright("src", 32) - 1)
     types = {"src": "int", "dst": "int"} | dict.fromkeys(SIDES, "double")
-    return engine.beside(blocks, by_object).map(by_products).table(types)
+    return engine.colocate(blocks, by_object).map(by_products).table(types)

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, Columns, deal, find, number, stack, take, unpack
+from smartmtd_spark.base.arrays import Array, Columns, concat, factorize, index_in, rows_by_partition, take, unpack
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.blocks.parts import Mail, Parts, Types
+from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, Types
 
 B = TypeVar("B")
 R = TypeVar("R")
@@ -30,17 +30,17 @@ class _Shard:
     columns: Columns
 
     @classmethod
-    def open(cls, _: None, inbox: Mail) -> _Shard:
-        keys, rows = number(np.concatenate([keys for keys, _ in inbox.values()]))
+    def open(cls, _: None, inbox: Messages) -> _Shard:
+        keys, rows = factorize(np.concatenate([keys for keys, _ in inbox.values()]))
         ends = np.cumsum([len(keys) for keys, _ in inbox.values()])
         by_block = zip(inbox.items(), np.split(rows, ends[:-1]), strict=True)
         return cls(keys, {block: (own, places) for (block, (_, places)), own in by_block}, {})
 
-    def outbox(self, names: Sequence[str] | None) -> Mail:
+    def outbox(self, names: Sequence[str] | None) -> Messages:
         columns = self.columns if names is None else {name: self.columns[name] for name in names}
         return {block: (places, take(columns, rows)) for block, (rows, places) in self.routes.items()}
 
-    def add_up(self, inbox: Mail) -> _Shard:
+    def add_up(self, inbox: Messages) -> _Shard:
         sums: Columns = {}
         for block, letter in inbox.items():
             for name, column in letter.items():
@@ -53,7 +53,7 @@ class _Shard:
         return replace(self, columns=self.columns | columns)
 
 
-def _assemble(inbox: Mail) -> Columns:
+def _assemble(inbox: Messages) -> Columns:
     """Put the shards' letters to one block in the order of the block's own keys."""
     size = sum(len(places) for places, _ in inbox.values())
     whole: Columns = {}
@@ -66,61 +66,61 @@ def _assemble(inbox: Mail) -> Columns:
 
 
 @dataclass(frozen=True)
-class Ledger:
+class ShardedTable:
     """Columns of numbers by key. Kernels see the rows of their block, in the order of the block's keys."""
 
-    _shards: Parts[_Shard]
+    _shards: Partitions[_Shard]
 
     @classmethod
-    def over(cls, keys: Parts[Array]) -> Ledger:
+    def over(cls, keys: Partitions[Array]) -> ShardedTable:
         """An empty table with a row for every key that some block has."""
         count = min(keys.count, max(2, keys.count // _BLOCKS_PER_SHARD))
 
-        def register(own: Array) -> Mail:
-            homes = deal(np.add(*unpack(own.astype(np.int64))) % count, count)
+        def register(own: Array) -> Messages:
+            homes = rows_by_partition(np.add(*unpack(own.astype(np.int64))) % count, count)
             return {shard: (own[places], places.astype(np.int32)) for shard, places in homes.items()}
 
-        return cls(keys.map(register).resized(count).deliver(None, _Shard.open).keep())
+        return cls(keys.map(register).with_count(count).exchange(None, _Shard.open).persist())
 
-    def assign(self, function: Callable[[Columns], Columns]) -> Ledger:
+    def assign(self, function: Callable[[Columns], Columns]) -> ShardedTable:
         """Add or replace columns, row by row."""
-        return Ledger(self._shards.map(lambda shard: shard.assign(function(shard.columns))))
+        return ShardedTable(self._shards.map(lambda shard: shard.assign(function(shard.columns))))
 
-    def fill(self, **constants: float) -> Ledger:
+    def fill(self, **constants: float) -> ShardedTable:
         """Add columns that hold one number throughout."""
 
         def filled(shard: _Shard) -> _Shard:
             return shard.assign({name: np.full(len(shard.keys), value) for name, value in constants.items()})
 
-        return Ledger(self._shards.map(filled))
+        return ShardedTable(self._shards.map(filled))
 
-    def with_rows(self, keys: Array, columns: Columns) -> Ledger:
+    def with_rows(self, keys: Array, columns: Columns) -> ShardedTable:
         """Add columns from the driver, which are 0 but for these sorted keys."""
 
         def filled(shard: _Shard) -> _Shard:
-            places = find(keys, shard.keys)
+            places = index_in(keys, shard.keys)
             return shard.assign({name: np.append(column, 0.0)[places] for name, column in columns.items()})
 
-        return Ledger(self._shards.map(filled))
+        return ShardedTable(self._shards.map(filled))
 
-    def visit(
-        self, blocks: Parts[B], kernel: Callable[[B, Columns], R], reads: Sequence[str] | None = None
-    ) -> Parts[R]:
+    def gather(
+        self, blocks: Partitions[B], kernel: Callable[[B, Columns], R], reads: Sequence[str] | None = None
+    ) -> Partitions[R]:
         """Run a kernel on every block with its rows. `reads` names the only columns worth sending."""
         outboxes = self._shards.map(lambda shard: shard.outbox(reads))
-        return outboxes.deliver(blocks, lambda block, inbox: kernel(block, _assemble(inbox)))
+        return outboxes.exchange(blocks, lambda block, inbox: kernel(block, _assemble(inbox)))
 
-    def tally(
-        self, blocks: Parts[B], kernel: Callable[[B, Columns], Columns], reads: Sequence[str] | None = None
-    ) -> Ledger:
-        """As `visit`, but add the columns that the kernel returns, summed over blocks."""
+    def scatter_add(
+        self, blocks: Partitions[B], kernel: Callable[[B, Columns], Columns], reads: Sequence[str] | None = None
+    ) -> ShardedTable:
+        """As `gather`, but add the columns that the kernel returns, summed over blocks."""
 
-        def reply(block: B, inbox: Mail) -> Mail:
+        def reply(block: B, inbox: Messages) -> Messages:
             sums = kernel(block, _assemble(inbox))
             return {shard: take(sums, places) for shard, (places, _) in inbox.items()}
 
-        replies = self._shards.map(lambda shard: shard.outbox(reads)).deliver(blocks, reply)
-        return Ledger(replies.deliver(self._shards, _Shard.add_up).keep())
+        replies = self._shards.map(lambda shard: shard.outbox(reads)).exchange(blocks, reply)
+        return ShardedTable(replies.exchange(self._shards, _Shard.add_up).persist())
 
     def summarize(self, function: Callable[[Columns], Any]) -> Array:
         """A few numbers from each shard that has rows, stacked for the caller to reduce."""
@@ -134,7 +134,7 @@ class Ledger:
         )
         return cosine_distance(*products.sum(axis=0))
 
-    def rows(self) -> Parts[Columns]:
+    def rows(self) -> Partitions[Columns]:
         """Each shard's columns, with its keys as `key`."""
         return self._shards.map(lambda shard: shard.columns | {"key": shard.keys})
 
@@ -142,20 +142,20 @@ class Ledger:
         """What `function` makes of the keys and columns, as a table."""
         return self._shards.map(lambda shard: function(shard.keys, shard.columns)).table(types)
 
-    def source_table(self, types: Types) -> Table:
+    def to_source_table(self, types: Types) -> Table:
         """Some columns of a ledger of sources, whose key is source_id."""
         return self.table(types, lambda ids, columns: columns | {"source_id": ids})
 
-    def load(self, table: Table, key: str) -> Ledger:
+    def load(self, table: Table, key: str) -> ShardedTable:
         """Add the columns of a table that has exactly these sources, by id."""
         count = self._shards.count
 
-        def merge(shard: _Shard, inbox: Mail) -> _Shard:
-            rows = stack(inbox.values())
+        def merge(shard: _Shard, inbox: Messages) -> _Shard:
+            rows = concat(inbox.values())
             return shard.assign(take(rows, np.argsort(rows[key])))
 
-        outboxes = self._shards.outboxes(table, lambda rows: rows[key] % count)
-        return Ledger(outboxes.deliver(self._shards, merge).keep())
+        outboxes = self._shards.route(table, lambda rows: rows[key] % count)
+        return ShardedTable(outboxes.exchange(self._shards, merge).persist())
 
 
 def cosine_distance(dot: float, square: float, other_square: float) -> float:

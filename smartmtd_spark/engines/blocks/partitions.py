@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from smartmtd_spark.base import progress
-from smartmtd_spark.base.arrays import Array, Columns, deal, stack, take
+from smartmtd_spark.base.arrays import Array, Columns, concat, rows_by_partition, take
 from smartmtd_spark.base.machine import in_parallel
 from smartmtd_spark.base.tables import Table
 
@@ -19,28 +19,28 @@ R = TypeVar("R")
 Own = TypeVar("Own")
 
 Types = dict[str, str]
-Mail = dict[int, Any]
+Messages = dict[int, Any]
 """Letters by part number: the addressee's in an outbox, the sender's in an inbox."""
 
 
-class Parts(ABC, Generic[T]):
+class Partitions(ABC, Generic[T]):
     """Up to `count` values, each small enough for one task. Functions given to it must be picklable."""
 
     count: int
 
     @abstractmethod
-    def map(self, function: Callable[[T], R]) -> Parts[R]:
+    def map(self, function: Callable[[T], R]) -> Partitions[R]:
         """Apply a function to each part. It may run late, and again at each use."""
 
     @abstractmethod
-    def deliver(self, to: Parts[Own] | None, function: Callable[[Own, Mail], R]) -> Parts[R]:
+    def exchange(self, to: Partitions[Own] | None, function: Callable[[Own, Messages], R]) -> Partitions[R]:
         """Take these parts as outboxes, and call `function` on each part of `to` with its inbox.
 
         With no `to`, every addressee is called with None in place of a part.
         """
 
     @abstractmethod
-    def keep(self) -> Parts[T]:
+    def persist(self) -> Partitions[T]:
         """Compute the parts now, and hold them for as long as something refers to them."""
 
     @abstractmethod
@@ -52,68 +52,68 @@ class Parts(ABC, Generic[T]):
         """Take these parts as Columns, and stack them into a table with these columns and Spark types."""
 
     @abstractmethod
-    def outboxes(self, table: Any, home: Callable[[Columns], Array]) -> Parts[Mail]:
+    def route(self, table: Any, home: Callable[[Columns], Array]) -> Partitions[Messages]:
         """A numeric table's rows, as letters to these parts. `home` gives each row's part."""
 
     @abstractmethod
-    def resized(self, count: int) -> Parts[T]:
+    def with_count(self, count: int) -> Partitions[T]:
         """The same outboxes, to be delivered to another number of parts."""
 
 
-def addressed(rows: Columns, homes: Array, count: int) -> Mail:
+def partition_by(rows: Columns, homes: Array, count: int) -> Messages:
     """Rows as an outbox. Every part gets a letter, so that one with no rows learns the columns."""
-    return {0: rows} if count == 1 else {home: take(rows, own) for home, own in deal(homes, count).items()}
+    return {0: rows} if count == 1 else {home: take(rows, own) for home, own in rows_by_partition(homes, count).items()}
 
 
-class LocalParts(Parts[T]):
-    """Parts in the driver's memory. As on Spark they are made when needed, so a chain of maps holds only its end."""
+class LocalPartitions(Partitions[T]):
+    """Partitions in the driver's memory. As on Spark they are made when needed, so a chain of maps holds only its end."""
 
     def __init__(self, count: int, makers: dict[int, Callable[[], T]]) -> None:
         self.count, self._makers = count, makers
 
     @classmethod
-    def of(cls, values: Sequence[R]) -> LocalParts[R]:
-        """Parts that are these values."""
-        return LocalParts(len(values), {part: partial(_same, value) for part, value in enumerate(values)})
+    def of(cls, values: Sequence[R]) -> LocalPartitions[R]:
+        """Partitions that are these values."""
+        return LocalPartitions(len(values), {part: partial(_same, value) for part, value in enumerate(values)})
 
-    def map(self, function: Callable[[T], R]) -> Parts[R]:
+    def map(self, function: Callable[[T], R]) -> Partitions[R]:
         def after(make: Callable[[], T]) -> R:
             return function(make())
 
-        return LocalParts(self.count, {part: partial(after, make) for part, make in self._makers.items()})
+        return LocalPartitions(self.count, {part: partial(after, make) for part, make in self._makers.items()})
 
-    def deliver(self, to: Parts[Own] | None, function: Callable[[Any, Mail], R]) -> Parts[R]:
-        inboxes: dict[int, Mail] = {}
+    def exchange(self, to: Partitions[Own] | None, function: Callable[[Any, Messages], R]) -> Partitions[R]:
+        inboxes: dict[int, Messages] = {}
         outbox: Any
         for sender, outbox in self._made().items():
             for part, letter in outbox.items():
                 inboxes.setdefault(part, {})[sender] = letter
 
-        def receive(make: Callable[[], Any], inbox: Mail) -> R:
+        def receive(make: Callable[[], Any], inbox: Messages) -> R:
             return function(make(), inbox)
 
-        owners = to._makers if isinstance(to, LocalParts) else dict.fromkeys(inboxes, lambda: None)
+        owners = to._makers if isinstance(to, LocalPartitions) else dict.fromkeys(inboxes, lambda: None)
         makers = {part: partial(receive, make, inboxes.get(part, {})) for part, make in owners.items()}
-        return LocalParts((to or self).count, dict(makers))
+        return LocalPartitions((to or self).count, dict(makers))
 
-    def keep(self) -> Parts[T]:
-        return LocalParts(self.count, {part: partial(_same, value) for part, value in self._made().items()})
+    def persist(self) -> Partitions[T]:
+        return LocalPartitions(self.count, {part: partial(_same, value) for part, value in self._made().items()})
 
     def collect(self) -> list[T]:
         return list(self._made().values())
 
     def table(self, types: Types) -> Table:
-        pieces: Parts[Any] = self
+        pieces: Partitions[Any] = self
         return pd.DataFrame(
-            stack(pieces.map(lambda piece: {name: piece[name] for name in types}).collect()), copy=False
+            concat(pieces.map(lambda piece: {name: piece[name] for name in types}).collect()), copy=False
         )
 
-    def outboxes(self, table: pd.DataFrame, home: Callable[[Columns], Array]) -> Parts[Mail]:
+    def route(self, table: pd.DataFrame, home: Callable[[Columns], Array]) -> Partitions[Messages]:
         rows = {name: table[name].to_numpy() for name in table.columns}
-        return LocalParts.of([addressed(rows, home(rows), self.count)]).resized(self.count)
+        return LocalPartitions.of([partition_by(rows, home(rows), self.count)]).with_count(self.count)
 
-    def resized(self, count: int) -> Parts[T]:
-        return LocalParts(count, self._makers)
+    def with_count(self, count: int) -> Partitions[T]:
+        return LocalPartitions(count, self._makers)
 
     def _made(self) -> dict[int, T]:
         parts, finished = sorted(self._makers), progress.begin_pass(len(self._makers))
@@ -126,7 +126,7 @@ class LocalParts(Parts[T]):
         return dict(zip(parts, in_parallel(make, parts), strict=True))
 
     def __reduce__(self) -> Any:
-        raise TypeError("A kernel refers to Parts, so it could not be sent to a Spark task.")
+        raise TypeError("A kernel refers to Partitions, so it could not be sent to a Spark task.")
 
 
 def _same(value: T) -> T:

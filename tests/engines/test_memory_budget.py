@@ -7,7 +7,7 @@ from smartmtd_spark import SmartMTD, SmartMTDError
 from smartmtd_spark.base import machine
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.baselines import Majority
-from smartmtd_spark.engines import room
+from smartmtd_spark.engines import memory_budget
 
 
 def test_the_driver_refuses_what_memory_cannot_hold_unless_its_limit_is_set(monkeypatch):
@@ -38,11 +38,11 @@ def test_a_limit_on_any_container_around_the_process_counts(saved, tmp_path, mon
 
 
 def test_claims_that_spark_could_not_hand_over_stay_on_spark(spark, monkeypatch):
-    assert room.driver_heap_and_result_limit(spark) == (pytest.approx(2**31, rel=0.15), 2**30)
-    limited = room.Room(None)
+    assert memory_budget.driver_heap_and_result_limit(spark) == (pytest.approx(2**31, rel=0.15), 2**30)
+    limited = memory_budget.MemoryBudget(None)
     limited.check_collecting(spark, 1_000_000, 30_000_000)
     with pytest.raises(SmartMTDError, match="Spark's driver can hand over"):
         limited.check_collecting(spark, 2_900_000, 2_900_000 * 182)
-    monkeypatch.setattr(room, "driver_heap_and_result_limit", lambda _: (2**30, 1000))
+    monkeypatch.setattr(memory_budget, "driver_heap_and_result_limit", lambda _: (2**30, 1000))
     with Majority().fit(to_spark(frame(EVERYTHING), spark)) as result:
         assert result.run["engine"]["name"] == "dataframe"

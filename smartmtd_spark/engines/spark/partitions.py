@@ -1,4 +1,4 @@
-"""Parts as the rows of a DataFrame, worked on through Arrow: no jar, no RDD and no SparkContext."""
+"""Partitions as the rows of a DataFrame, worked on through Arrow: no jar, no RDD and no SparkContext."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from pyspark.sql.types import BooleanType, DoubleType, IntegerType, LongType, St
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.arrays import Array, Columns
 from smartmtd_spark.base.scratch import Scratch
-from smartmtd_spark.engines.blocks.parts import Mail, Parts, Types, addressed
+from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, Types, partition_by
 from smartmtd_spark.engines.spark import payloads
 from smartmtd_spark.engines.spark.payloads import ROWS, Batches, rows_of, whole_partition
 
@@ -36,12 +36,12 @@ SPARK_TYPES = {
     "string": StringType(),
 }
 
-_MADE_OF: weakref.WeakKeyDictionary[DataFrame, Parts[Columns]] = weakref.WeakKeyDictionary()
+_MADE_OF: weakref.WeakKeyDictionary[DataFrame, Partitions[Columns]] = weakref.WeakKeyDictionary()
 """A table that comes back as it was handed out need not pass through the JVM as rows."""
 
 
 class _Lease:
-    """Holds a kept DataFrame until the last Parts that read it are gone."""
+    """Holds a kept DataFrame until the last Partitions that read it are gone."""
 
     def __init__(self, scratch: Scratch, name: str) -> None:
         weakref.finalize(self, scratch.abandon, name)
@@ -54,7 +54,7 @@ def _spare_the_libraries() -> None:
 
 
 @dataclass(frozen=True)
-class SparkParts(Parts[T]):
+class SparkPartitions(Partitions[T]):
     """Rows of pickled payloads, and the function that makes a part of the rows that carry its number.
 
     Mapping only extends that function, so a chain of maps costs one trip to Python.
@@ -63,37 +63,37 @@ class SparkParts(Parts[T]):
     count: int
     _scratch: Scratch
     _rows: DataFrame
-    _read: Callable[[Mail], T]
+    _read: Callable[[Messages], T]
     _has_letters: bool = False
     _leases: tuple[_Lease, ...] = ()
-    _unpack: Callable[[Batches], dict[int, Mail]] = payloads.unpack
+    _unpack: Callable[[Batches], dict[int, Messages]] = payloads.unpack
 
     @classmethod
     def of_partitions(
         cls, frame: DataFrame, count: int, make: Callable[[int, pa.Table], R], scratch: Scratch
-    ) -> SparkParts[R]:
+    ) -> SparkPartitions[R]:
         """A part for each partition that has rows, numbered as it is."""
-        return SparkParts(count, scratch, frame, lambda mail: make(*mail.popitem()), _unpack=whole_partition)
+        return SparkPartitions(count, scratch, frame, lambda mail: make(*mail.popitem()), _unpack=whole_partition)
 
-    def map(self, function: Callable[[T], R]) -> Parts[R]:
+    def map(self, function: Callable[[T], R]) -> Partitions[R]:
         read = self._read
         return self._with(_read=lambda rows: function(read(rows)))
 
-    def deliver(self, to: Parts[Own] | None, function: Callable[[Any, Mail], R]) -> Parts[R]:
+    def exchange(self, to: Partitions[Own] | None, function: Callable[[Any, Messages], R]) -> Partitions[R]:
         rows = self._run(lambda part, outbox: rows_of((to, part, letter) for to, letter in outbox.items()))
         leases, read_own, count = self._leases, None, (to or self).count
         rows = self._with_slots(rows, count)
-        if isinstance(to, SparkParts):
+        if isinstance(to, SparkPartitions):
             own = to._settled() if to._has_letters or to._unpack is not payloads.unpack else to
             stays = "slot" in own._rows.columns  # then only the letters move
             rows = (rows.repartition(count, "slot") if stays else rows).union(self._with_slots(own._rows, count))
             leases, read_own = leases + own._leases, own._read
 
-        def read(mail: Mail) -> Any:
+        def read(mail: Messages) -> Any:
             if read_own is None:
                 return function(None, mail)
             if _OWN not in mail:
-                raise NoSuchPart
+                raise NoSuchPartition
             return function(read_own({_OWN: mail.pop(_OWN)}), mail)
 
         return self._with(
@@ -105,12 +105,12 @@ class SparkParts(Parts[T]):
             _unpack=payloads.unpack,
         )
 
-    def keep(self) -> Parts[T]:
+    def persist(self) -> Partitions[T]:
         settled, name = self._settled(), uuid.uuid4().hex
         rows = settled._rows
         if self.count > 1 and self._scratch.keeps_partitioning:
             rows = self._with_slots(rows, self.count).repartition(self.count, "slot")
-        return settled._with(_rows=self._scratch.keep(rows, name), _leases=(_Lease(self._scratch, name),))
+        return settled._with(_rows=self._scratch.persist(rows, name), _leases=(_Lease(self._scratch, name),))
 
     def collect(self) -> list[T]:
         received = payloads.unpack(tables.collect(self._settled()._rows).to_batches())
@@ -143,21 +143,21 @@ class SparkParts(Parts[T]):
         weakref.finalize(frame, id, self._leases)  # holds the leases for as long as the frame lives
         return frame
 
-    def outboxes(self, table: DataFrame, home: Callable[[Columns], Array]) -> Parts[Mail]:
+    def route(self, table: DataFrame, home: Callable[[Columns], Array]) -> Partitions[Messages]:
         count = self.count
         if table in _MADE_OF:
-            return _MADE_OF[table].map(lambda columns: addressed(columns, home(columns), count))
+            return _MADE_OF[table].map(lambda columns: partition_by(columns, home(columns), count))
 
-        def letters(_: int, rows: pa.Table) -> Mail:
+        def letters(_: int, rows: pa.Table) -> Messages:
             columns = {name: rows[name].to_numpy() for name in rows.column_names}
-            return addressed(columns, home(columns), count)
+            return partition_by(columns, home(columns), count)
 
-        return SparkParts.of_partitions(table, count, letters, self._scratch)
+        return SparkPartitions.of_partitions(table, count, letters, self._scratch)
 
-    def resized(self, count: int) -> Parts[T]:
+    def with_count(self, count: int) -> Partitions[T]:
         return self._with(count=count)
 
-    def _with(self, **changes: Any) -> SparkParts[Any]:
+    def _with(self, **changes: Any) -> SparkPartitions[Any]:
         return replace(self, **changes)
 
     def _with_slots(self, rows: DataFrame, count: int) -> DataFrame:
@@ -166,7 +166,7 @@ class SparkParts(Parts[T]):
             return rows
         return rows.withColumn("slot", F.expr(f"array({self._scratch.slots(count)})[part]"))
 
-    def _settled(self) -> SparkParts[T]:
+    def _settled(self) -> SparkPartitions[T]:
         """The same parts as one row each, with nothing left to apply."""
         if self._read is _own and not self._has_letters:
             return self
@@ -183,15 +183,15 @@ class SparkParts(Parts[T]):
                 part, mail = received.popitem()
                 try:
                     yield from emit(part, read(dict(sorted(mail.items()))))
-                except NoSuchPart:
+                except NoSuchPartition:
                     continue
 
         return self._rows.mapInArrow(task, schema)
 
 
-class NoSuchPart(Exception):
+class NoSuchPartition(Exception):
     """A part does not exist, such as a page that no claim fell into, though letters may come for it."""
 
 
-def _own(rows: Mail) -> Any:
+def _own(rows: Messages) -> Any:
     return rows[_OWN]

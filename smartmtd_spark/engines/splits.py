@@ -9,8 +9,8 @@ import numpy as np
 from smartmtd_spark.base.arrays import Array, Columns, is_first, pack
 from smartmtd_spark.claims.codes import Claims
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.homes import cuts
-from smartmtd_spark.engines.blocks.source_pairs import count_meetings
+from smartmtd_spark.engines.blocks.partitioner import balanced_boundaries
+from smartmtd_spark.engines.blocks.source_pairs import count_cooccurrences
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Sizes:
 
     @classmethod
     def total(cls, pages: list[dict[str, int]], sources: int) -> Sizes:
-        """From the `Page.sizes` of each."""
+        """From the `EncodedSplit.sizes` of each."""
         sums = {name: (max if name.startswith("top_") else sum)(page[name] for page in pages) for name in pages[0]}
         return cls(sources=sources, **sums)
 
@@ -45,7 +45,7 @@ def cover(claims: Claims, first_object_id: int) -> tuple[Columns, Array]:
 
 
 @dataclass(frozen=True)
-class Page:
+class EncodedSplit:
     """Some objects as one block, with the numbers of the objects table and of the facts."""
 
     block: Block
@@ -53,7 +53,7 @@ class Page:
     facts: Columns
 
     @classmethod
-    def of(cls, block: Block, busy: Array) -> Page:
+    def of(cls, block: Block, busy: Array) -> EncodedSplit:
         """Measure a block."""
         answers = np.bincount(block.answer_object)
         objects = {
@@ -63,7 +63,7 @@ class Page:
             "candidates": block.candidates,
             "answers": answers,
             "answer_pairs": answers**2,
-            "source_pairs": count_meetings(block, busy),
+            "source_pairs": count_cooccurrences(block, busy),
         }
         return cls(block, objects, block.fact_keys() | {"supporters": block.supporters})
 
@@ -85,7 +85,7 @@ class Page:
         own = self.objects
         work = own["sources"] + own["candidates"] + own["answer_pairs"] + own["source_pairs"]
         pieces = round(work.sum() / most_work) if most_work else 1
-        return own["object_id"][cuts(work, pieces) if pieces > 1 else [0]]
+        return own["object_id"][balanced_boundaries(work, pieces) if pieces > 1 else [0]]
 
     def blocks(self, firsts: Array) -> dict[int, Block]:
         """Its blocks, by their numbers among those of all pages."""

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, find
+from smartmtd_spark.base.arrays import Array, index_in
 from smartmtd_spark.engines.blocks.block import Block
 
-MOST_SOURCES = 3000
+MAX_SOURCES = 3000
 """Each block holds a few square matrices of this size at most."""
 
-LEAST_OBJECTS = 8
-LEAST_MEETINGS_PER_BLOCK = 1.0
-LEAST_MEETINGS = 1_000_000
+MIN_OBJECTS = 8
+MIN_MEETINGS_PER_BLOCK = 1.0
+MIN_MEETINGS = 1_000_000
 
 
 def choose(ids: Array, objects: Array, heat: Array, blocks: int) -> Array:
@@ -29,16 +29,16 @@ def choose(ids: Array, objects: Array, heat: Array, blocks: int) -> Array:
         ids, objects: The widest sources, and how many objects each covers.
         heat: The sum over objects of their number of sources, and of its square.
     """
-    order = np.lexsort((ids, -objects))[:MOST_SOURCES]
+    order = np.lexsort((ids, -objects))[:MAX_SOURCES]
     objects = objects[order].astype(float)
     with_wider = objects * (np.cumsum(objects) - objects) * heat[1] / heat[0] ** 2  # the meetings to expect
-    pays = (with_wider >= LEAST_MEETINGS_PER_BLOCK * blocks * np.arange(len(order))) & (objects >= LEAST_OBJECTS)
+    pays = (with_wider >= MIN_MEETINGS_PER_BLOCK * blocks * np.arange(len(order))) & (objects >= MIN_OBJECTS)
     count = int(np.argmin(np.append(pays, False)))
-    return np.sort(ids[order[:count]]) if count > 1 and with_wider[:count].sum() >= LEAST_MEETINGS else ids[:0]
+    return np.sort(ids[order[:count]]) if count > 1 and with_wider[:count].sum() >= MIN_MEETINGS else ids[:0]
 
 
 @dataclass(frozen=True)
-class Busy:
+class HeavyHitters:
     """A block's busy sources, and how many objects each two have in common in all blocks."""
 
     sources: Array  # places among the block's sources
@@ -47,14 +47,14 @@ class Busy:
     @staticmethod
     def common_here(block: Block, ids: Array) -> Array:
         """K'K, with a row for each busy source of this block, and a column for each of any block."""
-        place = find(ids, block.source_ids)
+        place = index_in(ids, block.source_ids)
         covers = _incidence(block.object, place[block.source], (len(block.object_ids), len(ids)))
         return (covers.T.tocsr()[place[place >= 0]] @ covers).toarray()
 
     @classmethod
-    def of(cls, block: Block, ids: Array, common: Array) -> Busy:
+    def of(cls, block: Block, ids: Array, common: Array) -> HeavyHitters:
         """From the sum of `common_here` over all blocks."""
-        place = find(ids, block.source_ids)
+        place = index_in(ids, block.source_ids)
         own = common[:, place[place >= 0]]
         return cls(np.flatnonzero(place >= 0), own.astype(np.min_scalar_type(int(own.max(initial=0)))))
 

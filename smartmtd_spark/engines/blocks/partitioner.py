@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, distinct, starts
+from smartmtd_spark.base.arrays import Array, distinct, offsets_of
 
 
 @dataclass(frozen=True)
-class Homes:
+class RangePartitioner:
     """The first object id of each part, ascending."""
 
     firsts: Array
@@ -25,9 +25,9 @@ class Homes:
         return np.searchsorted(self.firsts, object_ids, side="right") - 1
 
 
-def cuts(work: Array, pieces: int) -> Array:
+def balanced_boundaries(work: Array, pieces: int) -> Array:
     """Where to begin about so many runs of objects, of about equal work. An object with more stands alone."""
     each = work.sum() / pieces
     giants = np.flatnonzero(work > each)
-    firsts = distinct(np.concatenate([np.searchsorted(starts(work), np.arange(pieces) * each), giants, giants + 1]))
+    firsts = distinct(np.concatenate([np.searchsorted(offsets_of(work), np.arange(pieces) * each), giants, giants + 1]))
     return firsts[firsts < len(work)]

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from smartmtd_spark.base.arrays import Array, Columns, order_of, pack, take
-from smartmtd_spark.claims.codes import Claims, Coded
+from smartmtd_spark.base.arrays import Array, Columns, pack, stable_argsort, take
+from smartmtd_spark.claims.codes import Categorical, Claims
 
 
 @dataclass(frozen=True)
-class Glossary:
+class ObjectDictionary:
     """The claims about a run of objects, and all that was measured of them."""
 
     claims: Claims
@@ -35,7 +35,7 @@ class Glossary:
 
 
 @dataclass(frozen=True)
-class Roster:
+class SourceDictionary:
     """Some of the sources."""
 
     names: pa.Array
@@ -43,7 +43,7 @@ class Roster:
 
     def named(self, rows: Columns) -> pa.Table:
         """Rows with a source_id, in its order, beside the source and what is known of it."""
-        rows = take(rows, order_of(rows["source_id"]))
+        rows = take(rows, stable_argsort(rows["source_id"]))
         places = np.searchsorted(self.columns["source_id"], rows["source_id"])
         return pa.table(rows | take(self.columns, places) | {"source": _column(places, self.names)})
 
@@ -59,4 +59,4 @@ def _places(ids: Array, wanted: Array) -> Array:
 
 
 def _column(codes: Array, names: pa.Array) -> pa.Array:
-    return Coded(codes.astype(np.int32), names).column()
+    return Categorical(codes.astype(np.int32), names).column()
