@@ -11,9 +11,9 @@ from smartmtd_spark.api.fusing import fuse
 from smartmtd_spark.api.inputs import read_claims, read_gold
 from smartmtd_spark.base.version import __version__
 from smartmtd_spark.errors import SmartMTDError
+from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
+from smartmtd_spark.estimators.smartmtd import SmartMTD
 from smartmtd_spark.fused_result import FusedResult
-from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
-from smartmtd_spark.methods.paper.smartmtd import SmartMTD
 from smartmtd_spark.result import Result
 from smartmtd_spark.synthetic import generate
 

@@ -13,12 +13,12 @@ from smartmtd_spark.base import tables
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.report import explanation
+from smartmtd_spark.report.decision_rules import reasoning_of
 from smartmtd_spark.report.explanation import Explanation
 from smartmtd_spark.report.review import choice, sheet
 from smartmtd_spark.report.summary import summary
 from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
-from smartmtd_spark.result_data.reasoning import reasoning_of
 from smartmtd_spark.store import loading, saving
 
 if TYPE_CHECKING:

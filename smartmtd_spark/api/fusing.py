@@ -14,8 +14,8 @@ from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
 from smartmtd_spark.errors import SettingError
+from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 from smartmtd_spark.fused_result import FusedResult
-from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.reading.columns.request import ReadOptions
 

@@ -11,7 +11,7 @@ from smartmtd_spark.api.comparison import Comparison, compare
 from smartmtd_spark.cli import flags, output
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.errors import SettingError
-from smartmtd_spark.methods import catalogue
+from smartmtd_spark.estimators import catalogue
 from smartmtd_spark.reading.columns.request import as_list
 from smartmtd_spark.report.summary import agreement_rows, comparison_rows, markdown
 

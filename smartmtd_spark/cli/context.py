@@ -21,9 +21,9 @@ from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.cli import flags
 from smartmtd_spark.engines.limits import ONE_TASK_PAIRS
 from smartmtd_spark.errors import DriverTooSmallError, InputError, SettingError, SetupError
+from smartmtd_spark.estimators import catalogue
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.fused_result import FusedResult
-from smartmtd_spark.methods import catalogue
 from smartmtd_spark.reading import read
 from smartmtd_spark.reading.columns.request import Request, as_list
 from smartmtd_spark.reading.finding import locate

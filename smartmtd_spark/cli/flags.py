@@ -15,8 +15,8 @@ from smartmtd_spark.api import fusing
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.settings import Settings, flag
 from smartmtd_spark.errors import SettingError, first_line
-from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
-from smartmtd_spark.methods.paper.smartmtd import SmartMTD
+from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
+from smartmtd_spark.estimators.smartmtd import SmartMTD
 from smartmtd_spark.reading.columns.request import ReadOptions
 from smartmtd_spark.reading.formats import decoding
 from smartmtd_spark.store import saving

@@ -17,8 +17,8 @@ from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import Destination
 from smartmtd_spark.engines.checkpoints import resumable_until_done
 from smartmtd_spark.errors import InputError
+from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 from smartmtd_spark.fused_result import FusedResult
-from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.reading.columns.request import ReadOptions
 from smartmtd_spark.result_data.schema import FUSED_TABLES

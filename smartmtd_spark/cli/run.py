@@ -12,8 +12,8 @@ from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import Destination
 from smartmtd_spark.engines.checkpoints import resumable_until_done
 from smartmtd_spark.errors import InputError, SettingError
-from smartmtd_spark.methods import catalogue
-from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
+from smartmtd_spark.estimators import catalogue
+from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 from smartmtd_spark.report.summary import summary
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data.schema import TABLES

@@ -14,10 +14,10 @@ from smartmtd_spark.base import ids, tables
 from smartmtd_spark.base.column_types import text
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.errors import InputError, TooLargeError
+from smartmtd_spark.report.decision_rules import reasoning_of
 from smartmtd_spark.report.summary import aligned, printable, some
 from smartmtd_spark.result_data import copying_words, schema
 from smartmtd_spark.result_data.data import ResultData
-from smartmtd_spark.result_data.reasoning import reasoning_of
 
 MAX_ROWS = 5_000_000
 """An explanation collects one object's claims, and has a row for each value and source."""

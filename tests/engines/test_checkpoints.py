@@ -9,7 +9,7 @@ from cases import EVERYTHING, FILMS, ROOT, assert_same, frame
 from smartmtd_spark import CalibratedSmartMTD, SmartMTD, SmartMTDError
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.baselines import LTM
-from smartmtd_spark.methods import catalogue
+from smartmtd_spark.estimators import catalogue
 
 pytestmark = pytest.mark.oldest
 CLAIMS = frame(EVERYTHING)
@@ -22,7 +22,7 @@ def interrupt(estimator, claims, monkeypatch, after=2):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("smartmtd_spark.methods.estimator._log_round", die)
+        patch.setattr("smartmtd_spark.methods.rounds._log_round", die)
         estimator.fit(claims)
 
 
@@ -78,7 +78,7 @@ def test_runs_that_share_a_folder_leave_each_other_and_other_files_alone(tmp_pat
             SmartMTD(checkpoint_dir=tmp_path, beta=0.3, **ROUNDS).fit(CLAIMS[3:])
             assert sorted(tmp_path.rglob("*")) == inner[0]
 
-    monkeypatch.setattr("smartmtd_spark.methods.estimator._log_round", run_another)
+    monkeypatch.setattr("smartmtd_spark.methods.rounds._log_round", run_another)
     assert_same(SmartMTD(checkpoint_dir=tmp_path, **ROUNDS).fit(CLAIMS), SmartMTD(**ROUNDS).fit(CLAIMS))
     assert len(inner[0]) > 1
     assert [path.name for path in tmp_path.iterdir()] == ["smartmtd-notes.txt"]

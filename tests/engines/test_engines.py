@@ -11,7 +11,7 @@ from smartmtd_spark.base.scratch import Scratch
 from smartmtd_spark.baselines import Sums
 from smartmtd_spark.engines import choice, limits
 from smartmtd_spark.errors import SetupError
-from smartmtd_spark.methods import estimator
+from smartmtd_spark.methods import rounds
 
 COLUMNS = "source string, object string, value string"
 
@@ -118,7 +118,7 @@ def test_nothing_grows_over_fifty_rounds(spark, leaves_nothing, monkeypatch):
 
     monkeypatch.setattr(Scratch, "keep", measured)
     monkeypatch.setattr(
-        estimator, "_log_round", lambda _: by_round.append([*latest, len(spark.sparkContext._jsc.getPersistentRDDs())])
+        rounds, "_log_round", lambda _: by_round.append([*latest, len(spark.sparkContext._jsc.getPersistentRDDs())])
     )
     Sums(engine="dataframe", tolerance=0, max_rounds=50).fit(spark.createDataFrame(EVERYTHING, COLUMNS)).release()
     (lines, digits, cached), last = by_round[4], by_round[49]

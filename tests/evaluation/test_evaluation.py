@@ -8,7 +8,7 @@ from cases import FILMS, FILMS_GOLD, frame, rows, said
 from smartmtd_spark import SmartMTD, SmartMTDError, compare, evaluate, generate, read_claims, read_gold
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.baselines import Majority
-from smartmtd_spark.methods import catalogue
+from smartmtd_spark.estimators import catalogue
 
 pytestmark = pytest.mark.oldest
 

@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, SmartMTDError, generate, read_claims, read_gold
 from smartmtd_spark.base.tables import to_spark
-from smartmtd_spark.methods import catalogue
+from smartmtd_spark.estimators import catalogue
 from smartmtd_spark.report import content
 
 

@@ -12,7 +12,7 @@ from cases import AWKWARD_TEXTS, FILMS, FILMS_GOLD, frame, rows, said
 
 from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, SmartMTDError, read_claims, read_gold
 from smartmtd_spark.baselines import Majority
-from smartmtd_spark.methods import catalogue
+from smartmtd_spark.estimators import catalogue
 from smartmtd_spark.report.review import choice, sheet
 
 TEXTS = [*AWKWARD_TEXTS, "#N/A", "bell\x07", "_x0041_", "_x005F_x0041_", "\uffff", "3-4", "100%", "a/b"]

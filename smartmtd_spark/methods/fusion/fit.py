@@ -24,16 +24,16 @@ from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.engines.choice import Requirements, load
 from smartmtd_spark.engines.memory_budget import MemoryBudget
 from smartmtd_spark.errors import DriverTooSmallError
+from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.evaluation.cell_gold import Loaded
-from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
-from smartmtd_spark.methods.estimator import iterate
 from smartmtd_spark.methods.fusion import output
 from smartmtd_spark.methods.fusion.judging import JUDGED
 from smartmtd_spark.methods.fusion.known import KnownCells
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.methods.fusion.solver import Fusing
-from smartmtd_spark.methods.record import versions
+from smartmtd_spark.methods.rounds import iterate
+from smartmtd_spark.methods.versions import versions
 from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
 

@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 
-from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
+from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 
 _BY_THE_FIELDS = (
     "source_column",

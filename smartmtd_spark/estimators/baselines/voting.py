@@ -9,7 +9,7 @@ from smartmtd_spark.base.arrays import Columns
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.methods.baselines.baseline import Baseline, BlockDecision, DecisionKernel, WholeAnswers
+from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel, WholeAnswers
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from smartmtd_spark.base.arrays import Array, Columns
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.methods.baselines.baseline import Baseline, BlockDecision, DecisionKernel
+from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel
 
 # Beta priors, as counts of (claimed, left out). The prior on truth, Beta(10, 10), is even, so it adds no log-odds.
 SENSITIVITY_PRIOR = (50, 50)

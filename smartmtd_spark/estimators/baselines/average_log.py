@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from smartmtd_spark.base.arrays import Array, ratio
-from smartmtd_spark.methods.baselines.sums import Sums
+from smartmtd_spark.estimators.baselines.sums import Sums
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,12 +22,12 @@ from smartmtd_spark.engines.choice import Requirements, Workspace, load
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.methods.at_least_one import at_least_one
-from smartmtd_spark.methods.record import versions
 from smartmtd_spark.methods.solver import Solution, Solver
+from smartmtd_spark.methods.versions import versions
+from smartmtd_spark.report.decision_rules import DecisionRule
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
-from smartmtd_spark.result_data.reasoning import DecisionRule
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from cases import EVERYTHING, SHAPES, assert_same, frame, random_claims, rows, s
 from hypothesis import given, settings
 
 from smartmtd_spark.base.tables import to_spark
-from smartmtd_spark.methods import catalogue
+from smartmtd_spark.estimators import catalogue
 
 COLUMNS = {
     "truths": ["object", "value", "confidence"],

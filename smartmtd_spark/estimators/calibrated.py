@@ -18,11 +18,11 @@ from smartmtd_spark.methods.calibrated import kernels
 from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.learning import lesson
 from smartmtd_spark.methods.calibrated.solvers import Fitting, Scoring
-from smartmtd_spark.methods.estimator import Method, require_pandas, solve
+from smartmtd_spark.methods.rounds import Method, require_pandas, solve
 from smartmtd_spark.methods.solver import Solver
+from smartmtd_spark.report.decision_rules import DecisionRule, Terms
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data.data import ResultData
-from smartmtd_spark.result_data.reasoning import DecisionRule, Terms
 
 
 class _LogOdds(DecisionRule):

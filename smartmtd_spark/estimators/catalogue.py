@@ -6,17 +6,17 @@ from dataclasses import fields
 from typing import Any
 
 from smartmtd_spark.errors import SettingError
-from smartmtd_spark.methods.baselines.average_log import AverageLog
-from smartmtd_spark.methods.baselines.ltm import LTM
-from smartmtd_spark.methods.baselines.majority import Majority
-from smartmtd_spark.methods.baselines.sums import Sums
-from smartmtd_spark.methods.baselines.truthfinder import TruthFinder
-from smartmtd_spark.methods.baselines.two_estimates import TwoEstimates
-from smartmtd_spark.methods.baselines.voting import Voting
-from smartmtd_spark.methods.calibrated.model import CalibratedSmartMTD
-from smartmtd_spark.methods.estimator import Method
-from smartmtd_spark.methods.paper.smartmtd import SmartMTD
-from smartmtd_spark.result_data import reasoning
+from smartmtd_spark.estimators.baselines.average_log import AverageLog
+from smartmtd_spark.estimators.baselines.ltm import LTM
+from smartmtd_spark.estimators.baselines.majority import Majority
+from smartmtd_spark.estimators.baselines.sums import Sums
+from smartmtd_spark.estimators.baselines.truthfinder import TruthFinder
+from smartmtd_spark.estimators.baselines.two_estimates import TwoEstimates
+from smartmtd_spark.estimators.baselines.voting import Voting
+from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
+from smartmtd_spark.estimators.smartmtd import SmartMTD
+from smartmtd_spark.methods.rounds import Method
+from smartmtd_spark.report import decision_rules
 
 METHODS: dict[str, tuple[type[Method], dict[str, Any]]] = {
     "voting": (Voting, {}),
@@ -34,7 +34,7 @@ METHODS: dict[str, tuple[type[Method], dict[str, Any]]] = {
 }
 """The class of each, and the settings that make it that variant."""
 
-reasoning.BY_METHOD.update({name: kind._decision_rule for name, (kind, _) in METHODS.items()})
+decision_rules.BY_METHOD.update({name: kind._decision_rule for name, (kind, _) in METHODS.items()})
 
 
 def settings_of(name: str) -> set[str]:

@@ -13,12 +13,12 @@ from smartmtd_spark.engines.choice import Requirements
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.engines.spark.engine import DistributedEngine
 from smartmtd_spark.methods.calibrated.copying.census import count_mirrors
-from smartmtd_spark.methods.estimator import Method
 from smartmtd_spark.methods.paper.on_blocks.steps import BlockSteps
 from smartmtd_spark.methods.paper.pregel.steps import GraphSteps
 from smartmtd_spark.methods.paper.steps import Constants, Steps
+from smartmtd_spark.methods.rounds import Method
 from smartmtd_spark.methods.solver import Solution, Solver
-from smartmtd_spark.result_data.reasoning import DecisionRule, Terms
+from smartmtd_spark.report.decision_rules import DecisionRule, Terms
 
 
 class _MeanVote(DecisionRule):

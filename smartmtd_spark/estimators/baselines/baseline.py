@@ -15,10 +15,10 @@ from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.methods.estimator import Method
+from smartmtd_spark.methods.rounds import Method
 from smartmtd_spark.methods.solver import Solution, Solver
+from smartmtd_spark.report.decision_rules import DecisionRule
 from smartmtd_spark.result_data import schema
-from smartmtd_spark.result_data.reasoning import DecisionRule
 
 
 class BlockDecision(NamedTuple):

@@ -8,7 +8,7 @@ from typing import ClassVar
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.methods.baselines.baseline import Baseline, BlockDecision, DecisionKernel
+from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel
 
 
 @dataclass(frozen=True, kw_only=True)
