@@ -19,9 +19,10 @@ from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.choice import Requirements, Workspace, load
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.estimators import catalogue
+from smartmtd_spark.estimators.estimator import Method
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.evaluation.scores import METRICS, Scores, harmonic_mean, score, warn_if_few_match
-from smartmtd_spark.methods.rounds import Method, decided, run_rounds
+from smartmtd_spark.methods.rounds import decided, run_rounds
 from smartmtd_spark.methods.solver import Solver
 from smartmtd_spark.report import chart_data
 from smartmtd_spark.report.summary import comparison_text

@@ -14,8 +14,8 @@ from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
 from smartmtd_spark.errors import SettingError
-from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 from smartmtd_spark.fused_result import FusedResult
+from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.reading.columns.request import ReadOptions
 
@@ -83,7 +83,7 @@ def fuse(
     return result
 
 
-def settled(settings: Mapping[str, Any]) -> tuple[CellSettings, ReadOptions, CalibratedSmartMTD]:
+def settled(settings: Mapping[str, Any]) -> tuple[CellSettings, ReadOptions, CalibratedSettings]:
     """The settings of the cells, of the files and of the model, each checked."""
     model = {name: value for name, value in settings.items() if name in MODEL}
-    return settings_from(CellSettings, settings), settings_from(ReadOptions, settings), CalibratedSmartMTD(**model)
+    return settings_from(CellSettings, settings), settings_from(ReadOptions, settings), CalibratedSettings(**model)

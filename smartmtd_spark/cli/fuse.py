@@ -17,8 +17,8 @@ from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import Destination
 from smartmtd_spark.engines.checkpoints import resumable_until_done
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 from smartmtd_spark.fused_result import FusedResult
+from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.reading.columns.request import ReadOptions
 from smartmtd_spark.result_data.schema import FUSED_TABLES
@@ -38,7 +38,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     flags.add_gold(parser)
     flags.add_settings(parser, "columns and fields", CellSettings)
     flags.add_settings(parser, "reading", ReadOptions, but=flags.READER - fusing.READING)
-    flags.add_settings(parser, "the model", CalibratedSmartMTD, but=flags.names_of(CalibratedSmartMTD) - MODEL)
+    flags.add_settings(parser, "the model", CalibratedSettings, but=flags.names_of(CalibratedSettings) - MODEL)
 
 
 def run(context: Context) -> None:

@@ -14,9 +14,8 @@ from smartmtd_spark.estimators.baselines.truthfinder import TruthFinder
 from smartmtd_spark.estimators.baselines.two_estimates import TwoEstimates
 from smartmtd_spark.estimators.baselines.voting import Voting
 from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
+from smartmtd_spark.estimators.estimator import Method
 from smartmtd_spark.estimators.smartmtd import SmartMTD
-from smartmtd_spark.methods.rounds import Method
-from smartmtd_spark.report import decision_rules
 
 METHODS: dict[str, tuple[type[Method], dict[str, Any]]] = {
     "voting": (Voting, {}),
@@ -33,8 +32,6 @@ METHODS: dict[str, tuple[type[Method], dict[str, Any]]] = {
     "smartmtd-calibrated": (CalibratedSmartMTD, {}),
 }
 """The class of each, and the settings that make it that variant."""
-
-decision_rules.BY_METHOD.update({name: kind._decision_rule for name, (kind, _) in METHODS.items()})
 
 
 def settings_of(name: str) -> set[str]:

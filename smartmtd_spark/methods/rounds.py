@@ -1,31 +1,26 @@
-"""The estimator that every method extends: load the claims, run rounds, label the findings."""
+"""The loop that all methods share: run a solver round by round until it converges, and build the result's tables."""
 
 from __future__ import annotations
 
 import logging
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields, replace
-from typing import Any, ClassVar
+from dataclasses import asdict, fields, replace
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import progress, tables
-from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.engines.checkpoints import Checkpoints
-from smartmtd_spark.engines.choice import Requirements, Workspace, load
+from smartmtd_spark.engines.choice import Workspace
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.errors import InputError
 from smartmtd_spark.methods.at_least_one import at_least_one
-from smartmtd_spark.methods.solver import Solution, Solver
+from smartmtd_spark.methods.solver import MethodSettings, Solution, Solver
 from smartmtd_spark.methods.versions import versions
-from smartmtd_spark.report.decision_rules import DecisionRule
-from smartmtd_spark.result import Result
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
 
@@ -34,56 +29,18 @@ log = logging.getLogger(__name__)
 History = list[dict[str, Any]]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Method(CommonSettings, ABC):
-    """A truth discovery method and its settings. It holds no state: `fit` returns a separate Result."""
-
-    _name: ClassVar[str]
-    _decision_rule: ClassVar[DecisionRule] = DecisionRule()
-
-    @property
-    def _needs(self) -> Requirements:
-        return Requirements()
-
-    @property
-    def name(self) -> str:
-        """The name that --method knows it by."""
-        return self._name
-
-    def fit(self, claims: Table) -> Result:
-        """Find the true values.
-
-        Args:
-            claims: A DataFrame with a source, an object and a value column, where the value may be an array. One of
-                Spark or pandas-on-Spark gives Spark tables. One of pandas, or any Arrow stream, gives pandas tables.
-        """
-        with load(claims, self, self._needs) as workspace:
-            return Result._of(solve(self, workspace, self._solver))
-
-    def fit_pandas(self, frame: pd.DataFrame) -> Result:
-        """As `fit`, for a pandas DataFrame: on the driver engine, with no JVM, giving pandas tables."""
-        return self.fit(require_pandas(frame))
-
-    @abstractmethod
-    def _solver(self, engine: Engine) -> Solver:
-        """This method's update rule, ready for its first round."""
-
-
-def require_pandas(frame: Any) -> pd.DataFrame:
-    """The check that fit_pandas adds to fit."""
-    table = tables.from_user(frame, "Claims", "read_claims")
-    if not isinstance(table, pd.DataFrame):
-        raise InputError("fit_pandas takes a DataFrame that is in memory, and this one is on Spark. Use fit.")
-    return table
-
-
-def decided(method: Method, values: Table) -> Table:
+def decided(method: MethodSettings, values: Table) -> Table:
     """A solver's values, under the settings that all methods share."""
     return at_least_one(values) if method.at_least_one else values
 
 
-def solve(method: Method, workspace: Workspace, make_solver: Callable[[Engine], Solver]) -> ResultData:
-    """Run a solver to its end, and wrap what it found."""
+def solve(
+    method: MethodSettings,
+    workspace: Workspace,
+    make_solver: Callable[[Engine], Solver],
+    diagnose: Callable[[Engine], dict[str, Any]] | None = None,
+) -> ResultData:
+    """Run a solver to its end, and build the result. What `diagnose` finds in the claims is added to run.json."""
     began, engine = time.perf_counter(), workspace.engine
     with progress.stage("preparing", workspace.spark):
         solver = make_solver(engine)
@@ -91,6 +48,7 @@ def solve(method: Method, workspace: Workspace, make_solver: Callable[[Engine], 
     with progress.stage("deciding", workspace.spark):
         findings = solver.solution()
         findings = replace(findings, values=decided(method, findings.values))
+        model = findings.model | (diagnose(engine) if diagnose else {})
         labelled = {name: engine.persist(table) for name, table in _label(findings, engine).items()}
         truths, answered = tables.count_and_distinct(tables.where(labelled["values"], "is_true"), "object")
     with progress.run() as current:
@@ -108,7 +66,7 @@ def solve(method: Method, workspace: Workspace, make_solver: Callable[[Engine], 
         "counts": sizes | {"truths": truths, "objects_without_truth": sizes["objects"] - answered},
         "history": history,
         "converged": converged,
-        "model": findings.model,
+        "model": model,
         "seconds": time.perf_counter() - began,
         "stages": stages,
     }
@@ -121,7 +79,7 @@ def solve(method: Method, workspace: Workspace, make_solver: Callable[[Engine], 
     return ResultData(labelled, run, workspace.spark, release if engine.name != "driver" else None)
 
 
-def iterate(method: Method, workspace: Workspace, solver: Solver) -> tuple[History, bool, Checkpoints | None]:
+def iterate(method: MethodSettings, workspace: Workspace, solver: Solver) -> tuple[History, bool, Checkpoints | None]:
     """Run the rounds, logged and checkpointed. The caller finishes the checkpoints once it holds the result."""
     checkpoints = None
     if workspace.folder:
@@ -139,7 +97,7 @@ def iterate(method: Method, workspace: Workspace, solver: Solver) -> tuple[Histo
 
 
 def run_rounds(
-    method: Method,
+    method: MethodSettings,
     solver: Solver,
     checkpoints: Checkpoints | None = None,
     watch: Callable[[Solver, dict[str, Any]], None] | None = None,

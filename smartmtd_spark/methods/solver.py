@@ -4,11 +4,24 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
+from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.tables import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSettings(CommonSettings):
+    """The settings of one method, and its name."""
+
+    _name: ClassVar[str]
+
+    @property
+    def name(self) -> str:
+        """The name that --method knows it by."""
+        return self._name
 
 
 @dataclass(frozen=True)

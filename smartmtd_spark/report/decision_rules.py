@@ -1,4 +1,4 @@
-"""What a result needs to know of the method that made it. Each method supplies its own, so no result imports one."""
+"""How each method turns ratings into a decision, so that an explanation can show what each source contributed."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.base.tables import Table
-from smartmtd_spark.errors import InputError
-from smartmtd_spark.result_data.data import ResultData
+from smartmtd_spark.methods.calibrated import kernels
+from smartmtd_spark.methods.calibrated.learning import lesson
 
 
 class Terms(NamedTuple):
@@ -42,18 +41,60 @@ class DecisionRule:
         """What the terms add up to."""
         return np.nan
 
-    def judge(self, fitted: ResultData, claims: Table, settings: dict[str, Any]) -> ResultData:
-        """Decide new claims with a result's ratings."""
-        raise InputError(
-            f"Only a smartmtd-calibrated result can score new claims, and this is of {fitted.run['method']}. "
-            "Fit again with that method."
+
+class WholeAnswers(DecisionRule):
+    """The rule of a method that picks one whole answer, so that no value has a threshold of its own."""
+
+    threshold = np.nan
+
+
+class MeanVote(DecisionRule):
+    """Eq. 10."""
+
+    def rule(self, run: dict[str, Any]) -> str:
+        return (
+            "A source that claims a value adds its positive precision, and one that leaves it out adds 1 less its "
+            "negative precision, each over the number of sources. A sum above 0.5 is accepted."
         )
 
+    def terms(self, sources: pd.DataFrame, run: dict[str, Any]) -> Terms:
+        count = len(sources)
+        return Terms(0.0, sources["positive_precision"] / count, (1 - sources["negative_precision"]) / count)
 
-BY_METHOD: dict[str, DecisionRule] = {}
-"""The catalogue of methods fills this."""
+    def scores(self, values: pd.DataFrame) -> Any:
+        return values["confidence"]
 
 
-def reasoning_of(run: dict[str, Any]) -> DecisionRule:
-    """That of the method which a record names."""
-    return BY_METHOD.get(run["method"], DecisionRule())
+class LogOdds(DecisionRule):
+    """The rule of the calibrated model."""
+
+    def rule(self, run: dict[str, Any]) -> str:
+        single = run["settings"]["single_truth"]
+        choice = "The likeliest value is accepted" if single else "The values that maximise expected F1 are accepted"
+        learnt = " Both were corrected by learning from the known objects." * ("learnt" in run["model"])
+        return f"Each source adds log-odds to a prior, and a copier adds less.{learnt} {choice}."
+
+    def terms(self, sources: pd.DataFrame, run: dict[str, Any]) -> Terms:
+        model, weight = run["model"], 1 - sources["positive_dependence"].to_numpy()
+        evidence = np.array(kernels.evidence(sources["recall"].to_numpy(), sources["false_positive_rate"].to_numpy()))
+        terms = evidence * weight / kernels.design_effect(weight.sum(), model["correlation"])
+        if "learnt" not in model:
+            return Terms(model["prior"], *terms)
+        return Terms(
+            None, *terms + lesson.voice(weight, weight.sum()) * sources[list(lesson.SOURCE_WEIGHTS)].to_numpy().T
+        )
+
+    def scores(self, values: pd.DataFrame) -> Any:
+        return values["score"]
+
+
+_RULES: dict[str, DecisionRule] = {
+    **dict.fromkeys(("voting", "truthfinder"), WholeAnswers()),
+    **dict.fromkeys(("smartmtd", "smartmtd-core", "smartmtd-c", "smartmtd-p"), MeanVote()),
+    "smartmtd-calibrated": LogOdds(),
+}
+
+
+def decision_rule_of(run: dict[str, Any]) -> DecisionRule:
+    """The rule of the method that made a result."""
+    return _RULES.get(run["method"], DecisionRule())

@@ -14,7 +14,7 @@ from smartmtd_spark.base import ids, tables
 from smartmtd_spark.base.column_types import text
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.errors import InputError, TooLargeError
-from smartmtd_spark.report.decision_rules import reasoning_of
+from smartmtd_spark.report.decision_rules import decision_rule_of
 from smartmtd_spark.report.summary import aligned, printable, some
 from smartmtd_spark.result_data import copying_words, schema
 from smartmtd_spark.result_data.data import ResultData
@@ -64,7 +64,7 @@ class Explanation:
     @property
     def rule(self) -> str:
         """How the method decides, in a sentence."""
-        return reasoning_of(self._run).rule(self._run)
+        return decision_rule_of(self._run).rule(self._run)
 
     def sides(self, value: Any, most: int) -> list[dict[str, Any]]:
         """Those who claimed a value and those who left it out: label, count, total, the first few, and the rest."""
@@ -145,7 +145,7 @@ def _before_learning(row: dict[str, Any]) -> str:
 def with_margins(values: Table, run: dict[str, Any]) -> Table:
     """Add the threshold that each value had to pass, and its margin. Whole-set methods have none of their own."""
     if "threshold" not in values.columns:
-        values = tables.assign(values, "threshold", values["confidence"] * 0 + reasoning_of(run).threshold)
+        values = tables.assign(values, "threshold", values["confidence"] * 0 + decision_rule_of(run).threshold)
     return tables.assign(values, "margin", values["confidence"] - values["threshold"])
 
 
@@ -177,7 +177,7 @@ def explanations(result: ResultData, objects: Sequence[Any]) -> dict[Any, Explan
     values = tables.to_pandas(with_margins(values, result.run))
     values = values.sort_values(["is_true", "confidence", "value"], ascending=[False, False, True])
     pairs = _among(result[schema.COPYING], sources) if schema.COPYING in result else pd.DataFrame({"group": []})
-    found, reasoning = {}, reasoning_of(result.run)
+    found, reasoning = {}, decision_rule_of(result.run)
     for obj, covering in dependence.merge(sources, on="source").sort_values("source").groupby("object"):
         prior, claiming, omitting = reasoning.terms(covering, result.run)
         own = values[values["object"] == obj].drop(columns="object").reset_index(drop=True)

@@ -116,7 +116,7 @@ def test_nothing_grows_over_fifty_rounds(spark, leaves_nothing, monkeypatch):
         latest[:] = [plan.treeString().count("\n"), len(str(plan.stats().sizeInBytes()))]
         return keep(scratch, table, name)
 
-    monkeypatch.setattr(Scratch, "keep", measured)
+    monkeypatch.setattr(Scratch, "persist", measured)
     monkeypatch.setattr(
         rounds, "_log_round", lambda _: by_round.append([*latest, len(spark.sparkContext._jsc.getPersistentRDDs())])
     )

@@ -66,7 +66,7 @@ def partition_by(rows: Columns, homes: Array, count: int) -> Messages:
 
 
 class LocalPartitions(Partitions[T]):
-    """Partitions in the driver's memory. As on Spark they are made when needed, so a chain of maps holds only its end."""
+    """Partitions in the driver's memory. As on Spark they are lazy, so a chain of maps holds only its end."""
 
     def __init__(self, count: int, makers: dict[int, Callable[[], T]]) -> None:
         self.count, self._makers = count, makers

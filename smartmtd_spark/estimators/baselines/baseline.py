@@ -15,9 +15,8 @@ from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.methods.rounds import Method
+from smartmtd_spark.estimators.estimator import Method
 from smartmtd_spark.methods.solver import Solution, Solver
-from smartmtd_spark.report.decision_rules import DecisionRule
 from smartmtd_spark.result_data import schema
 
 
@@ -38,12 +37,6 @@ class BlockDecision(NamedTuple):
         held = block.incidence.tocoo()
         chosen = is_argmax_by(block.answer_object, score, len(block.object_ids))
         return cls(max_by(held.col, confidence[held.row], held.shape[1]), block.incidence.T @ chosen > 0)
-
-
-class WholeAnswers(DecisionRule):
-    """That of a method which picks one answer, so that no value has a threshold of its own."""
-
-    threshold = np.nan
 
 
 DecisionKernel = Callable[[Block, Columns], BlockDecision]

@@ -12,7 +12,7 @@ from smartmtd_spark.base.arrays import Array, Columns, ratio
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel, WholeAnswers
+from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel
 
 INITIAL_TRUST = 0.9
 DAMPING = 0.3  # gamma
@@ -25,7 +25,6 @@ class TruthFinder(Baseline):
     """A source's trust is the mean confidence of its answers. Overlapping answers support each other."""
 
     _name: ClassVar[str] = "truthfinder"
-    _decision_rule: ClassVar[WholeAnswers] = WholeAnswers()
     _ratings: ClassVar[tuple[str, ...]] = ("trust",)
 
     def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:

@@ -9,7 +9,7 @@ from smartmtd_spark.base.arrays import Columns
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel, WholeAnswers
+from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +17,6 @@ class Voting(Baseline):
     """The value set given by the most sources is true. This is the paper's Voting."""
 
     _name: ClassVar[str] = "voting"
-    _decision_rule: ClassVar[WholeAnswers] = WholeAnswers()
 
     def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
         return _most_frequent_answer

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,9 @@ from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.engines.choice import Requirements, load
 from smartmtd_spark.engines.engine import Engine
+from smartmtd_spark.errors import InputError, SettingError
 from smartmtd_spark.methods.calibrated import kernels
 from smartmtd_spark.methods.calibrated.copying import names
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
@@ -27,6 +29,8 @@ from smartmtd_spark.methods.calibrated.kernels import STATE, Pooled, Votes
 from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.learning.learn import learn
 from smartmtd_spark.methods.calibrated.learning.lesson import SOURCE_WEIGHTS, Lesson
+from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
+from smartmtd_spark.methods.rounds import solve
 from smartmtd_spark.methods.solver import Solution, Solver
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
@@ -203,3 +207,19 @@ def _ratings_of(sources: Table, saved: Table, defaults: dict[str, Any]) -> Table
     rated = tables.to_spark(saved, names.sparkSession)
     means = (F.mean(name).alias(name) for name in defaults)
     return names.join(rated, "source", how="left").groupBy("source_id").agg(*means).fillna(defaults)
+
+
+def score(fitted: ResultData, claims: Table, settings: dict[str, Any]) -> ResultData:
+    """Decide new claims with the ratings of an earlier result. `settings` override those of its fit."""
+    if fitted.run["method"] != CalibratedSettings._name:
+        raise InputError(
+            f"Only a smartmtd-calibrated result can score new claims, and this is of {fitted.run['method']}. "
+            "Fit again with that method."
+        )
+    if unknown := sorted(settings.keys() - {field.name for field in fields(CalibratedSettings)}):
+        raise SettingError(f"The calibrated model has no setting {unknown[0]!r}. Leave it out.")
+    decisive = [field.name for field in fields(CalibratedSettings) if field.metadata["decides"]]
+    inherited = {name: value for name, value in fitted.run["settings"].items() if name in decisive}
+    method = CalibratedSettings(**inherited | settings)
+    with load(claims, method, Requirements()) as workspace:
+        return solve(method, workspace, lambda engine: Scoring(engine, fitted, method, method.single_truth))

@@ -24,9 +24,9 @@ from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.engines.choice import Requirements, load
 from smartmtd_spark.engines.memory_budget import MemoryBudget
 from smartmtd_spark.errors import DriverTooSmallError
-from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.evaluation.cell_gold import Loaded
+from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
 from smartmtd_spark.methods.fusion import output
 from smartmtd_spark.methods.fusion.judging import JUDGED
 from smartmtd_spark.methods.fusion.known import KnownCells
@@ -38,7 +38,7 @@ from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
 
 
-def fit(records: Table, settings: CellSettings, method: CalibratedSmartMTD, known: Loaded | None) -> ResultData:
+def fit(records: Table, settings: CellSettings, method: CalibratedSettings, known: Loaded | None) -> ResultData:
     """Small records are collected from Spark at once, as each step there would take longer than all of them here."""
     if isinstance(records, pd.DataFrame):
         return _fit(records, settings, method, known, None)
@@ -56,7 +56,7 @@ def fit(records: Table, settings: CellSettings, method: CalibratedSmartMTD, know
     return replace(result, spark=spark, on_release=scratch.release)
 
 
-def _collected(records: DataFrame, settings: CellSettings, method: CalibratedSmartMTD) -> pd.DataFrame | None:
+def _collected(records: DataFrame, settings: CellSettings, method: CalibratedSettings) -> pd.DataFrame | None:
     """The columns that are read, if they are small."""
     places = Layout.of(records.columns, settings).places
     narrow: DataFrame = tables.select_by_position(records, places)
@@ -69,7 +69,7 @@ def _collected(records: DataFrame, settings: CellSettings, method: CalibratedSma
 
 
 def _fit(
-    records: Table, settings: CellSettings, method: CalibratedSmartMTD, known: Loaded | None, scratch: Scratch | None
+    records: Table, settings: CellSettings, method: CalibratedSettings, known: Loaded | None, scratch: Scratch | None
 ) -> ResultData:
     began, spark = time.perf_counter(), scratch.spark if scratch else None
     keep: Any = scratch.persist if scratch else lambda table: table

@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 
-from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
+from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
 
 _BY_THE_FIELDS = (
     "source_column",
@@ -13,4 +13,4 @@ _BY_THE_FIELDS = (
     "at_least_one",
     "single_truth",
 )
-MODEL = {field.name for field in fields(CalibratedSmartMTD)} - set(_BY_THE_FIELDS)
+MODEL = {field.name for field in fields(CalibratedSettings)} - set(_BY_THE_FIELDS)
