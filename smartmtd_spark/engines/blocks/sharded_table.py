@@ -99,7 +99,8 @@ class ShardedTable:
 
         def filled(shard: _Shard) -> _Shard:
             places = index_in(keys, shard.keys)
-            return shard.assign({name: np.append(column, 0.0)[places] for name, column in columns.items()})
+            padded = {name: np.insert(column, len(keys), 0.0, axis=0) for name, column in columns.items()}
+            return shard.assign(take(padded, places))
 
         return ShardedTable(self._shards.map(filled))
 
@@ -146,13 +147,17 @@ class ShardedTable:
         """Some columns of a ledger of sources, whose key is source_id."""
         return self.table(types, lambda ids, columns: columns | {"source_id": ids})
 
-    def load(self, table: Table, key: str) -> ShardedTable:
-        """Add the columns of a table that has exactly these sources, by id."""
+    def load(self, table: Table, key: str, arrange: Callable[[Array, Columns], Columns] | None = None) -> ShardedTable:
+        """Add the columns of a numeric table that has one row for each of these keys.
+
+        If a key may have several rows, `arrange` makes the columns from a shard's keys and its rows, sorted by key.
+        """
         count = self._shards.count
 
         def merge(shard: _Shard, inbox: Messages) -> _Shard:
             rows = concat(inbox.values())
-            return shard.assign(take(rows, np.argsort(rows[key])))
+            rows = take(rows, np.argsort(rows[key]))
+            return shard.assign(arrange(shard.keys, rows) if arrange else rows)
 
         outboxes = self._shards.route(table, lambda rows: rows[key] % count)
         return ShardedTable(outboxes.exchange(self._shards, merge).persist())

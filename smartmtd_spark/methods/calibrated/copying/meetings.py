@@ -91,6 +91,6 @@ def meet(blocks: Partitions[Block], pairs: Partitions[Columns]) -> Partitions[Co
 
 
 def coverage(sums: Columns) -> Columns:
-    """From the sums of `Cooccurrences.agreement`: the objects of each source of a pair, and those that either covers."""
+    """From the sums of `Cooccurrences.agreement`: the objects of each source of a pair, and of either."""
     objects = sums["objects"] / sums["common_objects"][:, None]
     return {"objects": objects, "covered_objects": objects.sum(axis=1) - sums["common_objects"]}
