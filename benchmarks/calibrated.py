@@ -55,7 +55,7 @@ SHAPES: dict[str, dict[str, Any]] = {
 REMOVED = {
     "nothing": nullcontext(),
     "copy detection": patch.object(solvers, "search", lambda *_: Copying.none()),
-    "mirrors": patch.object(search, "find_mirrors", lambda blocks, pairs, twins, objects: twins.only([])),
+    "mirrors": patch.object(search, "find_mirrors", lambda blocks, pairs, duplicates, objects: duplicates.only([])),
     "the shared-error test": patch.object(shared_errors, "MIN_EVIDENCE", np.inf),
     "counting suspects once": patch.object(shared_errors, "suspect", lambda pairs, _: 0 * pairs["common_objects"]),
     "each source's own rates": patch.object(kernels, "PSEUDO_COUNTS", 1e12),

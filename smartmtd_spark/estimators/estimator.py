@@ -13,7 +13,7 @@ from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.choice import Requirements, load
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.methods.calibrated.copying.census import count_mirrors
+from smartmtd_spark.methods.calibrated.copying.mirror_count import count_mirrors
 from smartmtd_spark.methods.rounds import solve
 from smartmtd_spark.methods.solver import MethodSettings, Solver
 from smartmtd_spark.result import Result

@@ -23,8 +23,8 @@ from smartmtd_spark.engines.blocks.partitions import LocalPartitions
 from smartmtd_spark.engines.driver import DriverEngine
 from smartmtd_spark.errors import TooLargeError
 from smartmtd_spark.methods.calibrated.copying import candidates, pairs
-from smartmtd_spark.methods.calibrated.copying.census import count_mirrors
-from smartmtd_spark.methods.calibrated.copying.twins import profile, twins_among
+from smartmtd_spark.methods.calibrated.copying.duplicates import duplicates_among, signature
+from smartmtd_spark.methods.calibrated.copying.mirror_count import count_mirrors
 
 ACCURATE = {"min_precision": 0.95, "max_precision": 1, "min_recall": 0.95, "max_recall": 1}
 SMALLER = {"claims": 20_000, "objects": 500}
@@ -57,7 +57,7 @@ def ring_pairs(sources):
 
 @pytest.fixture(scope="module")
 def mixed():
-    """Partial copiers, twins among them and among the others, and more near mirrors than a source has partners."""
+    """Partial copiers, duplicates among them and among the others, and more near mirrors than a source has partners."""
     claims, _, sources = generate("partial-mirrors", claims=8000, objects=200)
     copier, (honest, other, *_) = sources.dropna()["source"].iloc[0], sources[sources["ring"].isna()]["source"]
     return with_clones(with_clones(with_clones(claims, copier, 2), honest, 3), other, 40, lost=0.02)
@@ -148,18 +148,18 @@ def test_every_kernel_can_be_sent_to_a_task(mixed, monkeypatch):
     def sent(thing):
         return pickle.loads(cloudpickle.dumps(thing, protocol=5))
 
-    expected, own_map, own_deliver = fit(mixed), LocalPartitions.map, LocalPartitions.exchange
+    expected, real_map, real_exchange = fit(mixed), LocalPartitions.map, LocalPartitions.exchange
     mirrors = count_mirrors(engine_of(mixed, 1))
-    monkeypatch.setattr(LocalPartitions, "map", lambda parts, kernel: own_map(own_map(parts, sent), sent(kernel)))
-    monkeypatch.setattr(LocalPartitions, "exchange", lambda parts, to, kernel: own_deliver(parts, to, sent(kernel)))
+    monkeypatch.setattr(LocalPartitions, "map", lambda parts, kernel: real_map(real_map(parts, sent), sent(kernel)))
+    monkeypatch.setattr(LocalPartitions, "exchange", lambda parts, to, kernel: real_exchange(parts, to, sent(kernel)))
     assert_same(fit(mixed, partitions=3), expected)
     assert count_mirrors(engine_of(mixed, 3)) == mirrors
 
 
 def test_candidates_grow_with_the_sources_and_not_with_their_square():
     engine = engine_of(generate(sources=400, objects=1, everywhere=60)[0], 1)
-    profiles = engine.source_shards.scatter_add(engine.blocks, profile)
-    [found] = candidates.candidates(engine.blocks, profiles, twins_among(*profiles.rows().collect())).collect()
+    signatures = engine.source_shards.scatter_add(engine.blocks, signature)
+    [found] = candidates.candidates(engine.blocks, signatures, duplicates_among(*signatures.rows().collect())).collect()
     assert 0 < len(found["key"]) < 1.5 * candidates.PARTNERS * 400
 
 
@@ -212,7 +212,9 @@ def test_the_mirrors_of_flights_are_found_and_outvoted(data):
     assert evaluate(fit(claims, single_truth=True), gold).f1 >= 0.93
 
 
-@pytest.mark.parametrize("name", ["books", "movies", "news-events", "football", "pico-participants", "heritages"])
+@pytest.mark.parametrize(
+    "name", ["books", "movies", "news-events", "football", "pico-participants", "heritages"]
+)
 def test_real_sets_lose_nothing_to_detection_or_to_clones(data, name):
     claims, gold = real(data, name)
     f1 = evaluate(fit(claims), gold).f1

@@ -25,34 +25,34 @@ PARTNERS = 32
 MIN_HITS = 3
 
 
-def candidates(blocks: Partitions[Block], profiles: ShardedTable, twins: Groups) -> Partitions[Columns]:
-    """Each source's likeliest partners, and the leader of any twins with itself.
+def candidates(blocks: Partitions[Block], signatures: ShardedTable, duplicates: Groups) -> Partitions[Columns]:
+    """Each source's likeliest partners, and the representative of any duplicates with itself.
 
     A row has the `key` of a pair, the lower id first, and the `objects` of each of the two. It may occur twice.
     """
     count = blocks.count
 
     def hit(block: Block, sources: Columns) -> Messages:
-        hits = _hits(block, sources, twins)
-        return _post(hits, np.add(*unpack(hits["key"])), count)
+        neighbour_count = _hits(block, sources, duplicates)
+        return _post(neighbour_count, np.add(*unpack(neighbour_count["key"])), count)
 
     def add_up(_: None, inbox: Messages) -> Messages:
         pairs = _often_hit(concat(inbox.values()))
         both_ways = concat(pairs | {"source": end} for end in unpack(pairs["key"]))
         return _post(both_ways, both_ways["source"], count)
 
-    by_source = profiles.gather(blocks, hit, reads=["objects", "company"]).exchange(None, add_up)
+    by_source = signatures.gather(blocks, hit, reads=["objects", "sort_key"]).exchange(None, add_up)
     return by_source.exchange(None, lambda _, inbox: _closest(concat(inbox.values())))
 
 
-def neighbours(group: Array, company: Array, reach: int) -> tuple[Array, Array]:
-    """Line up each group's rows by company, and pair each with the next `reach`. A small group gives all its pairs.
+def neighbours(group: Array, sort_key: Array, reach: int) -> tuple[Array, Array]:
+    """Line up each group's rows by sort_key, and pair each with the next `reach`. A small group gives all its pairs.
 
-    In a larger one, rows with equal company are left out, as only their ids could order them.
+    In a larger one, rows with equal sort_key are left out, as only their ids could order them.
     """
-    order = np.lexsort((*company.T[::-1], group))
+    order = np.lexsort((*sort_key.T[::-1], group))
     tied = np.zeros(len(order) + 1, dtype=bool)
-    tied[1:-1] = (np.diff(group[order]) == 0) & (np.diff(company[order], axis=0) == 0).all(axis=1)
+    tied[1:-1] = (np.diff(group[order]) == 0) & (np.diff(sort_key[order], axis=0) == 0).all(axis=1)
     crowded = np.bincount(group)[group[order]] > reach + 1
     order = order[~(crowded & (tied[:-1] | tied[1:]))]
     following = np.arange(1, len(order) + 1)
@@ -60,34 +60,34 @@ def neighbours(group: Array, company: Array, reach: int) -> tuple[Array, Array]:
     return np.repeat(order, later), order[concat_ranges(following, later)]
 
 
-def _hits(block: Block, sources: Columns, twins: Groups) -> Columns:
+def _hits(block: Block, sources: Columns, duplicates: Groups) -> Columns:
     """How often two sources are neighbours among an answer's members."""
     ids = block.source_ids
-    leads = twins.leader_of(ids) == ids
+    leads = duplicates.representative_of(ids) == ids
     eligible = (leads & (sources["objects"] >= MIN_HITS))[block.source]
     source = block.source[eligible]
-    one, other = (source[rows] for rows in neighbours(block.answer[eligible], sources["company"][source], PARTNERS))
-    keys, hits = np.unique(pack(np.minimum(one, other), np.maximum(one, other)), return_counts=True)
-    twinned = np.flatnonzero(leads & (index_in(twins.members, ids) >= 0))
-    ends = np.column_stack(unpack(np.append(keys, pack(twinned, twinned))))
+    one, other = (source[rows] for rows in neighbours(block.answer[eligible], sources["sort_key"][source], PARTNERS))
+    keys, neighbour_count = np.unique(pack(np.minimum(one, other), np.maximum(one, other)), return_counts=True)
+    duplicated = np.flatnonzero(leads & (index_in(duplicates.members, ids) >= 0))
+    ends = np.column_stack(unpack(np.append(keys, pack(duplicated, duplicated))))
     return {
         "key": pack(*ids[ends].T),
-        "hits": np.append(hits, np.full(len(twinned), np.inf)).astype(np.float32),
+        "neighbour_count": np.append(neighbour_count, np.full(len(duplicated), np.inf)).astype(np.float32),
         "objects": sources["objects"].astype(np.int32)[ends],
     }
 
 
-def _often_hit(letters: Columns) -> Columns:
-    keys, pair = factorize(letters["key"])
-    hits, example = sum_by(pair, letters["hits"], len(keys)), np.empty(len(keys), dtype=np.int64)
+def _often_hit(rows: Columns) -> Columns:
+    keys, pair = factorize(rows["key"])
+    neighbour_count, example = sum_by(pair, rows["neighbour_count"], len(keys)), np.empty(len(keys), dtype=np.int64)
     example[pair] = np.arange(len(pair))
-    often = hits >= MIN_HITS
-    return take(letters, example[often]) | {"hits": hits[often]}
+    often = neighbour_count >= MIN_HITS
+    return take(rows, example[often]) | {"neighbour_count": neighbour_count[often]}
 
 
 def _closest(pairs: Columns) -> Columns:
     """Rank each source's partners by the cosine of the two's answers. Those tied for the last place all stay."""
-    closeness = pairs["hits"] ** 2 / pairs["objects"].prod(axis=1, dtype=float)
+    closeness = pairs["neighbour_count"] ** 2 / pairs["objects"].prod(axis=1, dtype=float)
     ranks = pack(pairs["source"], factorize(-closeness)[1])
     in_order = np.sort(ranks)
     ahead = np.searchsorted(in_order, ranks) - np.searchsorted(in_order, pairs["source"] << 32)

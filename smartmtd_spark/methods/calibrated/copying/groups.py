@@ -13,10 +13,10 @@ from smartmtd_spark.engines.blocks.block import Block
 
 @dataclass(frozen=True)
 class Groups:
-    """Each group goes by the id of one member, its leader. A source that is not listed leads a group of one."""
+    """Each group goes by the id of one member, its representative. A source that is not listed leads a group of one."""
 
     members: Array  # sorted ids
-    leaders: Array  # per member
+    representatives: Array  # per member
 
     @classmethod
     def labelled(cls, ids: Array, labels: Array) -> Groups:
@@ -39,30 +39,30 @@ class Groups:
 
     def joined(self, first: Array, second: Array) -> Groups:
         """These groups, merged wherever a pair connects two."""
-        return self.linked(np.concatenate([self.members, first]), np.concatenate([self.leaders, second]))
+        return self.linked(np.concatenate([self.members, first]), np.concatenate([self.representatives, second]))
 
-    def only(self, leaders: Array) -> Groups:
-        """The groups with these leaders."""
-        kept = np.isin(self.leaders, leaders)
-        return Groups(self.members[kept], self.leaders[kept])
+    def only(self, representatives: Array) -> Groups:
+        """The groups with these representatives."""
+        kept = np.isin(self.representatives, representatives)
+        return Groups(self.members[kept], self.representatives[kept])
 
-    def leader_of(self, ids: Array) -> Array:
+    def representative_of(self, ids: Array) -> Array:
         """The group of each source."""
         places = index_in(self.members, ids)
-        return np.where(places >= 0, np.append(self.leaders, 0)[places], ids)
+        return np.where(places >= 0, np.append(self.representatives, 0)[places], ids)
 
-    def size_of(self, leaders: Array) -> Array:
+    def size_of(self, representatives: Array) -> Array:
         """How many members each of these groups has."""
-        listed, sizes = np.unique(self.leaders, return_counts=True)
-        return np.append(sizes, 1)[index_in(listed, leaders)]
+        listed, sizes = np.unique(self.representatives, return_counts=True)
+        return np.append(sizes, 1)[index_in(listed, representatives)]
 
-    def spread(self, leaders: Array) -> tuple[Array, Array]:
-        """Every member of these groups: its group's place in `leaders`, and its id."""
-        order, sizes = np.argsort(self.leaders), self.size_of(leaders)
-        places = np.repeat(np.arange(len(leaders)), sizes)
-        ids, several = leaders[places], sizes > 1
+    def spread(self, representatives: Array) -> tuple[Array, Array]:
+        """Every member of these groups: its group's place in `representatives`, and its id."""
+        order, sizes = np.argsort(self.representatives), self.size_of(representatives)
+        places = np.repeat(np.arange(len(representatives)), sizes)
+        ids, several = representatives[places], sizes > 1
         ids[several[places]] = self.members[order][
-            concat_ranges(np.searchsorted(self.leaders[order], leaders[several]), sizes[several])
+            concat_ranges(np.searchsorted(self.representatives[order], representatives[several]), sizes[several])
         ]
         return places, ids
 
@@ -70,7 +70,7 @@ class Groups:
         """Number the statements so that a group's in one place, such as their object or answer, share a number."""
         if not len(self.members):
             return np.arange(len(block.source))
-        return factorize(pack(place, self.leader_of(block.source_ids)[block.source]))[1]
+        return factorize(pack(place, self.representative_of(block.source_ids)[block.source]))[1]
 
     def together(self, block: Block, place: Array) -> Array:
         """For each statement, how many of its group's are in the same place."""

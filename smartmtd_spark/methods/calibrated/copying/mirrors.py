@@ -36,9 +36,9 @@ def alike(pairs: Columns, objects: int) -> Array:
 
 
 def find_mirrors(
-    blocks: Partitions[Block], pairs: ShardedTable, twins: Groups, objects: int, also_alike: Likeness | None = None
+    blocks: Partitions[Block], pairs: ShardedTable, duplicates: Groups, objects: int, also_alike: Likeness | None = None
 ) -> Groups:
-    """Try groups of twins, of sources that are alike, and of close ones, and keep those that act as mirrors do.
+    """Try groups of duplicates, of sources that are alike, and of close ones, and keep those that act as mirrors do.
 
     The tighter groups are tried by themselves, lest accurate sources that resemble them hide them.
     """
@@ -49,41 +49,44 @@ def find_mirrors(
         return {"key": keys[linked], "alike": (alike(measured, objects) | also)[linked]}
 
     found = collected(pairs.table({"key": "long", "alike": "boolean"}, links))
-    proposals = [twins, *(twins.joined(*unpack(keys)) for keys in (found["key"][found["alike"]], found["key"]))]
+    proposals = [
+        duplicates,
+        *(duplicates.joined(*unpack(keys)) for keys in (found["key"][found["alike"]], found["key"])),
+    ]
     if not len(proposals[-1].members):
-        return twins
-    by_block = blocks.map(lambda block: [_conduct(block, groups) for groups in proposals]).collect()
-    exact, near, loose = map(_add_up, zip(*by_block, strict=True))
-    mirrors = twins.only(exact["leader"][_stands_together(exact)])
+        return duplicates
+    by_block = blocks.map(lambda block: [_vote_statistics(block, groups) for groups in proposals]).collect()
+    exact, near, loose = map(_sum_by_group, zip(*by_block, strict=True))
+    mirrors = duplicates.only(exact["representative"][_is_outvoted_together(exact)])
     for groups in (
-        proposals[1].only(near["leader"][_stands_together(near) & ~_is_borne_out(near)]),
-        proposals[2].only(loose["leader"][_stands_together(loose) & _follows_a_feed(loose)]),
+        proposals[1].only(near["representative"][_is_outvoted_together(near) & ~_is_corroborated(near)]),
+        proposals[2].only(loose["representative"][_is_outvoted_together(loose) & _follows_a_feed(loose)]),
     ):
-        mirrors = mirrors.joined(groups.members, groups.leaders)
+        mirrors = mirrors.joined(groups.members, groups.representatives)
     return mirrors
 
 
-def _stands_together(groups: Columns) -> Array:
+def _is_outvoted_together(groups: Columns) -> Array:
     """Independent sources that agree because they are right are seldom outvoted together, and often stray."""
-    return (groups["echoes"] >= MIN_ECHOES) & (groups["loyal"] >= MIN_LOYALTY * groups["strays"])
+    return (groups["echoes"] >= MIN_ECHOES) & (groups["outvoted_together"] >= MIN_LOYALTY * groups["deviations"])
 
 
-def _is_borne_out(groups: Columns) -> Array:
+def _is_corroborated(groups: Columns) -> Array:
     """Whether the other sources agree with a group clearly more than with each other, as they do with accurate ones."""
-    return groups["backing"] > MIN_BACKING * np.sqrt(groups["backing_squared"]) + TIE
+    return groups["corroboration"] > MIN_BACKING * np.sqrt(groups["corroboration_squared"]) + TIE
 
 
 def _follows_a_feed(groups: Columns) -> Array:
     """Whether a group outnumbers the others, and its members stray mostly where it is outvoted, and to the winner.
 
-    A copier's own answers correct its feed, whereas an accurate source strays by mistake, and anywhere.
+    A copier's own answers correct its feed, whereas an accurate source deviations by mistake, and anywhere.
     """
-    defection = ratio(groups["defectors"], groups["outvoted"])
-    straying = ratio(groups["other_strays"], groups["statements"] - groups["outvoted"])
+    defection = ratio(groups["deviations_to_winner"], groups["outvoted"])
+    straying = ratio(groups["deviations_elsewhere"], groups["statements"] - groups["outvoted"])
     return (groups["lead"] > 0) & (defection > MIN_DEFECTION * straying)
 
 
-def _conduct(block: Block, groups: Groups) -> Columns:
+def _vote_statistics(block: Block, groups: Groups) -> Columns:
     """Count how each group's statements fare in a vote in which it has one say: the answer of most of its members.
 
     That answer is outvoted if another has more votes, or if none of two or more other votes is for it.
@@ -93,30 +96,34 @@ def _conduct(block: Block, groups: Groups) -> Columns:
     in_line = 2 * together > present
     votes, turnout = (np.rint(total(in_line / together)) for total in (block.per_answer, block.per_object))
     own, most = votes[block.answer], max_by(block.answer_object, votes, len(turnout))[obj]
-    loyal = in_line & (together > 1) & ((own < most) | ((own == 1) & (turnout[obj] > 2)))
-    outvoted = np.bincount(party, loyal)[party] > 0
+    outvoted_together = in_line & (together > 1) & ((own < most) | ((own == 1) & (turnout[obj] > 2)))
+    outvoted = np.bincount(party, outvoted_together)[party] > 0
     others = np.maximum(turnout[obj] - 1, 2)
     among_others = sum_by(block.answer_object, votes * (votes - 1), len(turnout))[obj] - 2 * (own - 1)
-    backing = (in_line & (turnout[obj] > 2)) * (own - 1 - among_others / (others - 1)) / np.sqrt(others) / together
+    corroboration = (
+        (in_line & (turnout[obj] > 2)) * (own - 1 - among_others / (others - 1)) / np.sqrt(others) / together
+    )
     by_statement = {
         "statements": np.ones(len(obj)),
-        "backing": backing,
-        "backing_squared": backing**2 * together,
+        "corroboration": corroboration,
+        "corroboration_squared": corroboration**2 * together,
         "lead": np.sign(2 * present - block.coverage[obj]),
         "outvoted": outvoted,
-        "loyal": loyal,
-        "echoes": loyal * (together - 1) / 2,  # pairs of loyal statements
-        "strays": ~in_line,
-        "defectors": ~in_line & outvoted & (own == most),
-        "other_strays": ~in_line & ~outvoted,
-        "leader": groups.leader_of(block.source_ids)[block.source],
+        "outvoted_together": outvoted_together,
+        "echoes": outvoted_together * (together - 1) / 2,  # pairs of outvoted_together statements
+        "deviations": ~in_line,
+        "deviations_to_winner": ~in_line & outvoted & (own == most),
+        "deviations_elsewhere": ~in_line & ~outvoted,
+        "representative": groups.representative_of(block.source_ids)[block.source],
     }
     listed = (index_in(groups.members, block.source_ids) >= 0)[block.source]
-    return _add_up([{name: column[listed] for name, column in by_statement.items()}])
+    return _sum_by_group([{name: column[listed] for name, column in by_statement.items()}])
 
 
-def _add_up(pieces: Sequence[Columns]) -> Columns:
-    """One row for each leader."""
+def _sum_by_group(pieces: Sequence[Columns]) -> Columns:
+    """One row for each representative."""
     rows = concat(pieces)
-    leaders, group = factorize(rows.pop("leader"))
-    return {name: sum_by(group, column, len(leaders)) for name, column in rows.items()} | {"leader": leaders}
+    representatives, group = factorize(rows.pop("representative"))
+    return {name: sum_by(group, column, len(representatives)) for name, column in rows.items()} | {
+        "representative": representatives
+    }

@@ -20,10 +20,12 @@ def table(copying: Copying, engine: Engine) -> pd.DataFrame:
     sources = sources.sort_values("source", ignore_index=True)
     first, second = np.sort([pd.Index(sources["source_id"]).get_indexer(end) for end in ends], axis=0)
     groups = Groups.linked(first, second)
-    rank = np.argsort(np.argsort(-np.bincount(groups.leaders), kind="stable")) + 1
+    rank = np.argsort(np.argsort(-np.bincount(groups.representatives), kind="stable")) + 1
 
     names = sources["source"].to_numpy()
-    rows = pd.DataFrame({"source": names[first], "other": names[second], "group": rank[groups.leader_of(first)]})
+    rows = pd.DataFrame(
+        {"source": names[first], "other": names[second], "group": rank[groups.representative_of(first)]}
+    )
     for name, kind in MEASURES.items():
         measure = pd.Series(copying.pairs[name])
         rows[name] = measure.astype("Int64" if measure.hasnans else np.int64) if kind == "long" else measure
@@ -48,5 +50,5 @@ def among(saved: Table, engine: Engine) -> Copying:
     both = (own[ends] >= 0).all(axis=0)
     pairs = {name: rows[name].to_numpy(float, na_value=np.nan)[both] for name in MEASURES}
     first, second = own[ends[:, both]]
-    mirrors = Groups.labelled(own[members], saved_mirrors.leader_of(members))
+    mirrors = Groups.labelled(own[members], saved_mirrors.representative_of(members))
     return Copying(mirrors, pairs | {"first": first, "second": second})

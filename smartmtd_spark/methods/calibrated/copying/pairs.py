@@ -43,7 +43,9 @@ class Copying:
     @property
     def mirrored(self) -> Array:
         """Whether each pair is within a group of mirrors."""
-        return self.mirrors.leader_of(self.pairs["first"]) == self.mirrors.leader_of(self.pairs["second"])
+        return self.mirrors.representative_of(self.pairs["first"]) == self.mirrors.representative_of(
+            self.pairs["second"]
+        )
 
     def weights(self, block: Block) -> Array:
         """Mirrors share one vote. A share is then divided by 1 + the strengths with others who gave the same answer.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from smartmtd_spark.base.arrays import TIE, Array, Columns, factorize, pack, ratio, sum_by, unpack
+from smartmtd_spark.methods.calibrated.copying.cooccurrences import Cooccurrences
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
-from smartmtd_spark.methods.calibrated.copying.meetings import Cooccurrences
 from smartmtd_spark.methods.calibrated.kernels import Votes
 
 MIN_AGREEMENT = 0.15
@@ -30,9 +30,9 @@ def suspect(pairs: Columns, objects: int) -> Array:
     return agreement > np.where(gathered, MIN_AGREEMENT, PLAIN_AGREEMENT) + TIE
 
 
-def vote(met: Cooccurrences, strength: Array, twins: Groups, mirrors: Groups, single_truth: bool) -> Votes:
-    """The weights of `Copying.weights`, from the strengths of pairs in which a leader stands for its twins."""
-    share, voice, same = mirrors.shares(met.block), twins.group_codes(met.block, met.block.answer), met.same
+def vote(met: Cooccurrences, strength: Array, duplicates: Groups, mirrors: Groups, single_truth: bool) -> Votes:
+    """The weights of `Copying.weights`, from the strengths of pairs in which a representative stands for its duplicates."""
+    share, voice, same = mirrors.shares(met.block), duplicates.group_codes(met.block, met.block.answer), met.same
     left, right, strength = met.left[same], met.right[same], strength[met.pair[same]]
     heard = sum_by(voice, share, len(voice))[voice]
     within = left == right
@@ -46,7 +46,7 @@ def count_errors(met: Cooccurrences, votes: Votes) -> Columns:
     block, wrong = met.block, _wrongness(votes)
     support = block.over_claimers(votes.weight)
     own = np.minimum(support, 1)  # one whole vote, however many copiers it is split among
-    appeal = (support - own) / np.maximum(votes.total - own, TIE**0.5)
+    repeat_chance = (support - own) / np.maximum(votes.total - own, TIE**0.5)
     errors = block.over_claims(wrong)
     usual = block.per_object(errors * votes.weight) / block.per_object(votes.weight)
 
@@ -55,25 +55,25 @@ def count_errors(met: Cooccurrences, votes: Votes) -> Columns:
     return {
         "shared_errors": met.per_pair((block.incidence[left].multiply(block.incidence[right]) @ wrong)[place]),
         "errors": met.per_side(errors),
-        "repeated_errors": met.per_side(block.over_claims(wrong * appeal)),
+        "repeated_errors": met.per_side(block.over_claims(wrong * repeat_chance)),
         "usual_errors": met.per_pair(usual[block.object][met.left]),
     }
 
 
-def judge(pairs: Columns, least_poorness: float) -> Columns:
+def judge(pairs: Columns, min_relative_error_rate: float) -> Columns:
     """Strength is the share of a pair's shared errors that chance does not explain, or 0 if it is not flagged.
 
     Sources that err no more than the others do no harm by agreeing, and their "errors" are often the vote's own.
     """
     shared, errors = pairs["shared_errors"], pairs["errors"].mean(axis=1)
-    poorness = (pairs["errors"] + 1) / (pairs["usual_errors"][:, None] + 1)
-    expected = np.minimum(pairs["repeated_errors"] * poorness[:, ::-1], pairs["errors"]).mean(axis=1)
+    relative_error_rate = (pairs["errors"] + 1) / (pairs["usual_errors"][:, None] + 1)
+    expected = np.minimum(pairs["repeated_errors"] * relative_error_rate[:, ::-1], pairs["errors"]).mean(axis=1)
     evidence = (shared - expected) / np.sqrt(expected * np.maximum(1 - ratio(expected, errors), 0) + 1)
     flagged = (
         (shared - expected > MIN_EXCESS * (errors - expected + 1))
         & (evidence > MIN_EVIDENCE)
         & (shared > MIN_ERROR_RATE * pairs["common_objects"] + TIE)
-        & (poorness.mean(axis=1) > least_poorness + TIE)
+        & (relative_error_rate.mean(axis=1) > min_relative_error_rate + TIE)
     )
     return {"strength": flagged * ratio(shared - expected, shared), "evidence": evidence, "expected_errors": expected}
 

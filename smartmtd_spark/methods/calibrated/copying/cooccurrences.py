@@ -27,7 +27,7 @@ from smartmtd_spark.methods.calibrated.copying.groups import Groups
 
 @dataclass(frozen=True)
 class Cooccurrences:
-    """A block with its meetings: the two statements of a pair about one object."""
+    """A block with its cooccurrences: the two statements of a pair about one object."""
 
     block: Block
     pairs: Columns  # key and objects, of the pairs that meet here
@@ -59,16 +59,16 @@ class Cooccurrences:
         return self.block.answer[self.left] == self.block.answer[self.right]
 
     def per_pair(self, by_meeting: Array) -> Array:
-        """Sum over each pair's meetings."""
+        """Sum over each pair's cooccurrences."""
         return sum_by(self.pair, by_meeting, len(self.pairs["key"]))
 
     def per_side(self, by_statement: Array) -> Array:
-        """Sum over each pair's meetings: a column for its first source, and one for its second."""
+        """Sum over each pair's cooccurrences: a column for its first source, and one for its second."""
         return np.column_stack([self.per_pair(by_statement[side]) for side in (self.left, self.right)])
 
-    def agreement(self, twins: Groups) -> Columns:
+    def agreement(self, duplicates: Groups) -> Columns:
         """Common objects, same answers, and the same answers that each would have with any one of the others there."""
-        block, share = self.block, twins.shares(self.block)
+        block, share = self.block, duplicates.shares(self.block)
         backers, voters = (np.rint(total(share)) - 1 for total in (block.per_answer, block.per_object))
         common = np.bincount(self.pair, minlength=len(self.pairs["key"]))
         return {
@@ -79,7 +79,7 @@ class Cooccurrences:
         }
 
 
-def meet(blocks: Partitions[Block], pairs: Partitions[Columns]) -> Partitions[Cooccurrences]:
+def find_cooccurrences(blocks: Partitions[Block], pairs: Partitions[Columns]) -> Partitions[Cooccurrences]:
     """Show every block all the pairs."""
     count = blocks.count
 

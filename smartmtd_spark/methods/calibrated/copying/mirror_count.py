@@ -8,9 +8,9 @@ from smartmtd_spark.base.arrays import Array, Columns, concat, pack, sum_by, tak
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated.copying.candidates import neighbours
-from smartmtd_spark.methods.calibrated.copying.meetings import Cooccurrences
+from smartmtd_spark.methods.calibrated.copying.cooccurrences import Cooccurrences
+from smartmtd_spark.methods.calibrated.copying.duplicates import duplicates_among, signature
 from smartmtd_spark.methods.calibrated.copying.mirrors import MAX_DIFFERENCE, alike
-from smartmtd_spark.methods.calibrated.copying.twins import profile, twins_among
 
 MIN_OBJECTS = 30
 MAX_SOURCES = 20_000
@@ -22,24 +22,24 @@ NEIGHBOURS = 4
 def count_mirrors(engine: Engine) -> int:
     """How many of the larger sources have nearly the same claims as another. It takes two passes over the blocks.
 
-    Each is compared with a few sources of similar profile, so a mirror that is not exact can be missed in a crowd.
+    Each is compared with a few sources of similar signature, so a mirror that is not exact can be missed in a crowd.
     """
     least = max(MIN_OBJECTS, (engine.sizes.claims + engine.sizes.answers) / MAX_SOURCES)
-    profiles = engine.source_shards.scatter_add(engine.blocks, profile).rows()
-    sources = concat(profiles.map(lambda rows: take(rows, np.flatnonzero(rows["objects"] >= least))).collect())
-    twins = twins_among(sources)
-    pairs = _similar(take(sources, np.flatnonzero(twins.leader_of(sources["key"]) == sources["key"])))
+    signatures = engine.source_shards.scatter_add(engine.blocks, signature).rows()
+    sources = concat(signatures.map(lambda rows: take(rows, np.flatnonzero(rows["objects"] >= least))).collect())
+    duplicates = duplicates_among(sources)
+    pairs = _similar(take(sources, np.flatnonzero(duplicates.representative_of(sources["key"]) == sources["key"])))
     if not len(pairs["key"]):
-        return len(twins.members)
+        return len(duplicates.members)
 
     common, same = np.sum(engine.blocks.map(lambda block: _agreement(block, pairs)).collect(), axis=0)
     measured = {"covered_objects": pairs["objects"].sum(axis=1) - common, "same_answers": same}
-    return len(twins.joined(*unpack(pairs["key"][alike(measured, engine.sizes.objects)])).members)
+    return len(duplicates.joined(*unpack(pairs["key"][alike(measured, engine.sizes.objects)])).members)
 
 
 def _similar(sources: Columns) -> Columns:
-    """Pairs that are close in company, and close enough in size to be alike."""
-    ends = np.column_stack(neighbours(np.zeros_like(sources["key"]), sources["company"], NEIGHBOURS))
+    """Pairs that are close in sort_key, and close enough in size to be alike."""
+    ends = np.column_stack(neighbours(np.zeros_like(sources["key"]), sources["sort_key"], NEIGHBOURS))
     objects = sources["objects"][ends]
     close = objects.min(axis=1) >= (1 - MAX_DIFFERENCE) * objects.max(axis=1)
     return {"key": pack(*sources["key"][ends[close]].T), "objects": objects[close], "row": np.arange(close.sum())}
