@@ -17,7 +17,7 @@ from common import REAL_SETS, real, show
 from scipy.stats import spearmanr
 
 from smartmtd_spark import CalibratedSmartMTD, SmartMTD, evaluate, generate
-from smartmtd_spark.methods.calibrated import kernels, solvers
+from smartmtd_spark.methods.calibrated import constants, kernels, solvers
 from smartmtd_spark.methods.calibrated.copying import search, shared_errors
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.decision import Choice
@@ -55,9 +55,9 @@ SHAPES: dict[str, dict[str, Any]] = {
 REMOVED = {
     "nothing": nullcontext(),
     "copy detection": patch.object(solvers, "search", lambda *_: Copying.none()),
-    "mirrors": patch.object(search, "find_mirrors", lambda blocks, pairs, duplicates, objects: duplicates.only([])),
-    "the shared-error test": patch.object(shared_errors, "MIN_EVIDENCE", np.inf),
-    "counting suspects once": patch.object(shared_errors, "suspect", lambda pairs, _: 0 * pairs["common_objects"]),
+    "mirrors": patch.object(search, "find_mirrors", lambda blocks, pairs, duplicates, *_: duplicates.only([])),
+    "the shared-error test": patch.object(constants, "MIN_SHARED_ERROR_EVIDENCE", np.inf),
+    "counting suspects once": patch.object(shared_errors, "are_suspects", lambda pairs, _: 0 * pairs["common_objects"]),
     "each source's own rates": patch.object(kernels, "PSEUDO_COUNTS", 1e12),
     "shrinking to the pooled rates": patch.object(kernels, "PSEUDO_COUNTS", 1e-3),
     "the rounds of EM": patch.object(kernels, "ANCHOR", 1),

@@ -92,7 +92,7 @@ def _middle_range(grid: pd.DataFrame, column: str) -> tuple[float, float]:
 
 
 def copier_groups(result: ResultData) -> Rows | None:
-    """The largest groups, or None if the method names no copiers. The table is bounded by the search's MAX_PAIRS."""
+    """The largest groups, or None if the method names no copiers. The table is bounded by MAX_COLLECTED_PAIRS."""
     if schema.COPYING not in result:
         return None
     pairs = result[schema.COPYING]

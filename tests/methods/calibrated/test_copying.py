@@ -22,7 +22,8 @@ from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.engines.blocks.partitions import LocalPartitions
 from smartmtd_spark.engines.driver import DriverEngine
 from smartmtd_spark.errors import TooLargeError
-from smartmtd_spark.methods.calibrated.copying import candidates, pairs
+from smartmtd_spark.methods.calibrated import constants
+from smartmtd_spark.methods.calibrated.copying import candidates
 from smartmtd_spark.methods.calibrated.copying.duplicates import duplicates_among, signature
 from smartmtd_spark.methods.calibrated.copying.mirror_count import count_mirrors
 
@@ -45,9 +46,10 @@ def real(data, name):
 
 def with_clones(claims, source, clones=10, lost=0.0):
     """Each clone lacks its own share `lost` of the source's objects."""
-    own, random = claims[claims["source"] == source], np.random.default_rng(0)
-    objects = own["object"].unique()
-    kept = (own[own["object"].isin(objects[random.random(len(objects)) >= lost])] for _ in range(clones))
+    original = claims[claims["source"] == source]
+    random = np.random.default_rng(0)
+    objects = original["object"].unique()
+    kept = (original[original["object"].isin(objects[random.random(len(objects)) >= lost])] for _ in range(clones))
     return pd.concat([claims, *(copy.assign(source=f"{source}#{n}") for n, copy in enumerate(kept))], ignore_index=True)
 
 
@@ -145,13 +147,13 @@ def test_order_partitions_and_names_change_nothing(mixed, partitions):
 
 
 def test_every_kernel_can_be_sent_to_a_task(mixed, monkeypatch):
-    def sent(thing):
+    def pickled(thing):
         return pickle.loads(cloudpickle.dumps(thing, protocol=5))
 
     expected, real_map, real_exchange = fit(mixed), LocalPartitions.map, LocalPartitions.exchange
     mirrors = count_mirrors(engine_of(mixed, 1))
-    monkeypatch.setattr(LocalPartitions, "map", lambda parts, kernel: real_map(real_map(parts, sent), sent(kernel)))
-    monkeypatch.setattr(LocalPartitions, "exchange", lambda parts, to, kernel: real_exchange(parts, to, sent(kernel)))
+    monkeypatch.setattr(LocalPartitions, "map", lambda self, kernel: real_map(real_map(self, pickled), pickled(kernel)))
+    monkeypatch.setattr(LocalPartitions, "exchange", lambda self, to, kernel: real_exchange(self, to, pickled(kernel)))
     assert_same(fit(mixed, partitions=3), expected)
     assert count_mirrors(engine_of(mixed, 3)) == mirrors
 
@@ -160,11 +162,11 @@ def test_candidates_grow_with_the_sources_and_not_with_their_square():
     engine = engine_of(generate(sources=400, objects=1, everywhere=60)[0], 1)
     signatures = engine.source_shards.scatter_add(engine.blocks, signature)
     [found] = candidates.candidates(engine.blocks, signatures, duplicates_among(*signatures.rows().collect())).collect()
-    assert 0 < len(found["key"]) < 1.5 * candidates.PARTNERS * 400
+    assert 0 < len(found["key"]) < 1.5 * constants.MAX_PARTNERS * 400
 
 
 def test_too_many_pairs_for_the_driver_are_refused(monkeypatch):
-    monkeypatch.setattr(pairs, "MAX_PAIRS", 50)
+    monkeypatch.setattr(constants, "MAX_COLLECTED_PAIRS", 50)
     with pytest.raises(TooLargeError, match="More than 50 pairs of sources look like copies"):
         fit(with_clones(read_claims(FILMS), "fan-wiki"))
 
@@ -212,15 +214,17 @@ def test_the_mirrors_of_flights_are_found_and_outvoted(data):
     assert evaluate(fit(claims, single_truth=True), gold).f1 >= 0.93
 
 
-@pytest.mark.parametrize(
-    "name", ["books", "movies", "news-events", "football", "pico-participants", "heritages"]
-)
+@pytest.mark.parametrize("name", ["books", "movies", "news-events", "football", "pico-participants", "heritages"])
 def test_real_sets_lose_nothing_to_detection_or_to_clones(data, name):
     claims, gold = real(data, name)
     f1 = evaluate(fit(claims), gold).f1
     assert f1 >= evaluate(fit(claims, detect_copying=False), gold).f1 - 0.005
-    said_by = claims.groupby("source")[["object", "value"]].apply(lambda own: frozenset(own.itertuples(index=False)))
-    widest = said_by.drop_duplicates(keep=False).map(len).idxmax()  # clones would take a chance twin's vote with them
+    claims_of = claims.groupby("source")[["object", "value"]].apply(
+        lambda group: frozenset(group.itertuples(index=False))
+    )
+    widest = (
+        claims_of.drop_duplicates(keep=False).map(len).idxmax()
+    )  # clones would take a chance duplicate's vote with them
     assert evaluate(fit(with_clones(claims, widest)), gold).f1 == pytest.approx(f1, abs=0.01)
 
 

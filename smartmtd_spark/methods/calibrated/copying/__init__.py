@@ -1,1 +1,1 @@
-"""Finding sources that copy, and discounting their votes. `search` tells the story in order."""
+"""Finding sources that copy, and discounting their votes. Begin with `search.py`, which lists the steps."""

@@ -1,4 +1,8 @@
-"""Where chosen pairs of sources meet, and how far they agree there."""
+"""Measuring how far the candidate pairs of sources agree.
+
+A co-occurrence is an object that both sources of a pair cover. Every block lists its own by a join of the pairs with
+its statements, and each measure of a pair is a sum over them.
+"""
 
 from __future__ import annotations
 
@@ -27,17 +31,17 @@ from smartmtd_spark.methods.calibrated.copying.groups import Groups
 
 @dataclass(frozen=True)
 class Cooccurrences:
-    """A block with its cooccurrences: the two statements of a pair about one object."""
+    """A block, and the two statements of each candidate pair about each object that both sources cover."""
 
     block: Block
-    pairs: Columns  # key and objects, of the pairs that meet here
-    pair: Array  # per meeting
-    left: Array  # per meeting: the statement of the pair's first source
+    pairs: Columns  # key and objects, of the pairs that co-occur in this block
+    pair: Array  # per co-occurrence
+    left: Array  # per co-occurrence: the statement of the pair's first source
     right: Array
 
     @classmethod
     def of(cls, block: Block, pairs: Columns) -> Cooccurrences:
-        """Go through the statements of each pair's smaller source, and look for the other's."""
+        """Go through the statements of each pair's smaller source, and look up the larger one's on the same object."""
         ends = np.array([index_in(block.source_ids, ids) for ids in unpack(pairs["key"])])
         present = np.flatnonzero((ends >= 0).all(axis=0))
         first, second = ends[:, present]
@@ -45,42 +49,44 @@ class Cooccurrences:
         swapped = sizes[first] > sizes[second]
         smaller, larger = np.where(swapped, second, first), np.where(swapped, first, second)
 
-        by_source, pair = np.argsort(block.source, kind="stable"), np.repeat(np.arange(len(present)), sizes[smaller])
-        own = by_source[concat_ranges(offsets_of(sizes)[smaller], sizes[smaller])]
-        found = index_in(pack(block.source, obj)[by_source], pack(larger[pair], obj[own]))
-        pair, own, other = pair[found >= 0], own[found >= 0], by_source[found[found >= 0]]
-        met, place = factorize(pair)
-        left, right = np.where(swapped[pair], [other, own], [own, other]).astype(np.int32)
-        return cls(block, take(pairs, present[met]), place, left, right)
+        by_source = np.argsort(block.source, kind="stable")
+        pair = np.repeat(np.arange(len(present)), sizes[smaller])
+        probe = by_source[concat_ranges(offsets_of(sizes)[smaller], sizes[smaller])]
+        found = index_in(pack(block.source, obj)[by_source], pack(larger[pair], obj[probe]))
+        pair, probe, match = pair[found >= 0], probe[found >= 0], by_source[found[found >= 0]]
+        cooccurring, pair_index = factorize(pair)
+        left, right = np.where(swapped[pair], [match, probe], [probe, match]).astype(np.int32)
+        return cls(block, take(pairs, present[cooccurring]), pair_index, left, right)
 
     @property
-    def same(self) -> Array:
-        """Whether the two gave the same answer at each meeting."""
+    def same_answer(self) -> Array:
+        """Whether the two sources give the same answer, for each co-occurrence."""
         return self.block.answer[self.left] == self.block.answer[self.right]
 
-    def per_pair(self, by_meeting: Array) -> Array:
-        """Sum over each pair's cooccurrences."""
-        return sum_by(self.pair, by_meeting, len(self.pairs["key"]))
+    def per_pair(self, by_cooccurrence: Array) -> Array:
+        """Sum over each pair's co-occurrences."""
+        return sum_by(self.pair, by_cooccurrence, len(self.pairs["key"]))
 
     def per_side(self, by_statement: Array) -> Array:
-        """Sum over each pair's cooccurrences: a column for its first source, and one for its second."""
+        """Sum over each pair's co-occurrences: a column for its first source, and one for its second."""
         return np.column_stack([self.per_pair(by_statement[side]) for side in (self.left, self.right)])
 
     def agreement(self, duplicates: Groups) -> Columns:
-        """Common objects, same answers, and the same answers that each would have with any one of the others there."""
+        """Count each pair's common objects and same answers, and those that a random other source would have shared."""
         block, share = self.block, duplicates.shares(self.block)
-        backers, voters = (np.rint(total(share)) - 1 for total in (block.per_answer, block.per_object))
+        others_agreeing = np.rint(block.per_answer(share))[block.answer] - 1
+        others = np.rint(block.per_object(share))[block.object] - 1
         common = np.bincount(self.pair, minlength=len(self.pairs["key"]))
         return {
             "common_objects": common,
-            "same_answers": self.per_pair(self.same),
-            "usual_agreement": self.per_side(ratio(backers[block.answer], voters[block.object])).mean(axis=1),
-            "objects": self.pairs["objects"] * common[:, None],  # so that the sum over blocks can be undone
+            "same_answers": self.per_pair(self.same_answer),
+            "usual_agreement": self.per_side(ratio(others_agreeing, others)).mean(axis=1),
+            "objects": self.pairs["objects"] * common[:, None],  # `coverage` divides the sum over blocks again
         }
 
 
 def find_cooccurrences(blocks: Partitions[Block], pairs: Partitions[Columns]) -> Partitions[Cooccurrences]:
-    """Show every block all the pairs."""
+    """Broadcast the pairs to every block, and list their co-occurrences there."""
     count = blocks.count
 
     def receive(block: Block, inbox: Messages) -> Cooccurrences:
@@ -91,6 +97,6 @@ def find_cooccurrences(blocks: Partitions[Block], pairs: Partitions[Columns]) ->
 
 
 def coverage(sums: Columns) -> Columns:
-    """From the sums of `Cooccurrences.agreement`: the objects of each source of a pair, and of either."""
+    """Count the objects that each source of a pair covers, and that either does, from the sums of `agreement`."""
     objects = sums["objects"] / sums["common_objects"][:, None]
     return {"objects": objects, "covered_objects": objects.sum(axis=1) - sums["common_objects"]}

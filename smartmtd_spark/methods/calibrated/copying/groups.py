@@ -1,4 +1,4 @@
-"""Disjoint groups of sources."""
+"""Disjoint sets of sources, such as exact duplicates or mirrors, held as two arrays."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from smartmtd_spark.engines.blocks.block import Block
 
 @dataclass(frozen=True)
 class Groups:
-    """Each group goes by the id of one member, its representative. A source that is not listed leads a group of one."""
+    """A group is named by the id of one member, its representative. A source that is not listed is a group of one."""
 
     members: Array  # sorted ids
     representatives: Array  # per member
 
     @classmethod
     def labelled(cls, ids: Array, labels: Array) -> Groups:
-        """Sources with equal labels are a group."""
+        """Group the sources that have equal labels."""
         order = np.argsort(ids)
         members = ids[order].astype(np.int64)
         _, first, group = np.unique(labels[order], return_index=True, return_inverse=True)
@@ -28,7 +28,7 @@ class Groups:
 
     @classmethod
     def linked(cls, first: Array, second: Array) -> Groups:
-        """Sources that a chain of these pairs connects are a group."""
+        """Group the sources into the connected components of these pairs."""
         ids, ends = factorize(np.concatenate([first, second]))
         if not len(ids):
             return cls.labelled(ids, ids)
@@ -38,16 +38,20 @@ class Groups:
         return cls.labelled(ids, connected_components(links, directed=False)[1])
 
     def joined(self, first: Array, second: Array) -> Groups:
-        """These groups, merged wherever a pair connects two."""
+        """Merge these groups wherever one of the pairs connects two."""
         return self.linked(np.concatenate([self.members, first]), np.concatenate([self.representatives, second]))
 
     def only(self, representatives: Array) -> Groups:
-        """The groups with these representatives."""
+        """Keep only the groups with these representatives."""
         kept = np.isin(self.representatives, representatives)
         return Groups(self.members[kept], self.representatives[kept])
 
+    def contains(self, ids: Array) -> Array:
+        """Whether each source is a listed member of some group."""
+        return index_in(self.members, ids) >= 0
+
     def representative_of(self, ids: Array) -> Array:
-        """The group of each source."""
+        """The representative of each source's group."""
         places = index_in(self.members, ids)
         return np.where(places >= 0, np.append(self.representatives, 0)[places], ids)
 
@@ -56,8 +60,8 @@ class Groups:
         listed, sizes = np.unique(self.representatives, return_counts=True)
         return np.append(sizes, 1)[index_in(listed, representatives)]
 
-    def spread(self, representatives: Array) -> tuple[Array, Array]:
-        """Every member of these groups: its group's place in `representatives`, and its id."""
+    def explode(self, representatives: Array) -> tuple[Array, Array]:
+        """List every member of these groups, as its group's index in `representatives` and its own id."""
         order, sizes = np.argsort(self.representatives), self.size_of(representatives)
         places = np.repeat(np.arange(len(representatives)), sizes)
         ids, several = representatives[places], sizes > 1
@@ -66,17 +70,17 @@ class Groups:
         ]
         return places, ids
 
-    def group_codes(self, block: Block, place: Array) -> Array:
-        """Number the statements so that a group's in one place, such as their object or answer, share a number."""
+    def group_codes(self, block: Block, key: Array) -> Array:
+        """Encode each statement's group and `key`, which is its object or its answer, as one number."""
         if not len(self.members):
             return np.arange(len(block.source))
-        return factorize(pack(place, self.representative_of(block.source_ids)[block.source]))[1]
+        return factorize(pack(key, self.representative_of(block.source_ids)[block.source]))[1]
 
-    def together(self, block: Block, place: Array) -> Array:
-        """For each statement, how many of its group's are in the same place."""
-        gathered = self.group_codes(block, place)
-        return np.bincount(gathered)[gathered]
+    def count_in_group(self, block: Block, key: Array) -> Array:
+        """For each statement, count the statements of its group that have the same `key`."""
+        codes = self.group_codes(block, key)
+        return np.bincount(codes)[codes]
 
     def shares(self, block: Block) -> Array:
-        """Each statement's weight, if a group has one vote on an object."""
-        return 1 / self.together(block, block.object)
+        """Each statement's weight, if the members of a group share one vote on each object."""
+        return 1 / self.count_in_group(block, block.object)

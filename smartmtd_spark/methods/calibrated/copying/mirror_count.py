@@ -1,4 +1,7 @@
-"""A quick count of plain mirrors, for methods that do not look for them."""
+"""A quick count of mirrors, so that a method that does not look for them can warn of them.
+
+It finds exact duplicates by fingerprint, and near mirrors by one pass of sorted-neighbourhood blocking on the driver.
+"""
 
 from __future__ import annotations
 
@@ -7,46 +10,43 @@ import numpy as np
 from smartmtd_spark.base.arrays import Array, Columns, concat, pack, sum_by, take, unpack
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.engine import Engine
+from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.copying.candidates import neighbours
 from smartmtd_spark.methods.calibrated.copying.cooccurrences import Cooccurrences
 from smartmtd_spark.methods.calibrated.copying.duplicates import duplicates_among, signature
-from smartmtd_spark.methods.calibrated.copying.mirrors import MAX_DIFFERENCE, alike
-
-MIN_OBJECTS = 30
-MAX_SOURCES = 20_000
-"""Only sources with so many objects that there cannot be more than this come to the driver."""
-
-NEIGHBOURS = 4
+from smartmtd_spark.methods.calibrated.copying.mirrors import are_near_mirrors
 
 
 def count_mirrors(engine: Engine) -> int:
-    """How many of the larger sources have nearly the same claims as another. It takes two passes over the blocks.
+    """Count the larger sources that have nearly the same claims as another. It takes two passes over the blocks.
 
-    Each is compared with a few sources of similar signature, so a mirror that is not exact can be missed in a crowd.
+    Each is compared with a few others only, so an inexact mirror among many similar sources can be missed.
     """
-    least = max(MIN_OBJECTS, (engine.sizes.claims + engine.sizes.answers) / MAX_SOURCES)
+    sizes = engine.sizes
+    min_objects = max(constants.COUNT_MIN_OBJECTS, (sizes.claims + sizes.answers) / constants.COUNT_MAX_SOURCES)
     signatures = engine.source_shards.scatter_add(engine.blocks, signature).rows()
-    sources = concat(signatures.map(lambda rows: take(rows, np.flatnonzero(rows["objects"] >= least))).collect())
+    sources = concat(signatures.map(lambda rows: take(rows, rows["objects"] >= min_objects)).collect())
     duplicates = duplicates_among(sources)
-    pairs = _similar(take(sources, np.flatnonzero(duplicates.representative_of(sources["key"]) == sources["key"])))
+    pairs = _similar_pairs(take(sources, duplicates.representative_of(sources["key"]) == sources["key"]))
     if not len(pairs["key"]):
         return len(duplicates.members)
 
     common, same = np.sum(engine.blocks.map(lambda block: _agreement(block, pairs)).collect(), axis=0)
     measured = {"covered_objects": pairs["objects"].sum(axis=1) - common, "same_answers": same}
-    return len(duplicates.joined(*unpack(pairs["key"][alike(measured, engine.sizes.objects)])).members)
+    return len(duplicates.joined(*unpack(pairs["key"][are_near_mirrors(measured, sizes.objects)])).members)
 
 
-def _similar(sources: Columns) -> Columns:
-    """Pairs that are close in sort_key, and close enough in size to be alike."""
-    ends = np.column_stack(neighbours(np.zeros_like(sources["key"]), sources["sort_key"], NEIGHBOURS))
+def _similar_pairs(sources: Columns) -> Columns:
+    """Pair the sources that are neighbours by sort key, and close enough in size to be mirrors."""
+    one_group = np.zeros_like(sources["key"])
+    ends = np.column_stack(neighbours(one_group, sources["sort_key"], constants.COUNT_NEIGHBOUR_WINDOW))
     objects = sources["objects"][ends]
-    close = objects.min(axis=1) >= (1 - MAX_DIFFERENCE) * objects.max(axis=1)
+    close = objects.min(axis=1) >= (1 - constants.MAX_MIRROR_DIFFERENCE) * objects.max(axis=1)
     return {"key": pack(*sources["key"][ends[close]].T), "objects": objects[close], "row": np.arange(close.sum())}
 
 
 def _agreement(block: Block, pairs: Columns) -> Array:
-    """Each pair's common objects here, and its same answers."""
-    met = Cooccurrences.of(block, pairs)
-    rows, count = met.pairs["row"][met.pair], len(pairs["row"])
-    return np.array([np.bincount(rows, minlength=count), sum_by(rows, met.same, count)])
+    """Count each pair's common objects in this block, and those on which the two give the same answer."""
+    found = Cooccurrences.of(block, pairs)
+    rows, count = found.pairs["row"][found.pair], len(pairs["row"])
+    return np.array([np.bincount(rows, minlength=count), sum_by(rows, found.same_answer, count)])

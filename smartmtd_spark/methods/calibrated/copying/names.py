@@ -1,4 +1,4 @@
-"""The `copying` table: from source ids to names, and back."""
+"""Converting between the flagged pairs, which hold source ids, and the result's `copying` table, which holds names."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from smartmtd_spark.result_data.copying_words import SAME_CLAIMS, SHARED_ERRORS,
 
 
 def table(copying: Copying, engine: Engine) -> pd.DataFrame:
-    """The result's table. Groups are connected pairs, numbered from 1, the largest first."""
+    """Build the `copying` table. Its groups are the connected components, numbered from 1, the largest first."""
     ends = [copying.pairs["first"], copying.pairs["second"]]
     sources = tables.to_pandas(ids.matching(engine.sources, "source_id", np.union1d(*ends)))
     sources = sources.sort_values("source", ignore_index=True)
@@ -34,21 +34,21 @@ def table(copying: Copying, engine: Engine) -> pd.DataFrame:
 
 
 def among(saved: Table, engine: Engine) -> Copying:
-    """What an earlier result's table says of the sources in these claims. One with no reasons is of shared errors."""
+    """Read a saved `copying` table for the sources of these claims. Without `reason`, its pairs share errors."""
     rows = tables.to_pandas(saved).reindex(columns=["source", "other", "reason", *MEASURES])
     places, names = pd.factorize(pd.Series([*ids.cells(rows["source"]), *ids.cells(rows["other"])], dtype=object))
     present = tables.to_pandas(ids.matching(engine.sources, "source", names))
-    kind, id_of = (
-        ids.kind_of(present, "source"),
-        dict(zip(ids.cells(present["source"]), present["source_id"], strict=True)),
-    )
-    own = np.array([id_of.get(ids.find(name, kind, id_of), -1) for name in names], dtype=np.int64)
+    kind = ids.kind_of(present, "source")
+    id_of = dict(zip(ids.cells(present["source"]), present["source_id"], strict=True))
+    source_id = np.array([id_of.get(ids.find(name, kind, id_of), -1) for name in names], dtype=np.int64)
 
+    # Mirrors stay one group even if the sources that linked them are absent from these claims.
     ends = places.reshape(2, -1)
     saved_mirrors = Groups.linked(*ends[:, (rows["reason"] == SAME_CLAIMS).to_numpy()])
-    members = saved_mirrors.members[own[saved_mirrors.members] >= 0]  # they stay a group without those that linked them
-    both = (own[ends] >= 0).all(axis=0)
-    pairs = {name: rows[name].to_numpy(float, na_value=np.nan)[both] for name in MEASURES}
-    first, second = own[ends[:, both]]
-    mirrors = Groups.labelled(own[members], saved_mirrors.representative_of(members))
+    members = saved_mirrors.members[source_id[saved_mirrors.members] >= 0]
+    mirrors = Groups.labelled(source_id[members], saved_mirrors.representative_of(members))
+
+    both_present = (source_id[ends] >= 0).all(axis=0)
+    pairs = {name: rows[name].to_numpy(float, na_value=np.nan)[both_present] for name in MEASURES}
+    first, second = source_id[ends[:, both_present]]
     return Copying(mirrors, pairs | {"first": first, "second": second})

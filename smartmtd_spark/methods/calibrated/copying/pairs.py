@@ -1,4 +1,4 @@
-"""The sources found to copy, and what that does to their votes."""
+"""The outcome of the search: the pairs of sources that copy, and the weights that discount their votes."""
 
 from __future__ import annotations
 
@@ -14,11 +14,9 @@ from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.errors import TooLargeError
+from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
 from smartmtd_spark.result_data.schema import COPYING
-
-MAX_PAIRS = 2_000_000
-"""The most rows of any list that the search collects to the driver, which hands it on to every task."""
 
 MEASURES = COPYING.types(
     ["strength", "evidence", "shared_errors", "expected_errors", "common_objects", "same_answers", "covered_objects"]
@@ -31,11 +29,11 @@ class Copying:
     """The flagged pairs. Those within a group of mirrors have the same claims, and the others share errors."""
 
     mirrors: Groups
-    pairs: Columns  # as PAIRS
+    pairs: Columns  # the columns of PAIRS
 
     @classmethod
     def none(cls) -> Copying:
-        """No source copies."""
+        """The outcome in which no source copies."""
         kinds = {"long": np.int64, "double": np.float64}
         pairs = {name: np.empty(0, dtype=kinds[kind]) for name, kind in PAIRS.items()}
         return cls(Groups.linked(pairs["first"], pairs["second"]), pairs)
@@ -48,30 +46,35 @@ class Copying:
         )
 
     def weights(self, block: Block) -> Array:
-        """Mirrors share one vote. A share is then divided by 1 + the strengths with others who gave the same answer.
+        """The weight of each statement's vote.
 
-        Each of those others counts by its own share, so adding a mirror changes no other group's vote.
+        Mirrors share one vote. A share is then divided by 1 + the strengths of the source's pairs with others that gave
+        the same answer. Each of those counts by its own share, so adding a mirror changes no other group's vote.
+
         """
         share = self.mirrors.shares(block)
         first, second = (index_in(block.source_ids, self.pairs[end]) for end in ("first", "second"))
-        here, shape = (first >= 0) & (second >= 0) & ~self.mirrored, (len(block.answer_object), len(block.source_ids))
+        here = (first >= 0) & (second >= 0) & ~self.mirrored
+        shape = (len(block.answer_object), len(block.source_ids))
         links = sparse.csr_matrix((self.pairs["strength"][here], (first[here], second[here])), shape=(shape[1],) * 2)
-        echoes = sparse.csr_matrix((share, (block.answer, block.source)), shape=shape) @ (links + links.T)
-        echoes.sort_indices()
-        return share / (1 + np.asarray(echoes[block.answer, block.source]).ravel())
+        discount = sparse.csr_matrix((share, (block.answer, block.source)), shape=shape) @ (links + links.T)
+        discount.sort_indices()
+        return share / (1 + np.asarray(discount[block.answer, block.source]).ravel())
 
 
-def collected(table: Table) -> Columns:
-    """Bring a list to the driver."""
-    rows = table if isinstance(table, pd.DataFrame) else tables.to_pandas(table.limit(MAX_PAIRS + 1))
+def collect_bounded(table: Table) -> Columns:
+    """Collect a table of pairs to the driver, unless it is too long."""
+    rows = (
+        table if isinstance(table, pd.DataFrame) else tables.to_pandas(table.limit(constants.MAX_COLLECTED_PAIRS + 1))
+    )
     check_size(len(rows))
     return {name: rows[name].to_numpy() for name in rows.columns}
 
 
 def check_size(rows: int) -> None:
-    """Refuse a list of more than MAX_PAIRS rows."""
-    if rows > MAX_PAIRS:
+    """Refuse a list of pairs that is too long for the driver."""
+    if rows > constants.MAX_COLLECTED_PAIRS:
         raise TooLargeError(
-            f"More than {MAX_PAIRS:,} pairs of sources look like copies, too many for the driver. "
+            f"More than {constants.MAX_COLLECTED_PAIRS:,} pairs of sources look like copies, too many for the driver. "
             f"Leave out duplicated sources, or turn off {named('detect_copying')}."
         )
