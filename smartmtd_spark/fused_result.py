@@ -20,7 +20,7 @@ from smartmtd_spark.store import fused
 
 if TYPE_CHECKING:  # what does the fusing is imported on use, as every command loads this module
     from smartmtd_spark.evaluation.cell_scores import CellScores
-    from smartmtd_spark.report.fused.explanation import RecordExplanation
+    from smartmtd_spark.report.record_explanation import RecordExplanation
 
 
 class FusedResult:
@@ -95,9 +95,9 @@ class FusedResult:
 
     def explain(self, object: Any, field: str | None = None) -> RecordExplanation:
         """Who wrote what in each of an object's fields, or just one. A compound key is a tuple."""
-        from smartmtd_spark.report.fused import explanation
+        from smartmtd_spark.report import record_explanation
 
-        return explanation.explain(self._data, object, field)
+        return record_explanation.explain(self._data, object, field)
 
     def report(self, path: str | os.PathLike[str] | None = None, gold: Any = None) -> str:
         """The HTML report, one page that works offline. It is also written to `path` if one is given."""
@@ -109,12 +109,12 @@ class FusedResult:
         self, top: int = 20, path: str | os.PathLike[str] | None = None, overwrite: bool = False
     ) -> pd.DataFrame:
         """As `Result.review`, for the `top` cells most worth checking. The table also has a column `field`."""
-        from smartmtd_spark.report.fused import review
+        from smartmtd_spark.report.review import cells
 
-        target = None if path is None else sheet.checked(path, overwrite, self._data.spark)
-        rows = review.to_check(self._data, top, self._fields)
+        target = None if path is None else sheet.checked_file(path, overwrite, self._data.spark)
+        rows = cells.cells_to_review(self._data, top, self._fields)
         if target:
-            sheet.write(rows, target, overwrite, keys=review.KEYS)
+            sheet.write(rows, target, overwrite, keys=cells.KEYS)
         return rows
 
     def release(self) -> None:
@@ -148,7 +148,7 @@ class FusedResult:
 
     def _public(self, table: schema.Schema) -> Any:
         data = self._data
-        data.check_held()
+        data.check_not_released()
         if table in data and table.name not in self._handed_out:
             held = data.stored[table.name]
             if data.spark:

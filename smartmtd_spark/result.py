@@ -15,7 +15,7 @@ from smartmtd_spark.errors import InputError
 from smartmtd_spark.methods.calibrated import solvers
 from smartmtd_spark.report import explanation
 from smartmtd_spark.report.explanation import Explanation
-from smartmtd_spark.report.review import choice, sheet
+from smartmtd_spark.report.review import selection, sheet
 from smartmtd_spark.report.summary import summary
 from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
@@ -156,8 +156,8 @@ class Result:
             path: Also write the table to this .xlsx, .csv or .html file.
             overwrite: Replace that file, and any verdicts in it.
         """
-        target = None if path is None else sheet.checked(path, overwrite, self._data.spark)
-        rows = choice.to_check(self._data, top)
+        target = None if path is None else sheet.checked_file(path, overwrite, self._data.spark)
+        rows = selection.objects_to_review(self._data, top)
         if target:
             sheet.write(rows, target, overwrite)
         return rows
@@ -189,7 +189,7 @@ class Result:
 
     def _public(self, table: schema.Schema) -> Table | None:
         data = self._data
-        data.check_held()
+        data.check_not_released()
         if table in data and table.name not in self._handed_out:
             self._handed_out[table.name] = tables.to_spark(data[table], data.spark) if data.spark else data[table]
         return self._handed_out.get(table.name)

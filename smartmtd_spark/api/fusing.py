@@ -62,7 +62,7 @@ def fuse(
             raise SettingError("The fields are given twice. Leave out field=.")
         own = from_fields(fields) if isinstance(fields, Mapping) else {"field": fields, "within": []}
         settings |= own | {"within": [*own["within"], *settings_from(CellSettings, settings).all_of("within")]}
-    cells, options, method = settled(settings)
+    cells, options, method = checked_settings(settings)
     is_file = isinstance(records, str | os.PathLike)
     if not is_file:
         records = tables.from_user(records, "Records", "its path")
@@ -83,7 +83,7 @@ def fuse(
     return result
 
 
-def settled(settings: Mapping[str, Any]) -> tuple[CellSettings, ReadOptions, CalibratedSettings]:
+def checked_settings(settings: Mapping[str, Any]) -> tuple[CellSettings, ReadOptions, CalibratedSettings]:
     """The settings of the cells, of the files and of the model, each checked."""
     model = {name: value for name, value in settings.items() if name in MODEL}
     return settings_from(CellSettings, settings), settings_from(ReadOptions, settings), CalibratedSettings(**model)

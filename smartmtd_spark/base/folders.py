@@ -42,7 +42,7 @@ def hadoop_path(context: Any, location: str) -> tuple[Any, Any]:
     return system, system.makeQualified(path)
 
 
-def literal(uri: str) -> str:
+def escape_glob(uri: str) -> str:
     """Escape a path so that Spark's readers do not take it for a glob."""
     return re.sub(r"([\[\]{}*?\\])", r"\\\1", uri)
 

@@ -57,17 +57,17 @@ class OutputFile:
         """Find out before the work."""
         check_writable(self.folder, "the folder")
 
-    def write(self, content: bytes, by_draft: bool = False) -> None:
-        """With `by_draft`, an earlier file is replaced only once the new one is whole."""
-        name = f".smartmtd-{uuid.uuid4().hex}" if by_draft else self.name
+    def write(self, content: bytes, atomic: bool = False) -> None:
+        """With `atomic`, an earlier file is replaced only once the new one is whole."""
+        name = f".smartmtd-{uuid.uuid4().hex}" if atomic else self.name
         try:
             self.folder.write(name, content)
-            if by_draft:
+            if atomic:
                 self.folder.move(name, self.name)
         except Exception as error:  # Hadoop's errors arrive as Py4J's
             reason = getattr(error, "strerror", None) or first_line(error)
             raise OutputError(f"Cannot write {self.location} ({reason}). Close it, or choose another file.") from None
         finally:
             with suppress(Exception):
-                if by_draft:
+                if atomic:
                     self.folder.delete(name)

@@ -12,7 +12,7 @@ from functools import cached_property
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from smartmtd_spark.base.folders import Folder, check_renames, check_writable, literal
+from smartmtd_spark.base.folders import Folder, check_renames, check_writable, escape_glob
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.sharing import check_shared
 from smartmtd_spark.base.spark.tuning import context_of
@@ -127,7 +127,7 @@ class Scratch:
         folder, name = self.folder, f"{self.run}/scratch/{uuid.uuid4().hex}"
         assert folder is not None
         release = _written(lambda: frame.write.parquet(folder.uri(name)), lambda: folder.delete(name))
-        return self.spark.read.schema(frame.schema).parquet(literal(folder.uri(name))), release
+        return self.spark.read.schema(frame.schema).parquet(escape_glob(folder.uri(name))), release
 
     def _in_catalog(self, frame: DataFrame) -> Stored:
         name = f"smartmtd_scratch_{uuid.uuid4().hex}"

@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 R = TypeVar("R")
 _GOLD_HINT = " For this file, give reading options as --gold-option NAME=VALUE."
-_PLACES = ("claims", "records", "result", "out", "gold", "known", "ratings")
+_LOCATION_FLAGS = ("claims", "records", "result", "out", "gold", "known", "ratings")
 _SHARED_WITH_GOLD = ("object_column", "value_column", "split", "lists", "missing", "trim")
 
 
@@ -87,7 +87,7 @@ class Context:
     def _enter_session(self, with_graphframes: bool) -> SparkSession:
         if not session.is_provided():
             log.info("Starting Spark.")
-        places = [place for name in _PLACES for place in as_list(self.flags.get(name))]
+        places = [place for name in _LOCATION_FLAGS for place in as_list(self.flags.get(name))]
         opened = session.session(
             with_graphframes=with_graphframes,
             with_metastore=any(place.startswith(CATALOG_PREFIX) for place in places),

@@ -11,7 +11,7 @@ from smartmtd_spark.base.spark import metastore
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.store import saving
-from smartmtd_spark.store.in_folder import FolderTarget
+from smartmtd_spark.store.folder_target import FolderTarget
 
 
 class Destination:

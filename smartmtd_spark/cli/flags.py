@@ -34,7 +34,7 @@ GIVEN = "given_flags"
 """In the namespace: each (flag, value) given for a flag that takes one value, in order."""
 
 
-class Single(argparse.Action):
+class StoreAction(argparse.Action):
     """Stores a value as argparse does, and notes it, so that one that a later one replaces can be mentioned."""
 
     def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
@@ -42,7 +42,7 @@ class Single(argparse.Action):
         vars(namespace).setdefault(GIVEN, []).append((flag(self.dest), values))
 
 
-class _Switch(argparse.BooleanOptionalAction):
+class _SwitchAction(argparse.BooleanOptionalAction):
     def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
         super().__call__(parser, namespace, values, option_string)
         vars(namespace).setdefault(GIVEN, []).append((flag(self.dest), getattr(namespace, self.dest)))
@@ -78,7 +78,7 @@ def names_of(*kinds: type[Settings]) -> set[str]:
 
 READER = names_of(ReadOptions)
 MODEL = names_of(SmartMTD, CalibratedSmartMTD) - READER  # the reader has renamed the columns by then
-_SAVING, _COMMANDS_OWN = {"format", "overwrite", "gold_columns"}, {"method", "methods", "repeat"}
+_SAVING, _RUN_AND_COMPARE = {"format", "overwrite", "gold_columns"}, {"method", "methods", "repeat"}
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, kind: type[Settings], but: Iterable[str] = ()) -> None:
@@ -93,7 +93,7 @@ def add_settings(parser: argparse.ArgumentParser, title: str, kind: type[Setting
         )
         how: dict[str, Any] = {"type": rule.kind, "metavar": {int: "N", float: "X"}.get(rule.kind, "TEXT")}
         if rule.kind is bool:
-            how = {"action": _Switch}
+            how = {"action": _SwitchAction}
         elif rule.kind is list:
             how = {"action": "append", "metavar": "TEXT"}
         elif rule.choices:
@@ -173,13 +173,13 @@ def read_config(path: str | None, for_fuse: bool = False) -> tuple[Given, dict[s
         ("spark." + ".".join(keys).removeprefix("spark.")): str(value).lower()
         if isinstance(value, bool)
         else str(value)
-        for keys, value in _leaves(document.pop("spark", {}))
+        for keys, value in _flattened(document.pop("spark", {}))
     }
     whole: Given = {name: document.pop(name) for name in ("fields", "files") if for_fuse and name in document}
     if odd := [name for name, table in whole.items() if not isinstance(table, dict)]:
         raise SettingError(f"{path}: {odd[0]} must be a table, under [{odd[0]}].")
-    settings = last_of_each(((keys[-1].replace("-", "_"), value) for keys, value in _leaves(document)), f"{path}:")
-    known = (fusing.SETTINGS | _SAVING) if for_fuse else (READER | MODEL | _SAVING | _COMMANDS_OWN)
+    settings = last_of_each(((keys[-1].replace("-", "_"), value) for keys, value in _flattened(document)), f"{path}:")
+    known = (fusing.SETTINGS | _SAVING) if for_fuse else (READER | MODEL | _SAVING | _RUN_AND_COMPARE)
     for name in sorted(settings.keys() - known):
         close = difflib.get_close_matches(name, known, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else "See --help for the settings."
@@ -189,7 +189,7 @@ def read_config(path: str | None, for_fuse: bool = False) -> tuple[Given, dict[s
     return settings | whole, spark
 
 
-def _leaves(value: Any, keys: tuple[str, ...] = ()) -> list[tuple[tuple[str, ...], Any]]:
+def _flattened(value: Any, keys: tuple[str, ...] = ()) -> list[tuple[tuple[str, ...], Any]]:
     if not isinstance(value, dict):
         return [(keys, value)]
-    return [leaf for key, inner in value.items() for leaf in _leaves(inner, (*keys, key))]
+    return [leaf for key, inner in value.items() for leaf in _flattened(inner, (*keys, key))]

@@ -47,7 +47,7 @@ def run(context: Context) -> None:
     from smartmtd_spark.reading.read_records import read_records
 
     given, out, location = context.settings, context.flags["out"], context.flags["records"]
-    settings, options, method = fusing.settled(_with_fields(context))
+    settings, options, method = fusing.checked_settings(_with_fields(context))
     destination = Destination(context, FUSED_TABLES)
     reading = context.only(fusing.READING)
     gold, known = (context.cells(name, settings, reading) for name in ("gold", "known"))

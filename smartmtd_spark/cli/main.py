@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     except Exception as error:
         if arguments.verbose:
             raise
-        _fail(_unforeseen(error), 1)
+        _fail(_unexpected_error_message(error), 1)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(
             name, help=about, description=about[0].upper() + about[1:] + ".", allow_abbrev=False
         )
-        command.register("action", None, flags.Single)
+        command.register("action", None, flags.StoreAction)
         add_flags(command)
         command.add_argument("--verbose", action="store_true", help="show Spark's log, and stack traces")
         command.add_argument("--version", action="version", version=f"smartmtd-spark {__version__}")
@@ -84,7 +84,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _unforeseen(error: Exception) -> str:
+def _unexpected_error_message(error: Exception) -> str:
     text = str(error)
     if "OutOfMemoryError" in text or isinstance(error, MemoryError):
         return "Out of memory. Give Spark more (--conf spark.driver.memory=8g), or raise --partitions."

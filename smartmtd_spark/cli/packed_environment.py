@@ -29,7 +29,7 @@ exit 127
 
 def pack(requirements: list[str], path: Path) -> None:
     """The libraries exactly as they are installed here, and bin/python. It holds no interpreter."""
-    files = {str(file): file for own in _with_their_needs(requirements) for file in _files_of(own)}
+    files = {str(file): file for own in _with_dependencies(requirements) for file in _files_of(own)}
     base = Path(sys.base_prefix, "bin", PYTHON)
     launcher = _LAUNCHER.format(python=PYTHON, packed_with=shlex.quote(str(base))).encode()
     entry = tarfile.TarInfo("bin/python")
@@ -40,7 +40,7 @@ def pack(requirements: list[str], path: Path) -> None:
             archive.add(str(file.locate()), f"lib/{name}", recursive=False)
 
 
-def _with_their_needs(requirements: list[str]) -> list[metadata.Distribution]:
+def _with_dependencies(requirements: list[str]) -> list[metadata.Distribution]:
     found: dict[str, metadata.Distribution] = {}
     pending = list(map(Requirement, requirements))
     while pending:

@@ -14,8 +14,8 @@ from smartmtd_spark.cli import flags, output
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.fused_result import FusedResult
-from smartmtd_spark.report.review import choice, sheet
-from smartmtd_spark.report.summary import scores_text, some
+from smartmtd_spark.report.review import selection, sheet
+from smartmtd_spark.report.summary import plural, scores_text
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data import manifest
 
@@ -80,7 +80,11 @@ def add_review_flags(parser: argparse.ArgumentParser) -> None:
     _add_result(parser)
     parser.add_argument("--out", metavar="FILE", required=True, help="the sheet to write: .xlsx, .csv or .html")
     parser.add_argument(
-        "--top", metavar="N", type=int, default=choice.TOP, help=f"how many objects to check (default: {choice.TOP})"
+        "--top",
+        metavar="N",
+        type=int,
+        default=selection.TOP,
+        help=f"how many objects to check (default: {selection.TOP})",
     )
     parser.add_argument("--overwrite", action="store_true", help="replace the file, and any verdicts in it")
 
@@ -88,7 +92,7 @@ def add_review_flags(parser: argparse.ArgumentParser) -> None:
 def review(context: Context) -> None:
     """Write the sheet, and say what to do with it."""
     out, overwrite = context.flags["out"], context.flags["overwrite"]
-    file = sheet.checked(out, overwrite, context.spark_if(not local_path(out)))
+    file = sheet.checked_file(out, overwrite, context.spark_if(not local_path(out)))
     result = context.saved("result")
     output.checked(
         context, out, overwrite, (f"{context.flags['result']}/{name}" for name in manifest.files_of(result.run))
@@ -96,7 +100,7 @@ def review(context: Context) -> None:
     rows = result.review(context.flags["top"])
     keys, noun = (["object", "field"], "cell") if isinstance(result, FusedResult) else (["object"], "object")
     sheet.write(rows, file, overwrite, keys)
-    print(f"Written to {out}: {some(len(rows[keys].drop_duplicates()), noun)}, {some(len(rows), 'value')}")
+    print(f"Written to {out}: {plural(len(rows[keys].drop_duplicates()), noun)}, {plural(len(rows), 'value')}")
     if out.lower().endswith(".html"):
         print("Open it in a browser, check the values, then run again with --known and the CSV that it downloads.")
     else:

@@ -14,15 +14,15 @@ from smartmtd_spark.base import progress
 from smartmtd_spark.report.summary import printable
 
 _WIDTH = 24
-_EVERY = 0.2
+_REDRAW_SECONDS = 0.2
 
 
-class _Lines(logging.StreamHandler):
+class _LogHandler(logging.StreamHandler):
     def format(self, record: logging.LogRecord) -> str:
         return ("Warning: " if record.levelno >= logging.WARNING else "") + printable(record.getMessage())
 
 
-class _Bar(_Lines):
+class _ProgressBar(_LogHandler):
     """The bar is that of the present pass over the data. It takes the place of the lines that name a stage."""
 
     def __init__(self, run: progress.Run) -> None:
@@ -42,7 +42,7 @@ class _Bar(_Lines):
         super().close()
 
     def _keep_drawing(self) -> None:
-        while not self._ended.wait(_EVERY):
+        while not self._ended.wait(_REDRAW_SECONDS):
             if stage := self._run.stage:
                 with suppress(Exception):  # Spark may stop between two looks
                     filled, seconds = round(_WIDTH * stage.share_done()), int(time.perf_counter() - self._began)
@@ -67,7 +67,7 @@ def showing_progress(verbose: bool) -> Iterator[None]:
     ours = logging.getLogger("smartmtd_spark")
     level, propagate = ours.level, ours.propagate
     with progress.run() as run, warnings.catch_warnings():
-        handler = _Bar(run) if sys.stderr.isatty() and not verbose else _Lines()
+        handler = _ProgressBar(run) if sys.stderr.isatty() and not verbose else _LogHandler()
         ours.addHandler(handler)
         ours.setLevel(logging.DEBUG if verbose else logging.INFO)
         ours.propagate = False

@@ -17,7 +17,7 @@ from typing import Any
 
 import pandas as pd
 
-from smartmtd_spark.base.folders import Folder, literal
+from smartmtd_spark.base.folders import Folder, escape_glob
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.choice import Workspace
@@ -87,7 +87,7 @@ class Checkpoints:
         name = f"{run}/round-{len(history):06}"
         if self._identity["engine"] == "driver" or self._spark is None:
             return pd.read_parquet(io.BytesIO(self._folder.read(f"{name}/{_ON_DRIVER}"))), history
-        return self._engine.from_stored(self._spark.read.parquet(literal(self._folder.uri(name)))), history
+        return self._engine.from_stored(self._spark.read.parquet(escape_glob(self._folder.uri(name)))), history
 
     def finish(self) -> None:
         """Remove this run's rounds, and the runs that it continued unless they have shown signs of life."""

@@ -12,7 +12,7 @@ from smartmtd_spark.base.tables import Table
 _STEPS_PER_DECADE = 200
 
 
-def counted(table: Table, steps: dict[str, float], log: bool = False) -> pd.DataFrame:
+def histogram(table: Table, steps: dict[str, float], log: bool = False) -> pd.DataFrame:
     """How many rows fall in each cell of a grid, with the cells' lower edges. `log` grids the columns' log10."""
     if isinstance(table, pd.DataFrame):
         cells = pd.DataFrame(
@@ -27,12 +27,12 @@ def counted(table: Table, steps: dict[str, float], log: bool = False) -> pd.Data
 
 def sources_per_object(objects: Table) -> pd.DataFrame:
     """The paper's Figure 1: sources, objects. N statements allow fewer than sqrt(2N) different counts."""
-    return counted(objects, {"sources": 1}).rename(columns={"count": "objects"}).astype("int64")
+    return histogram(objects, {"sources": 1}).rename(columns={"count": "objects"}).astype("int64")
 
 
 def popularity(objects: Table) -> pd.DataFrame:
     """The paper's Figure 3b: rank, popularity. Objects within 1.2% of each other share the row of the last."""
-    cells = counted(objects, {"popularity": 1 / _STEPS_PER_DECADE}, log=True).iloc[::-1]
+    cells = histogram(objects, {"popularity": 1 / _STEPS_PER_DECADE}, log=True).iloc[::-1]
     middle = 10 ** (cells["popularity"] + 0.5 / _STEPS_PER_DECADE)
     return pd.DataFrame({"rank": cells["count"].cumsum(), "popularity": middle}).reset_index(drop=True)
 
@@ -47,7 +47,7 @@ def margins(values: Table) -> pd.DataFrame:
     edges = np.arange(40) / 40
 
     def by_band(table: Table) -> np.ndarray:
-        cells = counted(table, {"confidence": 1 / 40})
+        cells = histogram(table, {"confidence": 1 / 40})
         bands = np.minimum(np.round(cells["confidence"] * 40), 39).astype(int)
         return np.bincount(bands, cells["count"], 40).astype(int)
 
@@ -57,6 +57,6 @@ def margins(values: Table) -> pd.DataFrame:
 
 def source_quality(sources: Table) -> pd.DataFrame:
     """positive_precision, negative_precision, count: the sources on a grid of 0.01."""
-    cells = counted(sources, {"positive_precision": 0.01, "negative_precision": 0.01})
+    cells = histogram(sources, {"positive_precision": 0.01, "negative_precision": 0.01})
     centres = {column: np.minimum(cells[column] + 0.005, 1) for column in ("positive_precision", "negative_precision")}
     return cells.assign(**centres)

@@ -68,7 +68,7 @@ def closest_calls(result: ResultData) -> Rows:
     return rows
 
 
-def decided(result: ResultData) -> Rows:
+def popular_objects(result: ResultData) -> Rows:
     """The most popular objects, with their accepted values."""
     objects = tables.top(result[schema.OBJECTS], {"popularity": False, "object": True}, OBJECTS)
     truths = ids.matching(tables.where(result[schema.VALUES], "is_true"), "object", ids.cells(objects["object"]))

@@ -15,7 +15,7 @@ from smartmtd_spark.base.column_types import text
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.errors import InputError, TooLargeError
 from smartmtd_spark.report.decision_rules import decision_rule_of
-from smartmtd_spark.report.summary import aligned, printable, some
+from smartmtd_spark.report.summary import aligned, plural, printable
 from smartmtd_spark.result_data import copying_words, schema
 from smartmtd_spark.result_data.data import ResultData
 
@@ -84,7 +84,7 @@ class Explanation:
 
     def text(self, most_sources: int = 8) -> str:
         """All of it, as plain text."""
-        lines = [f"{printable(self.object)}: {some(len(self._sources), 'source')}", self.rule]
+        lines = [f"{printable(self.object)}: {plural(len(self._sources), 'source')}", self.rule]
         for row in self.values.to_dict("records"):
             lines += ["", f"{printable(row['value'])}: {verdict(row)}"]
             rows = [["  prior", f"{row['prior']:+.4f}"]] if row["prior"] else []
@@ -106,7 +106,7 @@ class Explanation:
             weight = (1 - members["positive_dependence"]).sum()
             lines += [
                 "",
-                f"Group {group} of copiers: {some(len(members), 'source')} here, with {weight:.2f} votes in all",
+                f"Group {group} of copiers: {plural(len(members), 'source')} here, with {weight:.2f} votes in all",
             ]
             shown = pairs.head(most)
             for one, other, why in zip(shown["source"], shown["other"], copying_words.why(shown), strict=True):

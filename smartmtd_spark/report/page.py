@@ -16,7 +16,7 @@ from smartmtd_spark.base.output_file import OutputFile
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.evaluation.scores import METRICS, evaluate
 from smartmtd_spark.report import content
-from smartmtd_spark.report.summary import facts_of, gold_line, some
+from smartmtd_spark.report.summary import facts_of, gold_line, plural
 from smartmtd_spark.result_data.data import ResultData
 
 _LONGEST_TEXT = 160
@@ -37,7 +37,7 @@ def write_report(result: ResultData, path: str | os.PathLike[str] | None, gold: 
             limits=content,
             counts=content.overview(result),
             calls=content.closest_calls(result),
-            decided=content.decided(result),
+            decided=content.popular_objects(result),
             sources=content.sources(result),
             groups=content.copier_groups(result),
             rejected=content.rejected(result),
@@ -75,7 +75,7 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(n="{:,}".format, some=some, fixed=_fixed, text=_text)
+    pages.filters.update(n="{:,}".format, plural=plural, fixed=_fixed, text=_text)
     return pages
 
 

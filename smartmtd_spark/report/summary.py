@@ -16,7 +16,7 @@ def printable(value: object) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text(value))
 
 
-def some(count: int, noun: str) -> str:
+def plural(count: int, noun: str) -> str:
     """A count and its noun: 1 source, 2,000 sources."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -43,22 +43,27 @@ def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
     """A run in a few labelled lines."""
     rows, counts, model = run["rows"], run["counts"], run["model"]
     ending = "converged in" if run["converged"] else "stopped, not converged, after"
-    rounds = some(len(run["history"]), "round")
-    sources, objects = some(counts["sources"], "source"), some(counts["objects"], "object")
+    rounds = plural(len(run["history"]), "round")
+    sources, objects = plural(counts["sources"], "source"), plural(counts["objects"], "object")
     lines = [
         ("Method", f"{run['method']} on the {run['engine']['name']} engine, {ending} {rounds}"),
         ("Rows", f"{rows['read']:,} read: " + ", ".join(f"{n:,} {kind}" for kind, n in rows.items() if kind != "read")),
         ("Claims", f"{counts['claims']:,} by {sources} about {objects}"),
-        ("Truths", f"{counts['truths']:,} of {some(counts['values'], 'claimed value')}"),
+        ("Truths", f"{counts['truths']:,} of {plural(counts['values'], 'claimed value')}"),
     ]
     if undecided := counts.get("objects_without_truth"):
         hint = "" if run["settings"]["at_least_one"] else "; --at-least-one gives each its best"
         lines.append(
-            ("Undecided", f"{some(undecided, 'object')} {'has' if undecided == 1 else 'have'} no accepted value{hint}")
+            (
+                "Undecided",
+                f"{plural(undecided, 'object')} {'has' if undecided == 1 else 'have'} no accepted value{hint}",
+            )
         )
     if model.get("mirrors"):
         hint = "--method smartmtd-calibrated counts each group once"
-        lines.append(("Mirrors", f"{some(model['mirrors'], 'source')} have nearly the same claims as another; {hint}"))
+        lines.append(
+            ("Mirrors", f"{plural(model['mirrors'], 'source')} have nearly the same claims as another; {hint}")
+        )
     if "copying_pairs" in model:
         lines.append(("Copying", copying_line(model)))
     lines += _known_lines(model)
@@ -74,15 +79,17 @@ def copying_line(model: dict[str, Any]) -> str:
     pairs, mirrors = model["copying_pairs"], model.get("mirror_pairs", 0)
     kinds = {"with the same claims": mirrors, "with shared errors": pairs - mirrors}
     detail = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-    return f"{some(pairs, 'pair')} of sources in {some(model['copying_groups'], 'group')}{': ' * bool(detail)}{detail}"
+    return (
+        f"{plural(pairs, 'pair')} of sources in {plural(model['copying_groups'], 'group')}{': ' * bool(detail)}{detail}"
+    )
 
 
 def _known_lines(model: dict[str, Any]) -> list[tuple[str, str]]:
     lines, learning = [], model.get("learning", {})
     if known := model.get("known"):
-        unclaimed = f", with {some(known['unclaimed'], 'true value')} that nobody claimed" * bool(known["unclaimed"])
+        unclaimed = f", with {plural(known['unclaimed'], 'true value')} that nobody claimed" * bool(known["unclaimed"])
         learnt = f"; learnt from {learning['objects']:,}" if learning else ""
-        lines.append(("Known", f"{some(known['objects'], 'object')} held fixed{unclaimed}{learnt}"))
+        lines.append(("Known", f"{plural(known['objects'], 'object')} held fixed{unclaimed}{learnt}"))
     if "after" in learning:
         before, after = ("{f1:.3f} ({low:.2f} to {high:.2f})".format(**learning[when]) for when in ("before", "after"))
         lines += [
@@ -102,7 +109,7 @@ def gold_line(scores: dict[str, Any]) -> str:
     """Which gold objects counted."""
     left_out = {"with no claims": scores["unclaimed_objects"], "given as known": scores["known_objects"]}
     notes = [f"{n:,} {why} left out" for why, n in left_out.items() if n]
-    return "; ".join([f"{some(scores['objects'], 'object')} scored", *notes])
+    return "; ".join([f"{plural(scores['objects'], 'object')} scored", *notes])
 
 
 def scores_text(scores: Scores, top: int) -> str:

@@ -34,12 +34,12 @@ class ResultData:
 
     def held(self, table: Schema) -> AnyTable:
         """A table as it is, without making a pandas one of it."""
-        self.check_held()
+        self.check_not_released()
         if table is TRUTHS and table.name not in self.stored:
             return TRUTHS.arrange(tables.where(self.held(VALUES), "is_true"))
         return self._opened.get(table.name, self.stored[table.name])
 
-    def check_held(self) -> None:
+    def check_not_released(self) -> None:
         """Raise if the tables are gone."""
         if not self.stored:
             raise InputError("This result was released. Read or save its tables before calling release().")

@@ -26,12 +26,12 @@ def holds_result(spark: SparkSession, location: str) -> bool:
 def load(spark: SparkSession, location: str) -> tuple[Mapping[str, Table], dict[str, Any]]:
     """The tables and the record. Once another run has replaced them, using a table fails: it never gives a mix."""
     own = CatalogTables(spark, location)
-    if (found := own.latest_record()) is None:
+    if (found := own.latest_manifest()) is None:
         raise InputError(f"There is no complete result: the table {own.name(RUN)} is missing or empty. Check the name.")
     text, replaced = found[1], manifest.REPLACED.format(location)
 
     def opened(name: str) -> DataFrame:
-        record, latest = own.latest_record() or (RUN, None)
+        record, latest = own.latest_manifest() or (RUN, None)
         if latest != text:
             raise InputError(replaced)
         is_staged = record != RUN and own.exists(name + STAGED)

@@ -49,7 +49,7 @@ class CatalogTables:
             self.spark.catalog.refreshTable(self.name(table))
         return self.spark.table(self.name(table))
 
-    def record_in(self, table: str) -> str | None:
+    def manifest_in(self, table: str) -> str | None:
         """The text in a table of one row. None if it is missing or empty, or goes while it is read."""
         for is_last_try in (False, True):
             try:
@@ -60,10 +60,10 @@ class CatalogTables:
                     raise
         return None
 
-    def latest_record(self) -> tuple[str, str] | None:
+    def latest_manifest(self) -> tuple[str, str] | None:
         """The table that holds the latest committed record, and its text. A save may move it between two looks."""
         for table in (RUN + STAGED, RUN, RUN + STAGED):
-            if text := self.record_in(table):
+            if text := self.manifest_in(table):
                 return table, text
         return None
 
@@ -73,7 +73,7 @@ class CatalogTables:
             self._remove(orphan, table.removesuffix(STAGED))
         (frame.write.format("delta") if as_delta else frame.write).saveAsTable(self.name(table))
 
-    def declare(self, table: str, as_delta: bool) -> None:
+    def create_empty(self, table: str, as_delta: bool) -> None:
         """An empty table. It takes no task, so it does not wait behind a long write."""
         columns = StructType().add("id", "integer")
         self.spark.catalog.createTable(self.name(table), source="delta" if as_delta else None, schema=columns)

@@ -22,9 +22,11 @@ from smartmtd_spark.store import loading, saving
 _ORDER = ("object", "field", "source", "other", "canonical", "value", "spelling")
 
 
-def save(data: ResultData, location: str, format: str, overwrite: bool, checked: saving.Checked | None = None) -> None:
+def save(
+    data: ResultData, location: str, format: str, overwrite: bool, checked: saving.CheckedTarget | None = None
+) -> None:
     """As `saving.save`."""
-    data.check_held()
+    data.check_not_released()
     stored = dict(data.stored)
     if location.startswith(CATALOG_PREFIX) or format == "delta":
         if isinstance(records := stored[RECORDS.name], pa.Table):  # through pandas, an empty column would lose its type

@@ -28,7 +28,7 @@ def manifest_in(folder: Folder, name: str) -> dict[str, Any]:
     return manifest.parse(folder.read(name), folder.shown(name))
 
 
-def latest_record(folder: Folder) -> bytes | None:
+def latest_manifest(folder: Folder) -> bytes | None:
     """The latest committed record. A save may move it between two looks."""
     for name in (f"{READY}/{MANIFEST}", MANIFEST) * 2:
         if folder.exists(name):
@@ -46,7 +46,7 @@ def holds_result(location: str, spark: SparkSession | None) -> bool:
         return spark is not None and catalog_loading.holds_result(spark, location)
     try:
         folder = Folder.at(location, spark)
-        return folder.is_folder("") and bool(manifest.parse(latest_record(folder) or b"", location))
+        return folder.is_folder("") and bool(manifest.parse(latest_manifest(folder) or b"", location))
     except Exception:  # whatever is wrong with the place, reading it as files will say
         return False
 
@@ -58,14 +58,14 @@ def load(location: str, spark: SparkSession | None) -> ResultData:
             raise InputError(f"Reading {location} needs a Spark session: pass one.")
         return ResultData(*catalog_loading.load(spark, location), spark)
     folder = Folder.at(location, spark)
-    if (record := latest_record(folder)) is None:
+    if (record := latest_manifest(folder)) is None:
         raise InputError(
             f"{location} holds no complete result: it has no {MANIFEST}. Give the folder that a run wrote."
         )
     run = manifest.parse(record, folder.shown(MANIFEST))
 
     def confirm() -> None:
-        if latest_record(folder) not in (record, None):
+        if latest_manifest(folder) not in (record, None):
             raise InputError(manifest.REPLACED.format(location))
 
     def opened(name: str) -> Table:
@@ -75,14 +75,14 @@ def load(location: str, spark: SparkSession | None) -> ResultData:
             confirm()
 
     files = [file for file in manifest.files_of(run) if not file.endswith(".crc")]
-    for file, place in zip(files, _places(folder, files), strict=True):
+    for file, place in zip(files, _current_paths(folder, files), strict=True):
         if not folder.exists(place) and not folder.exists(file):
             confirm()
             raise InputError(f"The result in {location} has lost {file}. Restore it, or run again.")
     return ResultData(LazyTables(run, opened), run, spark)
 
 
-def _places(folder: Folder, files: list[str]) -> list[str]:
+def _current_paths(folder: Folder, files: list[str]) -> list[str]:
     """Where files of the latest committed result are. Loading moves nothing, so it cannot disturb a save."""
     moving = folder.exists(f"{READY}/{MANIFEST}")
     return [f"{READY}/{file}" if moving and folder.exists(f"{READY}/{file}") else file for file in files]
@@ -96,12 +96,12 @@ def _open(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | 
     if format == "delta":
         if spark is None:
             raise InputError("This result is in Delta format, which needs a Spark session: pass one.")
-        folders = {place.partition(".delta/")[0] for place in _places(folder, stored["files"])}
+        folders = {place.partition(".delta/")[0] for place in _current_paths(folder, stored["files"])}
         if len(folders) > 1:
             raise InputError("This result is not yet in place. Wait for the run that writes it, or run that again.")
         return spark.read.format("delta").load(folder.uri(f"{folders.pop()}.delta"))
     data = [file for file in stored["files"] if not file.rpartition("/")[2].startswith(("_", "."))]
-    places = _places(folder, data)
+    places = _current_paths(folder, data)
     if spark and data and (stored["rows"] > thresholds.OPENED_ON_DRIVER_ROWS or not isinstance(folder, LocalFolder)):
         if isinstance(folder, LocalFolder):
             check_visible([folder.path / place for place in places], spark)

@@ -31,43 +31,43 @@ RENEW_SECONDS, DEAD_SECONDS = 30.0, 120.0
 PATIENCE_SECONDS = 5.0
 """How long to wait for a writer that is known to live. It may only be checking the place."""
 
-_NOTE = re.compile(r"([0-9a-f]+_\d+_[0-9a-f]+)_(\d+)")  # machine, process and writer; then the time
+_MARKER = re.compile(r"([0-9a-f]+_\d+_[0-9a-f]+)_(\d+)")  # machine, process and writer; then the time
 _writers_here: set[str] = set()
 
 
-class ContestedError(OutputError):
+class WriteConflictError(OutputError):
     """Another run writes to the same place."""
 
 
 @contextmanager
-def held(target: Target) -> Iterator[Callable[[], None]]:
+def acquire(target: Target) -> Iterator[Callable[[], None]]:
     """Gives a function that raises if the lock has been lost, as after a long stall."""
-    writer, ended = f"{_machine()}_{os.getpid()}_{uuid.uuid4().hex[:8]}", threading.Event()
+    writer, ended = f"{_machine_id()}_{os.getpid()}_{uuid.uuid4().hex[:8]}", threading.Event()
     notes: list[str] = []
 
     def leave_note() -> None:
         notes.append(f"{writer}_{time.time_ns() // 10**6}")
-        target.leave_note(notes[-1])
+        target.add_lock_marker(notes[-1])
 
     def renew() -> None:
         while not ended.wait(RENEW_SECONDS):
             with suppress(Exception):  # the next may succeed
                 leave_note()
                 while len(notes) > 2:  # the first stays, as a listing might miss both of two that change
-                    target.remove_note(notes.pop(1))
+                    target.remove_lock_marker(notes.pop(1))
 
     def confirm() -> None:
-        if notes[0] not in target.notes():
-            raise ContestedError(f"This run stalled, and another has taken over {target.location}.")
+        if notes[0] not in target.lock_markers():
+            raise WriteConflictError(f"This run stalled, and another has taken over {target.location}.")
 
     renewing = threading.Thread(target=renew, daemon=True)
     _writers_here.add(writer)
     try:
-        for _ in _free_moments(target):
+        for _ in _until_free(target):
             leave_note()
-            if _living(target).keys() == {writer}:
+            if _live_writers(target).keys() == {writer}:
                 break
-            target.remove_note(notes.pop())
+            target.remove_lock_marker(notes.pop())
         renewing.start()
         yield confirm
     finally:
@@ -77,35 +77,37 @@ def held(target: Target) -> Iterator[Callable[[], None]]:
         _writers_here.discard(writer)
         for note in notes:
             with suppress(Exception):  # it will run out
-                target.remove_note(note)
+                target.remove_lock_marker(note)
 
 
-def _free_moments(target: Target) -> Iterator[None]:
+def _until_free(target: Target) -> Iterator[None]:
     """Yield whenever nobody has the lock. A writer elsewhere is waited for until it shows life, or counts as dead."""
     first_seen: dict[str, float] = {}
     began, pause = time.monotonic(), 0.05
     while True:
-        if not (others := _living(target)):
+        if not (others := _live_writers(target)):
             yield
         for writer, latest in others.items():
-            if writer not in first_seen and not writer.startswith(_machine()):
+            if writer not in first_seen and not writer.startswith(_machine_id()):
                 log.info("Waiting to see whether another run is still writing to %s.", target.location)
-            lives = first_seen.setdefault(writer, latest) != latest or writer.startswith(_machine())
+            lives = first_seen.setdefault(writer, latest) != latest or writer.startswith(_machine_id())
             if lives and time.monotonic() - began > PATIENCE_SECONDS:
-                raise ContestedError(f"Another run is writing to {target.location}. Let it end, or write elsewhere.")
+                raise WriteConflictError(
+                    f"Another run is writing to {target.location}. Let it end, or write elsewhere."
+                )
         time.sleep(random.SystemRandom().uniform(0, pause))
         pause = min(2 * pause, 2)
 
 
-def _living(target: Target) -> dict[str, float]:
+def _live_writers(target: Target) -> dict[str, float]:
     """The writers that may be alive, and the time of each one's latest note."""
-    notes = [found for found in map(_NOTE.fullmatch, target.notes()) if found]
+    notes = [found for found in map(_MARKER.fullmatch, target.lock_markers()) if found]
     latest = dict(sorted((note[1], int(note[2]) / 1000) for note in notes))
     living = {writer: when for writer, when in latest.items() if not _is_dead(writer, when)}
     for note in notes:
         try:
             if note[1] not in living:
-                target.remove_note(note[0])
+                target.remove_lock_marker(note[0])
         except Exception as error:  # OSError, Py4J's or Connect's
             raise OutputError(
                 f"A run that died has left a lock at {target.location}, which cannot be removed ({first_line(error)}). "
@@ -116,7 +118,7 @@ def _living(target: Target) -> dict[str, float]:
 
 def _is_dead(writer: str, latest: float) -> bool:
     machine, process, _ = writer.split("_")
-    if machine == _machine():
+    if machine == _machine_id():
         if int(process) == os.getpid():
             return writer not in _writers_here
         import psutil  # slow to import
@@ -132,7 +134,7 @@ def _is_dead(writer: str, latest: float) -> bool:
 
 
 @cache
-def _machine() -> str:
+def _machine_id() -> str:
     """The same for processes that can see each other's ids."""
     facts = [socket.gethostname()]
     with suppress(OSError):  # Linux tells containers of one name apart

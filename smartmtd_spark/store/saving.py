@@ -21,8 +21,8 @@ from smartmtd_spark.result_data import manifest
 from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.result_data.schema import TABLES
 from smartmtd_spark.store import lock
-from smartmtd_spark.store.in_catalog import CatalogTarget
-from smartmtd_spark.store.in_folder import FolderTarget
+from smartmtd_spark.store.catalog_target import CatalogTarget
+from smartmtd_spark.store.folder_target import FolderTarget
 from smartmtd_spark.store.target import Target
 from smartmtd_spark.store.writing import write_tables
 
@@ -30,27 +30,27 @@ FORMATS = ("csv", "parquet", "json", "delta")
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedTarget:
     """A place that was found fit, and the record that it held then."""
 
     target: Target
-    record: str | None
+    manifest_text: str | None
 
 
 def check_target(
     location: str, format: str, overwrite: bool, spark: SparkSession | None, names: Iterable[str] = TABLES
-) -> Checked:
+) -> CheckedTarget:
     """Raise now if saving these tables there would fail or destroy something."""
     target = _target(location, format, spark)
     target.probe()
-    with _settled(target):
+    with _locked(target):
         target.check(overwrite, names)
-        return Checked(target, target.record())
+        return CheckedTarget(target, target.manifest_text())
 
 
-def save(data: ResultData, location: str, format: str, overwrite: bool, checked: Checked | None = None) -> None:
+def save(data: ResultData, location: str, format: str, overwrite: bool, checked: CheckedTarget | None = None) -> None:
     """Write a whole result, or leave what was there. What has come there since it was `checked` is not replaced."""
-    data.check_held()
+    data.check_not_released()
     schemas = manifest.tables_of(data.run)
     stored = {name: data.held(table) for name, table in schemas.items() if table in data}
     target = _target(location, format, data.spark)
@@ -58,21 +58,23 @@ def save(data: ResultData, location: str, format: str, overwrite: bool, checked:
     try:
         if checked is None or checked.target.address != target.address:  # a new session may have another file system
             target.probe()
-            checked = Checked(target, target.record())
-        with _settled(target) as confirm_lock:
-            if target.record() not in (checked.record, None):
-                raise lock.ContestedError(f"Another run has written to {location} meanwhile, and its result stands.")
+            checked = CheckedTarget(target, target.manifest_text())
+        with _locked(target) as confirm_lock:
+            if target.manifest_text() not in (checked.manifest_text, None):
+                raise lock.WriteConflictError(
+                    f"Another run has written to {location} meanwhile, and its result stands."
+                )
             target.check(overwrite, schemas)
             worth_keeping = True
             target.commit(stored, data.run, confirm_lock)
             committed = True
-            target.put_in_place(confirm_lock)
+            target.publish(confirm_lock)
     except Exception as error:
         is_ours = isinstance(error, SmartMTDError)
         said = str(error) if is_ours else f"Could not write to {location} ({first_line(error)})."
         if committed:
             said += " The new result is whole and can be loaded; the next save puts it in place."
-        elif worth_keeping or isinstance(error, lock.ContestedError):
+        elif worth_keeping or isinstance(error, lock.WriteConflictError):
             kept = _kept_elsewhere(stored, data, target, format)
             said += " Any earlier result is intact." * (not is_ours)
             said += f" This run's result is kept in {kept}" if kept else " Nor could this result be kept elsewhere."
@@ -92,14 +94,14 @@ def _target(location: str, format: str, spark: SparkSession | None) -> Target:
 
 
 @contextmanager
-def _settled(target: Target) -> Iterator[Callable[[], None]]:
+def _locked(target: Target) -> Iterator[Callable[[], None]]:
     """Locked, and with any save finished that was cut short after its commit."""
     try:
-        with lock.held(target) as confirm_lock:
-            target.put_in_place(confirm_lock)
+        with lock.acquire(target) as confirm_lock:
+            target.publish(confirm_lock)
             yield confirm_lock
     finally:
-        target.tidy()
+        target.clean_up()
 
 
 def _kept_elsewhere(stored: Mapping[str, AnyTable], data: ResultData, target: Target, format: str) -> str | None:
@@ -112,9 +114,9 @@ def _kept_elsewhere(stored: Mapping[str, AnyTable], data: ResultData, target: Ta
     else:
         with suppress(Exception):
             beside = _target(f"{target.location}_{name}", format, spark)
-            with _settled(beside) as confirm_lock:
+            with _locked(beside) as confirm_lock:
                 beside.commit(stored, data.run, confirm_lock)
-                beside.put_in_place(confirm_lock)
+                beside.publish(confirm_lock)
             return beside.location
         format = "parquet"
     checkpoints = data.run.get("settings", {}).get("checkpoint_dir")

@@ -15,7 +15,7 @@ from pyspark.sql.types import StructType
 
 from smartmtd_spark.base import formulas, ids, tables
 from smartmtd_spark.base.column_types import ArrowColumn, as_text, combine_chunks, lists_of, to_plain_type
-from smartmtd_spark.base.folders import literal
+from smartmtd_spark.base.folders import escape_glob
 from smartmtd_spark.base.spark.workers import using_driver_python
 
 ROWS_PER_FILE = 1_000_000
@@ -23,7 +23,7 @@ ROWS_PER_FILE = 1_000_000
 
 _TIME = "time(6)"  # as the versions of Spark that have the type name it
 
-_STRETCH = 500_000
+_BATCH_ROWS = 500_000
 
 Batches = Iterable[pa.RecordBatch]
 
@@ -31,7 +31,7 @@ Batches = Iterable[pa.RecordBatch]
 def encode(table: pa.Table, format: str) -> Any:
     """A table as the bytes of one file. Dictionaries are decoded a stretch of rows at a time."""
     sink = pa.BufferOutputStream()
-    stretches = (table.slice(start, _STRETCH) for start in range(0, len(table), _STRETCH))
+    stretches = (table.slice(start, _BATCH_ROWS) for start in range(0, len(table), _BATCH_ROWS))
     if format == "parquet":
         with parquet.ParquetWriter(sink, tables.decoded(table[:0]).schema, use_dictionary=False) as writer:
             for rows in stretches:
@@ -41,9 +41,9 @@ def encode(table: pa.Table, format: str) -> Any:
             records = _for_json(tables.decoded(rows)).to_pylist()
             sink.write("".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records).encode())
     else:
-        table = pa.table([_with_csv_names(column) for column in table.columns], table.column_names)
-        lines = [_csv_rows(table.slice(start, _STRETCH)) for start in range(0, len(table), _STRETCH)]
-        sink.write(f"{_mark([*lines, pa.array(table.column_names)])}{_header(table)}\n".encode())
+        table = pa.table([_with_csv_dictionary(column) for column in table.columns], table.column_names)
+        lines = [_csv_rows(table.slice(start, _BATCH_ROWS)) for start in range(0, len(table), _BATCH_ROWS)]
+        sink.write(f"{_byte_order_mark([*lines, pa.array(table.column_names)])}{_header(table)}\n".encode())
         while lines:
             own = lines.pop(0)
             sink.write(pc.binary_join(lists_of(own, [len(own)]), "\n")[0].as_buffer())
@@ -54,7 +54,7 @@ def encode(table: pa.Table, format: str) -> Any:
 def csv_lines(table: pa.Table) -> pa.Array:
     """The header and the rows."""
     rows = _csv_rows(table)
-    return pa.concat_arrays([pa.array([_mark([rows, pa.array(table.column_names)]) + _header(table)]), rows])
+    return pa.concat_arrays([pa.array([_byte_order_mark([rows, pa.array(table.column_names)]) + _header(table)]), rows])
 
 
 def _header(table: pa.Table) -> str:
@@ -62,12 +62,12 @@ def _header(table: pa.Table) -> str:
     return ",".join(_csv_cells(pa.array(table.column_names)).to_pylist())
 
 
-def _mark(lines: list[pa.Array]) -> str:
+def _byte_order_mark(lines: list[pa.Array]) -> str:
     """Excel on Windows takes UTF-8 for what it is only after a byte-order mark."""
     return "" if all(pc.all(pc.string_is_ascii(own), min_count=0).as_py() for own in lines) else "\ufeff"
 
 
-def _with_csv_names(column: ArrowColumn) -> ArrowColumn:
+def _with_csv_dictionary(column: ArrowColumn) -> ArrowColumn:
     """Quote and escape each distinct cell once, where that is less work."""
     if not pa.types.is_dictionary(column.type):
         return column
@@ -83,13 +83,13 @@ def _csv_rows(table: pa.Table) -> pa.Array:
     return combine_chunks(pc.binary_join_element_wise(*cells, ","))
 
 
-def _is_spelled_out(kind: pa.DataType) -> bool:
+def _lacks_text_cast(kind: pa.DataType) -> bool:
     """Whether Arrow cannot cast it to text and back."""
     return bool(pa.types.is_binary(kind) or pa.types.is_duration(kind) or pa.types.is_time(kind))
 
 
 def _csv_cells(column: ArrowColumn) -> ArrowColumn:
-    if not pa.types.is_string(column.type) and not _is_spelled_out(column.type):
+    if not pa.types.is_string(column.type) and not _lacks_text_cast(column.type):
         return column.cast(pa.string()).fill_null("")
     coded = combine_chunks(
         as_text(column).fill_null("")
@@ -104,7 +104,7 @@ def _for_json(table: pa.Table) -> pa.Table:
 
     def cells(column: ArrowColumn) -> ArrowColumn:
         kind = column.type
-        if _is_spelled_out(kind) or pa.types.is_temporal(kind) or pa.types.is_decimal(kind):
+        if _lacks_text_cast(kind) or pa.types.is_temporal(kind) or pa.types.is_decimal(kind):
             return as_text(column)
         return column.cast(pa.string()).cast(pa.float64()) if kind == pa.float32() else column
 
@@ -138,7 +138,7 @@ def decode(content: bytes, format: str, schema: pa.Schema) -> pa.Table:
 
 
 def _typed(column: ArrowColumn, kind: pa.DataType) -> ArrowColumn:
-    if _is_spelled_out(kind) and pa.types.is_string(column.type):
+    if _lacks_text_cast(kind) and pa.types.is_string(column.type):
         return pa.array([None if cell is None else ids.read(cell, kind) for cell in column.to_pylist()], kind)
     return column.cast(kind)
 
@@ -148,7 +148,7 @@ def write(table: DataFrame, uri: str, format: str) -> None:
     schema = tables.arrow_schema(table.schema)
 
     def as_lines(batches: Batches) -> Iterator[pa.RecordBatch]:
-        for rows in _in_files(batches, ROWS_PER_FILE - 1):
+        for rows in _rebatched(batches, ROWS_PER_FILE - 1):
             yield from pa.table({"line": csv_lines(rows.rename_columns(schema.names).cast(schema))}).to_batches(
                 ROWS_PER_FILE // 10
             )
@@ -168,7 +168,7 @@ def write(table: DataFrame, uri: str, format: str) -> None:
     writer.format("text" if format == "csv" else format).save(uri)
 
 
-def _in_files(batches: Batches, rows: int) -> Iterator[pa.Table]:
+def _rebatched(batches: Batches, rows: int) -> Iterator[pa.Table]:
     """Tables of just so many rows, but for the last, so that each file that Spark begins has a header."""
     held: list[pa.RecordBatch] = []
     for batch in batches:
@@ -185,7 +185,7 @@ def read(spark: SparkSession, uris: list[str], format: str, schema: pa.Schema) -
     """Have Spark read a table's files. Its own CSV parser would change line breaks inside values."""
     own_form = format == "parquet" and any(pa.types.is_duration(f.type) or pa.types.is_time(f.type) for f in schema)
     if format == "parquet" and not own_form:  # Spark and Arrow store those two differently
-        return spark.read.parquet(*map(literal, uris))
+        return spark.read.parquet(*map(escape_glob, uris))
 
     def task(batches: Batches) -> Iterator[pa.RecordBatch]:
         for batch in batches:
@@ -193,7 +193,7 @@ def read(spark: SparkSession, uris: list[str], format: str, schema: pa.Schema) -
                 yield from tables.for_spark(decode(content.as_py(), format, schema)).to_batches()
 
     with using_driver_python(spark):
-        contents = spark.read.format("binaryFile").load(list(map(literal, uris))).select("content")
+        contents = spark.read.format("binaryFile").load(list(map(escape_glob, uris))).select("content")
         return contents.mapInArrow(task, tables.spark_schema(tables.for_spark(schema.empty_table())))
 
 

@@ -13,7 +13,7 @@ class Target(ABC):
     """A result is staged beside the earlier one, committed in one step, and only then put in place.
 
     Putting it in place can be repeated: if that is cut short, loading still finds every table, and the next save
-    finishes it. All but `probe` and `record` need the lock, whose notes the place holds too.
+    finishes it. All but `probe` and `manifest_text` need the lock, whose notes the place holds too.
     """
 
     location: str  # as the user wrote it
@@ -24,7 +24,7 @@ class Target(ABC):
         """Raise if nothing can be saved here."""
 
     @abstractmethod
-    def record(self) -> str | None:
+    def manifest_text(self) -> str | None:
         """The text of the latest committed record."""
 
     @abstractmethod
@@ -36,21 +36,21 @@ class Target(ABC):
         """Stage a result, and make it the latest."""
 
     @abstractmethod
-    def put_in_place(self, confirm_lock: Callable[[], None]) -> None:
+    def publish(self, confirm_lock: Callable[[], None]) -> None:
         """Replace the earlier result with a committed one, if there is one."""
 
     @abstractmethod
-    def notes(self) -> list[str]:
+    def lock_markers(self) -> list[str]:
         """Those of the lock."""
 
     @abstractmethod
-    def leave_note(self, note: str) -> None:
+    def add_lock_marker(self, note: str) -> None:
         """Add one."""
 
     @abstractmethod
-    def remove_note(self, note: str) -> None:
+    def remove_lock_marker(self, note: str) -> None:
         """Remove one, if it is there."""
 
     @abstractmethod
-    def tidy(self) -> None:
+    def clean_up(self) -> None:
         """Remove what probing and locking left behind."""

@@ -61,7 +61,7 @@ def test_a_command_stays_resumable_until_it_has_saved(smartmtd, monkeypatch, tmp
 
     run = ("run", FILMS, "--out", "out", "--checkpoint-dir", "state", "--resume")
     with monkeypatch.context() as patch:
-        patch.setattr("smartmtd_spark.store.in_folder.FolderTarget.commit", full_disk)
+        patch.setattr("smartmtd_spark.store.folder_target.FolderTarget.commit", full_disk)
         smartmtd(*run, fails=True)
     assert list(tmp_path.glob("state/*/round-*.json"))
     smartmtd(*run)

@@ -13,7 +13,7 @@ from cases import AWKWARD_TEXTS, FILMS, FILMS_GOLD, frame, rows, said
 from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, SmartMTDError, read_claims, read_gold
 from smartmtd_spark.baselines import Majority
 from smartmtd_spark.estimators import catalogue
-from smartmtd_spark.report.review import choice, sheet
+from smartmtd_spark.report.review import selection, sheet
 
 TEXTS = [*AWKWARD_TEXTS, "#N/A", "bell\x07", "_x0041_", "_x005F_x0041_", "\uffff", "3-4", "100%", "a/b"]
 CLAIMS = frame(
@@ -107,7 +107,7 @@ def test_any_text_comes_back_as_it_was(tmp_path, format):
         assert {cell.data_type for cell in openpyxl.load_workbook(path).active["B"]} == {"s"}
         rows_to_fill = Majority().fit(frame([(text, text, text) for text in TEXTS])).review(len(TEXTS))
         sheet.write(
-            rows_to_fill.assign(verdict="yes"), sheet.checked(path, True), overwrite=True
+            rows_to_fill.assign(verdict="yes"), sheet.checked_file(path, True), overwrite=True
         )  # openpyxl's reader alters _x005F_
     else:
         fill(path, lambda obj, value: "yes")
@@ -177,13 +177,13 @@ def test_text_too_long_for_a_workbook_goes_in_a_csv(tmp_path):
 def test_a_sheet_may_have_several_key_columns(tmp_path, format):
     table, path = Majority().fit(CLAIMS).review(1).assign(verdict="no"), tmp_path / f"review.{format}"
     table.insert(1, "field", "007")
-    sheet.write(table, sheet.checked(path, False), overwrite=False, keys=["object", "field"])
+    sheet.write(table, sheet.checked_file(path, False), overwrite=False, keys=["object", "field"])
     assert set(read_gold(path, object_column=["object", "field"])["object"]) == {"split|007"}
 
 
 def test_bad_requests_are_refused_and_no_sheet_is_lost(tmp_path, saved, monkeypatch):
     result, path = Majority().fit(CLAIMS), saved("review.csv", "my work")
-    monkeypatch.setattr(choice, "MAX_ROWS", 3)
+    monkeypatch.setattr(selection, "MAX_ROWS", 3)
     for arguments, message in [
         ({"path": path}, "may hold someone's verdicts"),
         ({"path": tmp_path / "review.txt"}, r"End it in \.xlsx"),

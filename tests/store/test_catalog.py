@@ -10,7 +10,7 @@ from smartmtd_spark import Result, SmartMTD, SmartMTDError
 from smartmtd_spark.base.spark import metastore
 from smartmtd_spark.store import lock
 from smartmtd_spark.store.catalog_tables import CatalogTables
-from smartmtd_spark.store.in_catalog import CatalogTarget
+from smartmtd_spark.store.catalog_target import CatalogTarget
 
 pytestmark = pytest.mark.oldest
 
@@ -73,7 +73,7 @@ def test_a_kill_while_tables_are_replaced_leaves_the_new_result_and_no_record_in
 
 def test_a_second_writer_stops_and_keeps_its_tables(spark, results, monkeypatch):
     monkeypatch.setattr(lock, "PATIENCE_SECONDS", 0)
-    with lock.held(CatalogTarget("table:busy", "parquet", spark)), pytest.raises(SmartMTDError) as stopped:
+    with lock.acquire(CatalogTarget("table:busy", "parquet", spark)), pytest.raises(SmartMTDError) as stopped:
         results[0].save("table:busy")
     kept = re.fullmatch(r"Another run is writing to table:busy\..* kept in (table:busy_kept_\w+)", str(stopped.value))
     assert rows(Result.load(kept[1], spark).truths) == rows(results[0].truths)

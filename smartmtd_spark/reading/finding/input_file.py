@@ -12,7 +12,7 @@ from urllib.parse import quote, unquote
 
 from pyspark.sql import SparkSession
 
-from smartmtd_spark.base.folders import HadoopFolder, LocalFolder, literal
+from smartmtd_spark.base.folders import HadoopFolder, LocalFolder, escape_glob
 from smartmtd_spark.base.spark.tuning import context_of
 from smartmtd_spark.errors import InputError, first_line
 from smartmtd_spark.reading.columns.request import Request
@@ -90,7 +90,7 @@ class InputFile:
         assert self.spark is not None
         if context := context_of(self.spark):
             return HadoopFolder(context, self.name).read("", length, start)
-        whole = self.spark.read.format("binaryFile").load(literal(self.name))
+        whole = self.spark.read.format("binaryFile").load(escape_glob(self.name))
         return b"".join(
             bytes(part) for (part,) in whole.selectExpr(f"substring(content, {start + 1}, {length})").head(1)
         )
@@ -99,7 +99,7 @@ class InputFile:
         """Its first bytes. Spark Connect gives only whole lines, and unpacks them."""
         if self.is_seekable or self.spark is None or not self.format:
             return self.read(0, most)
-        lines = self.spark.read.text(literal(self.name), lineSep="\n").selectExpr("CAST(value AS BINARY)")
+        lines = self.spark.read.text(escape_glob(self.name), lineSep="\n").selectExpr("CAST(value AS BINARY)")
         return b"".join(bytes(line) + b"\n" for (line,) in lines.head(_SAMPLE_LINES))[:most]
 
     def open(self) -> Any:
@@ -112,14 +112,14 @@ class InputFile:
         if self.path is None:
             if name.startswith(("_", ".")):
                 raise InputError(f"Spark cannot read {self.name}, as its name begins with {name[0]}. Rename it.")
-            return literal(self.name)
+            return escape_glob(self.name)
         if not name.startswith(("_", ".")) and ":" not in self.location.removeprefix(self.path.drive):
-            return literal(LocalFolder(self.path).uri())
+            return escape_glob(LocalFolder(self.path).uri())
         keys = (f"{quote(key, '')}={quote(value or _NO_VALUE, '')}" for key, value in folders_of(self.location).items())
         link = Path(tempfile.mkdtemp(prefix="smartmtd-"), *keys, f"link{name.replace(':', '-')}")
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(self.path)
-        return literal(LocalFolder(link).uri())
+        return escape_glob(LocalFolder(link).uri())
 
 
 class _Remote(io.RawIOBase):

@@ -15,7 +15,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import thresholds
-from smartmtd_spark.base.folders import CATALOG_PREFIX, hadoop_path, literal, local_path
+from smartmtd_spark.base.folders import CATALOG_PREFIX, escape_glob, hadoop_path, local_path
 from smartmtd_spark.base.machine import free_memory
 from smartmtd_spark.base.spark.tuning import context_of
 from smartmtd_spark.errors import InputError, SmartMTDError, first_line
@@ -201,10 +201,10 @@ def _by_spark(location: str, spark: SparkSession) -> tuple[str, list[InputFile]]
                 raise
             return []
 
-    found = files(literal(location))
+    found = files(escape_glob(location))
     given = location.rstrip("/") if found else _above_glob(location)
     found = found or files(location)
     if any(file.format == "parquet" and not file.name.endswith(location) for file in found):
-        found += files(f"{literal(given)}/{_DELTA_LOG}/*.json")[:1]
+        found += files(f"{escape_glob(given)}/{_DELTA_LOG}/*.json")[:1]
     tail = re.sub(r"^[\w+.-]+:(//[^/]*)?", "", given)  # Spark names files by their whole URI
     return "".join(found[0].name.partition(tail or "/")[:2]) if found else given, found

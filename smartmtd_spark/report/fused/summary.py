@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from smartmtd_spark.evaluation.cell_scores import CellScores, accuracy_line
-from smartmtd_spark.report.summary import aligned, copying_line, printable, some
+from smartmtd_spark.report.summary import aligned, copying_line, plural, printable
 
 
 def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
@@ -19,7 +19,7 @@ def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     more = f" and {counts['sources'] - len(named):,} more" * (counts["sources"] > len(named))
     lines = [
-        ("Method", f"fuse on the {run['engine']['name']} engine, {ending} {some(len(run['history']), 'round')}"),
+        ("Method", f"fuse on the {run['engine']['name']} engine, {ending} {plural(len(run['history']), 'round')}"),
         ("Rows", f"{rows['read']:,} read: {rows['accepted']:,} used, {rows['rejected']:,} rejected"),
         ("Sources", f"{counts['sources']:,}: {', '.join(map(printable, named))}{more}"),
         (
@@ -29,13 +29,13 @@ def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
         ("Cells", f"{cells['read']:,} read: {', '.join(fates)}"),
     ]
     if cells["contradicting"]:
-        lines.append(("Conflicts", f"{some(cells['contradicting'], 'claim')} contradict their own source"))
+        lines.append(("Conflicts", f"{plural(cells['contradicting'], 'claim')} contradict their own source"))
     if doubtful := sorted(run["mixed_units"] | run["off_scale"]):
         lines.append(("Units", f"may differ between sources in {', '.join(map(printable, doubtful))}"))
     if model["copying_pairs"]:
         lines.append(("Copying", copying_line(model)))
     if known := model.get("known"):
-        lines.append(("Known", f"{some(known['cells'], 'cell')} held, {known['learnt_from']:,} learnt from"))
+        lines.append(("Known", f"{plural(known['cells'], 'cell')} held, {known['learnt_from']:,} learnt from"))
     lines.append(("Records", f"{counts['records']:,}"))
     return lines + ([("Accuracy", accuracy_line(run["evaluation"]))] if "evaluation" in run else [])
 
@@ -67,6 +67,6 @@ def scores_text(scores: CellScores, top: int) -> str:
         shown = wrong[["object", "field", "value", "gold"]].head(top).itertuples(index=False)
         rows = [["object", "field", "fused", "gold"], *([printable(cell)[:60] for cell in row] for row in shown)]
         parts.append(
-            f"{some(len(wrong), 'mistake')}{f', the first {top}' * (len(wrong) > top)}:\n{aligned(rows, left=4)}"
+            f"{plural(len(wrong), 'mistake')}{f', the first {top}' * (len(wrong) > top)}:\n{aligned(rows, left=4)}"
         )
     return "\n\n".join(parts)

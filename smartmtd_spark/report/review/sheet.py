@@ -19,12 +19,12 @@ from smartmtd_spark.base.settings import named
 from smartmtd_spark.errors import OutputError
 from smartmtd_spark.reading.columns.request import AS_WRITTEN
 from smartmtd_spark.reading.verdicts import as_written
-from smartmtd_spark.report.review import as_csv, as_page, as_workbook
+from smartmtd_spark.report.review import as_csv, as_page, workbook
 
-_WRITERS = {".xlsx": as_workbook.content, ".csv": as_csv.content, ".html": as_page.content}
+_WRITERS = {".xlsx": workbook.content, ".csv": as_csv.content, ".html": as_page.content}
 
 
-def checked(location: str | os.PathLike[str], overwrite: bool, spark: SparkSession | None = None) -> OutputFile:
+def checked_file(location: str | os.PathLike[str], overwrite: bool, spark: SparkSession | None = None) -> OutputFile:
     """A file that may be written as a sheet."""
     file = OutputFile.at(location, spark)
     if file.suffix not in _WRITERS:
@@ -43,7 +43,7 @@ def write(rows: pd.DataFrame, file: OutputFile, overwrite: bool, keys: Sequence[
     texts[AS_WRITTEN] = list(map(as_written.encode, texts[[*keys, "value"]].itertuples(index=False, name=None)))
     content = _WRITERS[file.suffix](texts, keys, PurePosixPath(file.name).stem)
     _check_free(file, overwrite)
-    file.write(content, by_draft=True)
+    file.write(content, atomic=True)
 
 
 def _check_free(file: OutputFile, overwrite: bool) -> None:

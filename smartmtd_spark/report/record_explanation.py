@@ -12,7 +12,7 @@ from smartmtd_spark.base import ids, tables
 from smartmtd_spark.claims.cells.texts import key_of, text_of
 from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.report.summary import aligned, printable, some
+from smartmtd_spark.report.summary import aligned, plural, printable
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
 
@@ -41,7 +41,7 @@ class RecordExplanation:
             lines += ["", f"{printable(name)} ({kind}){': no source gives a value' * own.empty}"]
             for row in own.itertuples():
                 backers = claims[claims["canonical"] == row.canonical]
-                how = some(len(backers), "source") if len(backers) or row.known else "midway between the middle two"
+                how = plural(len(backers), "source") if len(backers) or row.known else "midway between the middle two"
                 verdict = ("known to be " + ("true" if row.is_true else "false")) if row.known else "rejected"
                 verdict = "accepted" if row.is_true and not row.known else verdict
                 lines.append(f"  {printable(row.value)}: {verdict}, confidence {row.confidence:.3f}, {how}")

@@ -31,11 +31,11 @@ _HALF = 0.501  # rounds to the nearest, with the edge away from fractions that v
 _SUMS = ["accepted", "expected", "expected_hits", "unknown"]
 
 
-def to_check(result: ResultData, top: int) -> pd.DataFrame:
+def objects_to_review(result: ResultData, top: int) -> pd.DataFrame:
     """What Result.review gives: the most telling object first, and its likeliest value first."""
     if not COUNT.accepts(top):
         raise SettingError(f"{named('top')} must be {COUNT.wording}, not {top!r}.")
-    chosen = tables.top(_spread(_worth(result)), {"worth": False, "object": True}, min(top, MAX_ROWS + 1))
+    chosen = tables.top(_diversified(_priorities(result)), {"worth": False, "object": True}, min(top, MAX_ROWS + 1))
     objects = ids.cells(chosen["object"])
     fix = f"Lower {named('top')}."
     values = tables.collect_bounded(ids.matching(result[schema.VALUES], "object", objects), MAX_ROWS, "The sheet", fix)
@@ -64,7 +64,7 @@ def to_check(result: ResultData, top: int) -> pd.DataFrame:
     )
 
 
-def _worth(result: ResultData) -> Table:
+def _priorities(result: ResultData) -> Table:
     """object, sources and worth, (1 - expected F1) * sqrt(sources), of each object that has an unknown value."""
     values: Any = result[schema.VALUES]
     objects: Any = tables.select(result[schema.OBJECTS], ["object", "sources"])
@@ -97,7 +97,7 @@ def _worth(result: ResultData) -> Table:
     return tables.select(worth, ["object", "sources", "worth"])
 
 
-def _spread(worth: Any) -> Table:
+def _diversified(worth: Any) -> Table:
     """One field must not fill the sheet: of ids that end alike, as a|f and b|f do, the nth is worth 1/sqrt(n)."""
     if not pa.types.is_string(ids.kind_of(worth, "object")):
         return worth

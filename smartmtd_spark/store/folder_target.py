@@ -21,7 +21,7 @@ from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.errors import InputError, OutputError, first_line
 from smartmtd_spark.result_data import manifest
 from smartmtd_spark.result_data.manifest import MANIFEST
-from smartmtd_spark.store.loading import READY, latest_record, manifest_in
+from smartmtd_spark.store.loading import READY, latest_manifest, manifest_in
 from smartmtd_spark.store.target import Target
 from smartmtd_spark.store.writing import write_tables
 
@@ -45,8 +45,8 @@ class FolderTarget(Target):
             check_shared(folder, self._spark)
             _check_delta(self._spark, folder)
 
-    def record(self) -> str | None:
-        found = latest_record(self.folder)
+    def manifest_text(self) -> str | None:
+        found = latest_manifest(self.folder)
         return None if found is None else found.decode(errors="replace")
 
     def check(self, overwrite: bool, names: Iterable[str]) -> None:
@@ -91,7 +91,7 @@ class FolderTarget(Target):
                 folder.delete(staging)
             raise
 
-    def put_in_place(self, confirm_lock: Callable[[], None]) -> None:
+    def publish(self, confirm_lock: Callable[[], None]) -> None:
         folder = self.folder
         try:
             if folder.exists(_COMMITTED):
@@ -109,16 +109,16 @@ class FolderTarget(Target):
         except PermissionError as error:
             raise OutputError(f"{_in_use(error)}.") from None
 
-    def notes(self) -> list[str]:
+    def lock_markers(self) -> list[str]:
         return [entry.removeprefix(_LOCK) for entry in self.folder.entries() if entry.startswith(_LOCK)]
 
-    def leave_note(self, note: str) -> None:
+    def add_lock_marker(self, note: str) -> None:
         self.folder.write(_LOCK + note, b"")
 
-    def remove_note(self, note: str) -> None:
+    def remove_lock_marker(self, note: str) -> None:
         self.folder.delete(_LOCK + note)
 
-    def tidy(self) -> None:
+    def clean_up(self) -> None:
         if self._is_new and isinstance(self.folder, LocalFolder):
             self.folder.remove_if_empty()
 

@@ -8,14 +8,14 @@ import pyarrow as pa
 from smartmtd_spark.base import batches, ids, tables
 from smartmtd_spark.claims.cells import ids as cell_ids
 from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.report.review import choice
+from smartmtd_spark.report.review import selection
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
 
 KEYS = ("object", "field")
 
 
-def to_check(result: ResultData, top: int, fields: list[Field]) -> pd.DataFrame:
+def cells_to_review(result: ResultData, top: int, fields: list[Field]) -> pd.DataFrame:
     """As `choice.to_check`, with a field beside each object."""
 
     def by_cell(table: schema.Schema, **kept: str) -> tables.Table:
@@ -34,7 +34,7 @@ def to_check(result: ResultData, top: int, fields: list[Field]) -> pd.DataFrame:
         ).drop_duplicates(),  # Spark 3.5 cannot join `values` to itself
         "used_claims": by_cell(schema.CELL_CLAIMS, source="source", value="canonical"),
     }
-    rows = choice.to_check(ResultData(as_a_run, result.run, result.spark), top)
+    rows = selection.objects_to_review(ResultData(as_a_run, result.run, result.spark), top)
     spelled = tables.to_pandas(ids.matching(values, "object", set(rows["object"])))
     shown = rows[["object", "value"]].merge(spelled, on=["object", "value"], how="left")["shown"]
     objects, place = cell_ids.split(pa.array(rows["object"], pa.string()), fields)

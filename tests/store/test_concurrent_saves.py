@@ -17,8 +17,8 @@ from smartmtd_spark.base.folders import LocalFolder
 from smartmtd_spark.baselines import Majority
 from smartmtd_spark.cli.destination import Destination
 from smartmtd_spark.result_data import manifest
-from smartmtd_spark.store import in_folder, lock
-from smartmtd_spark.store.in_folder import FolderTarget
+from smartmtd_spark.store import folder_target, lock
+from smartmtd_spark.store.folder_target import FolderTarget
 
 
 @pytest.fixture(autouse=True)
@@ -54,7 +54,7 @@ def test_a_save_during_another_stops_and_keeps_its_result(tmp_path, monkeypatch,
             results[1].save(tmp_path, overwrite=True)
         assert_same(Result.load(kept_in(stopped.value)), results[1])
 
-    before(monkeypatch, in_folder, "write_tables", second)
+    before(monkeypatch, folder_target, "write_tables", second)
     results[0].save(tmp_path)
     assert_same(Result.load(tmp_path), results[0])
     assert len(list(tmp_path.glob("kept_*"))) == 1
@@ -86,7 +86,7 @@ def test_the_lock_lets_one_in_at_a_time(tmp_path, monkeypatch):
 
     def enter(number):
         start.wait()
-        with lock.held(FolderTarget(str(tmp_path), "csv", None)):
+        with lock.acquire(FolderTarget(str(tmp_path), "csv", None)):
             inside.append(number)
             time.sleep(0.01)
             inside.append(number)
@@ -109,9 +109,9 @@ def test_a_writer_elsewhere_is_waited_for_until_it_counts_as_dead(tmp_path, monk
 def test_a_writer_elsewhere_that_shows_life_is_not_taken_over(tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "RENEW_SECONDS", 0.05)
     target = FolderTarget(str(tmp_path), "csv", None)
-    with lock.held(target) as confirm:
-        monkeypatch.setattr(lock, "_machine", lambda: "e15e")
-        with pytest.raises(SmartMTDError, match="Another run is writing"), lock.held(target):
+    with lock.acquire(target) as confirm:
+        monkeypatch.setattr(lock, "_machine_id", lambda: "e15e")
+        with pytest.raises(SmartMTDError, match="Another run is writing"), lock.acquire(target):
             pass
         confirm()
 
@@ -122,7 +122,7 @@ def test_a_writer_that_was_taken_over_commits_nothing(tmp_path, monkeypatch, res
             note.unlink()
         results[1].save(tmp_path)
 
-    before(monkeypatch, in_folder, "write_tables", take_over)
+    before(monkeypatch, folder_target, "write_tables", take_over)
     with pytest.raises(SmartMTDError, match="This run stalled"):
         results[0].save(tmp_path)
     assert_same(Result.load(tmp_path), results[1])

@@ -34,12 +34,12 @@ class CatalogTarget(Target):
     def probe(self) -> None:
         """Taking the lock will show that tables can be created."""
         try:
-            self.notes()
+            self.lock_markers()
         except Exception as error:  # AnalysisException, or Py4J's for a metastore that is out of reach
             raise self._refusal(error) from None
 
-    def record(self) -> str | None:
-        found = self._tables.latest_record()
+    def manifest_text(self) -> str | None:
+        found = self._tables.latest_manifest()
         return found[1] if found else None
 
     def check(self, overwrite: bool, names: Iterable[str]) -> None:
@@ -75,7 +75,7 @@ class CatalogTarget(Target):
                 self._drop_staged(confirm_lock)
             raise
 
-    def put_in_place(self, confirm_lock: Callable[[], None]) -> None:
+    def publish(self, confirm_lock: Callable[[], None]) -> None:
         own = self._tables
         if not (new := self._listed_in(RUN + STAGED)):
             return
@@ -91,19 +91,19 @@ class CatalogTarget(Target):
                 own.overwrite(own.open(table + STAGED), table, self._as_delta)
         self._drop_staged(confirm_lock)
 
-    def notes(self) -> list[str]:
+    def lock_markers(self) -> list[str]:
         return self._tables.starting_with(_LOCK)
 
-    def leave_note(self, note: str) -> None:
+    def add_lock_marker(self, note: str) -> None:
         try:
-            self._tables.declare(_LOCK + note, self._as_delta)
+            self._tables.create_empty(_LOCK + note, self._as_delta)
         except Exception as error:  # AnalysisException, or Py4J's for a format that the session lacks
             raise self._refusal(error) from None
 
-    def remove_note(self, note: str) -> None:
+    def remove_lock_marker(self, note: str) -> None:
         self._tables.drop(_LOCK + note)
 
-    def tidy(self) -> None:
+    def clean_up(self) -> None:
         """The notes were all there was."""
 
     def _refusal(self, error: Exception) -> OutputError:
@@ -115,7 +115,7 @@ class CatalogTarget(Target):
     def _listed_in(self, record: str) -> list[str]:
         """The tables of the result that a record describes. None if there is no such record."""
         try:
-            run = manifest.parse(self._tables.record_in(record) or "", record)
+            run = manifest.parse(self._tables.manifest_in(record) or "", record)
         except InputError:
             return []
         return [name for name in run["tables"] if name in TABLES | FUSED_TABLES]
