@@ -141,10 +141,10 @@ class FusedResult:
         from smartmtd_spark.evaluation import cell_gold, cell_scores
 
         settings = settings_from(CellSettings, self.run["settings"])
-        if not isinstance(gold, cell_gold.Loaded):
+        if not isinstance(gold, cell_gold.LoadedGold):
             options = settings_from(ReadOptions, self.run.get("input", {}).get("options", {}))
             gold = cell_gold.load(gold, settings, options, self._data.spark)
-        return cell_scores.score(self._data, cell_gold.told(gold, self._fields), self._fields)
+        return cell_scores.score(self._data, cell_gold.by_cell(gold, self._fields), self._fields)
 
     def _public(self, table: schema.Schema) -> Any:
         data = self._data

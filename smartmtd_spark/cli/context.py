@@ -33,7 +33,7 @@ from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.store import loading
 
 if TYPE_CHECKING:  # what does the fusing is imported on use, as every command loads this module
-    from smartmtd_spark.evaluation.cell_gold import Loaded
+    from smartmtd_spark.evaluation.cell_gold import LoadedGold
 
 log = logging.getLogger(__name__)
 
@@ -133,7 +133,7 @@ class Context:
         locations = self.flags[argument]
         return Gold.of([self._read_truths(location, request) for location in locations], names=locations)
 
-    def cells(self, argument: str, settings: CellSettings, records_read_with: dict[str, Any]) -> Loaded | None:
+    def cells(self, argument: str, settings: CellSettings, records_read_with: dict[str, Any]) -> LoadedGold | None:
         """As `truths`, for fuse. Of how the records were read, only their column names and markers carry over."""
         if not (locations := self.flags[argument]):
             return None

@@ -12,7 +12,7 @@ from smartmtd_spark.estimators.estimator import Method, require_pandas
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
-from smartmtd_spark.methods.calibrated.solvers import Fitting
+from smartmtd_spark.methods.calibrated.solver import Fitting
 from smartmtd_spark.methods.rounds import solve
 from smartmtd_spark.methods.solver import Solver
 from smartmtd_spark.result import Result

@@ -21,9 +21,9 @@ from smartmtd_spark.base.folders import CATALOG_PREFIX
 from smartmtd_spark.claims.cells import on_driver
 from smartmtd_spark.claims.cells.settings import CellSettings, Field
 from smartmtd_spark.claims.normalize import align, fold
+from smartmtd_spark.claims.parsers import values
+from smartmtd_spark.claims.parsers.values import MEASURED, SEVERAL
 from smartmtd_spark.claims.rules import SPACES, column_key, listed
-from smartmtd_spark.claims.typed import values
-from smartmtd_spark.claims.typed.values import MEASURED, SEVERAL
 from smartmtd_spark.errors import InputError, SmartMTDError
 from smartmtd_spark.evaluation.gold import MAX_GOLD_ROWS
 from smartmtd_spark.reading.columns.request import ORIGIN, VERDICT, ReadOptions, Request
@@ -43,14 +43,14 @@ _TWO_PARTS = re.compile(r"((?:[^|\\]|\\.)*)\|(.*)", re.DOTALL)
 
 
 @dataclass
-class Told:
+class CellTruth:
     """What was said of one cell. A person's name is as it was written."""
 
     true: dict[str, str] = field(default_factory=dict)  # each canonical value's spelling
     false: set[str] = field(default_factory=set)
     complete: bool = False  # every other value is false
 
-    def among(self, claimed: Iterable[str], own: Field) -> Told:
+    def among(self, claimed: Iterable[str], own: Field) -> CellTruth:
         """With names as the claims spell them, and with every claimed value that this makes false."""
         true, false, claimed = self.true, self.false, set(claimed)
         if own.type == "person-names":
@@ -58,11 +58,11 @@ class Told:
             false = align(sorted(false), sorted(claimed), own.type) if false else false
         if self.complete or (true and own.type not in SEVERAL):
             false = false | (claimed - true.keys())
-        return Told(true, false, claimed <= false | true.keys())
+        return CellTruth(true, false, claimed <= false | true.keys())
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedGold:
     """What was given, before the fields' types are known."""
 
     settings: CellSettings
@@ -70,9 +70,9 @@ class Loaded:
     verdicts: list[Verdict] = field(default_factory=list)
 
 
-def load(given: Any, settings: CellSettings, options: ReadOptions, spark: SparkSession | None) -> Loaded:
+def load(given: Any, settings: CellSettings, options: ReadOptions, spark: SparkSession | None) -> LoadedGold:
     """From a file or a DataFrame, or from a list of them."""
-    loaded = Loaded(replace(settings, time_column=None))
+    loaded = LoadedGold(replace(settings, time_column=None))
     for one in given if isinstance(given, list | tuple) else [given]:
         is_file = isinstance(one, str | os.PathLike)
         table: Any = _read(one, settings, options, spark) if is_file else tables.from_user(one, "Gold", "its path")
@@ -99,12 +99,12 @@ def _read(location: Any, settings: CellSettings, options: ReadOptions, spark: Sp
     return read(location, spark, _SHEET)
 
 
-def told(loaded: Loaded, fields: Sequence[Field]) -> dict[Cell, Told]:
+def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth]:
     """All that some loaded tables say. A blank cell is not known."""
-    cells: dict[Cell, Told] = defaultdict(Told)
+    cells: dict[Cell, CellTruth] = defaultdict(CellTruth)
     place = {column_key(own.name): n for n, own in enumerate(fields)}
     for records in loaded.records:
-        claims: Any = on_driver.cell_claims(records, loaded.settings, fields).claims
+        claims: Any = on_driver.parse_records(records, loaded.settings, fields).claims
         for obj, name, value, spelling in claims[["object", "field", "value", "spelling"]].itertuples(index=False):
             n = place[column_key(name)]
             own = cells[obj, n]

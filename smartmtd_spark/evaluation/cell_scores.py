@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import ids, tables
-from smartmtd_spark.claims.cells import ids as cell_ids
+from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.typed.values import MEASURED
+from smartmtd_spark.claims.parsers.values import MEASURED
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.evaluation.cell_gold import Cell, Told
+from smartmtd_spark.evaluation.cell_gold import Cell, CellTruth
 from smartmtd_spark.evaluation.scores import harmonic_mean
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
@@ -65,7 +65,7 @@ def accuracy_line(scores: dict[str, Any]) -> str:
     return "; ".join([f"{scores['accuracy']:.3f} of {scores['cells']:,} gold cells right", *notes])
 
 
-def score(result: ResultData, gold: dict[Cell, Told], fields: list[Field]) -> CellScores:
+def score(result: ResultData, gold: dict[Cell, CellTruth], fields: list[Field]) -> CellScores:
     """Only the candidates of gold objects are collected."""
     found = tables.to_pandas(ids.matching(result[schema.CANDIDATES], "object", {obj for obj, _ in gold}))
     if found.empty:

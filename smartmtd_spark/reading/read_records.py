@@ -16,8 +16,8 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells.settings import CellSettings
+from smartmtd_spark.claims.parsers.values import SEVERAL
 from smartmtd_spark.claims.rules import column_key, listed
-from smartmtd_spark.claims.typed.values import SEVERAL
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.reading.columns.record_request import RecordRequest
 from smartmtd_spark.reading.columns.request import ReadOptions, as_list

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.methods.calibrated import kernels
-from smartmtd_spark.methods.calibrated.learning import lesson
+from smartmtd_spark.methods.calibrated import votes
+from smartmtd_spark.methods.calibrated.learning import features
 
 
 class Terms(NamedTuple):
@@ -76,12 +76,12 @@ class LogOdds(DecisionRule):
 
     def terms(self, sources: pd.DataFrame, run: dict[str, Any]) -> Terms:
         model, weight = run["model"], 1 - sources["positive_dependence"].to_numpy()
-        evidence = np.array(kernels.evidence(sources["recall"].to_numpy(), sources["false_positive_rate"].to_numpy()))
-        terms = evidence * weight / kernels.design_effect(weight.sum(), model["correlation"])
+        evidence = np.array(votes.evidence(sources["recall"].to_numpy(), sources["false_positive_rate"].to_numpy()))
+        terms = evidence * weight / votes.design_effect(weight.sum(), model["correlation"])
         if "learnt" not in model:
             return Terms(model["prior"], *terms)
         return Terms(
-            None, *terms + lesson.voice(weight, weight.sum()) * sources[list(lesson.SOURCE_WEIGHTS)].to_numpy().T
+            None, *terms + features.voice(weight, weight.sum()) * sources[list(features.SOURCE_WEIGHTS)].to_numpy().T
         )
 
     def scores(self, values: pd.DataFrame) -> Any:

@@ -9,7 +9,7 @@ from cases import ROOT
 from smartmtd_spark.base.scratch import Scratch
 from smartmtd_spark.base.tables import to_pandas, to_spark
 from smartmtd_spark.claims.cells import on_spark
-from smartmtd_spark.claims.cells.on_driver import cell_claims
+from smartmtd_spark.claims.cells.on_driver import parse_records
 from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
 from smartmtd_spark.cli.flags import tomllib
 from smartmtd_spark.errors import InputError, SettingError
@@ -37,7 +37,7 @@ ABOUT_MESSY = CellSettings(
 
 
 def of(*rows, **settings):
-    return cell_claims(pd.DataFrame(rows, columns=["source", "object", "x"]), CellSettings(**settings))
+    return parse_records(pd.DataFrame(rows, columns=["source", "object", "x"]), CellSettings(**settings))
 
 
 def said(found, field="x"):
@@ -49,7 +49,7 @@ def rows_of(table):
 
 
 def test_every_row_and_cell_is_accounted_for(caplog):
-    found = cell_claims(MESSY, ABOUT_MESSY)
+    found = parse_records(MESSY, ABOUT_MESSY)
     assert [field.type for field in found.fields] == ["number", "number", "datetime", "set", "person-names"]
     assert said(found, "price") == [("a", "1200"), ("b", "1200"), ("c", "1200")]
     assert said(found, "weight") == [("a", "1.234"), ("b", "2")]
@@ -71,13 +71,16 @@ def test_every_row_and_cell_is_accounted_for(caplog):
     assert found.objects.iloc[0].tolist() == ["1|2020-01-02", 1, dt.date(2020, 1, 2)]
     assert found.mixed_units == {"price": ["$", "€"]}
     assert "different units" in caplog.text
-    assert rows_of(cell_claims(MESSY[::-1], ABOUT_MESSY).claims) == rows_of(found.claims)
+    assert rows_of(parse_records(MESSY[::-1], ABOUT_MESSY).claims) == rows_of(found.claims)
 
 
 def test_spark_gives_the_same(spark, monkeypatch):
     monkeypatch.setattr(on_spark, "_BATCH_CELLS", 20)
     scratch = Scratch(spark, None, "cells")
-    there, here = on_spark.cell_claims(to_spark(MESSY, spark), ABOUT_MESSY, scratch), cell_claims(MESSY, ABOUT_MESSY)
+    there, here = (
+        on_spark.parse_records(to_spark(MESSY, spark), ABOUT_MESSY, scratch),
+        parse_records(MESSY, ABOUT_MESSY),
+    )
     for name in ("claims", "contradictions", "unparsed", "rejected", "objects", "cells", "units"):
         assert rows_of(getattr(there, name)) == rows_of(getattr(here, name)), name
     assert (there.fields, there.rows) == (here.fields, here.rows)
@@ -139,7 +142,7 @@ def test_each_file_is_a_source_with_its_own_columns(side, saved, tmp_path):
     pd.DataFrame({"object": [1], "price": [2.5]}).to_parquet(tmp_path / "in/d.parquet")
     own = {"object_column": "Id", "rename": {"Preis": "price"}, "extract": {"object": r"\d+"}, "missing": "k.A."}
     records = read_records(tmp_path / "in", side, CellSettings(), ReadOptions(on_malformed="skip"), {"b": own})
-    found = cell_claims(to_pandas(records), CellSettings())
+    found = parse_records(to_pandas(records), CellSettings())
     assert said(found, "price") == [("a", "5"), ("b", "1.5"), ("c", "7"), ("d", "2.5")]
     assert said(found, "tags") == [("c", "x"), ("c", "y")]
     assert sorted(found.objects["object"]) == ["1", "2"]
@@ -149,14 +152,14 @@ def test_each_file_is_a_source_with_its_own_columns(side, saved, tmp_path):
 def test_a_catalog_table_keeps_its_types(spark):
     to_spark(MESSY, spark).createOrReplaceTempView("messy_records")
     records = to_pandas(read_records("table:messy_records", spark, ABOUT_MESSY))
-    there, here = cell_claims(records, ABOUT_MESSY), cell_claims(MESSY, ABOUT_MESSY)
+    there, here = parse_records(records, ABOUT_MESSY), parse_records(MESSY, ABOUT_MESSY)
     assert (rows_of(there.claims), rows_of(there.objects)) == (rows_of(here.claims), rows_of(here.objects))
 
 
 def test_workbooks_are_sources_too(tmp_path):
     for name in "ab":
         pd.DataFrame({"object": [1], "x": [dt.date(2020, 1, 2)]}).to_excel(tmp_path / f"{name}.xlsx", index=False)
-    found = cell_claims(read_records(tmp_path / "*.xlsx", None, CellSettings()), CellSettings())
+    found = parse_records(read_records(tmp_path / "*.xlsx", None, CellSettings()), CellSettings())
     assert said(found) == [("a", "2020-01-02"), ("b", "2020-01-02")]
 
 
@@ -171,18 +174,18 @@ def test_a_lone_file_needs_a_source_and_a_stray_entry_is_refused(saved):
 def test_real_flights_and_their_gold(data):
     options = ReadOptions(columns="source,object,sched_dep,actual_dep,dep_gate,sched_arr,actual_arr,arr_gate")
     settings = CellSettings()
-    found = cell_claims(read_records(data / "flights-raw/records.tsv", None, settings, options), settings)
+    found = parse_records(read_records(data / "flights-raw/records.tsv", None, settings, options), settings)
     assert [field.type for field in found.fields] == ["clock", "clock", "text"] * 2
     assert not found.unparsed["spelling"].str.contains(r"\d:\d\d").any()
     records = read_records(data / "flights-raw/gold.tsv", None, settings, options, sourceless=True)
-    assert ("known", "20:23") in said(cell_claims(records, settings, like=found.fields), "actual_dep")
+    assert ("known", "20:23") in said(parse_records(records, settings, like=found.fields), "actual_dep")
 
 
 def test_real_weather_needs_only_its_config(data):
     config = tomllib.loads((ROOT / "conf/weather.toml").read_text(encoding="utf-8"))
     files, options = config.pop("files"), ReadOptions(encoding=config.pop("encoding"))
     settings = CellSettings(**from_fields(config.pop("fields")), **config)
-    found = cell_claims(read_records(data / "weather-raw", None, settings, options, files), settings)
+    found = parse_records(read_records(data / "weather-raw", None, settings, options, files), settings)
     assert found.claims.query("object == 'Austin' and field == 'temperature'")["source"].nunique() == 5
     assert found.unparsed.empty
     assert found.rows["undated"] == 0

@@ -15,8 +15,8 @@ from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims import rules
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.typed import guessing, values
-from smartmtd_spark.claims.typed.values import ITEM_END, MEASURED, Readings
+from smartmtd_spark.claims.parsers import guessing, values
+from smartmtd_spark.claims.parsers.values import ITEM_END, MEASURED, Readings
 
 Counts = Counter[tuple[str, str, str]]
 """Counts by field, source and what is counted. Those of batches add up."""

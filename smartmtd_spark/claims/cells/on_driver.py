@@ -12,19 +12,19 @@ import pyarrow.compute as pc
 
 from smartmtd_spark.base.column_types import column_of, combine_chunks, text
 from smartmtd_spark.base.tables import arrow_backed, from_arrow
-from smartmtd_spark.claims.cells import outcome
+from smartmtd_spark.claims.cells import cell_claims
 from smartmtd_spark.claims.cells.batch import Batch, Counts
-from smartmtd_spark.claims.cells.judging import CLAIM, CONTRADICTION, SUMMARIES, UNREADABLE, judge
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.plan import settle
+from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, SUMMARIES, UNREADABLE, judge
+from smartmtd_spark.claims.cells.plan import make_plan
 from smartmtd_spark.claims.cells.settings import CellSettings, Field
-from smartmtd_spark.claims.typed.values import ITEM_END
+from smartmtd_spark.claims.parsers.values import ITEM_END
 from smartmtd_spark.errors import InputError, first_line
 
 
-def cell_claims(
+def parse_records(
     records: pd.DataFrame, settings: CellSettings, like: Sequence[Field] | None = None, in_arrow: bool = False
-) -> outcome.CellClaims:
+) -> cell_claims.CellClaims:
     """With `like`, the fields of other records, these have no source: they are known truths, or gold.
 
     `in_arrow` spares making a Python object of each cell of the claims and the objects.
@@ -35,28 +35,28 @@ def cell_claims(
     rows = layout.rows(columns)
     accepted, rejected = rows.filter(rows["reason"].is_null()), rows.filter(rows["reason"].is_valid())
     batch = Batch(accepted, layout)
-    plan = settle(layout, {place: own.type for place, own in columns.items()}, lambda count: count(batch), like)
+    plan = make_plan(layout, {place: own.type for place, own in columns.items()}, lambda count: count(batch), like)
     judged = judge(batch, plan)
 
     def having(outcomes: Sequence[str], names: list[str]) -> pa.Table:
         return judged.select(names).filter(pc.is_in(judged["outcome"], pa.array(outcomes)))
 
-    contradictions = from_arrow(having([CONTRADICTION], outcome.CLAIMS))
+    contradictions = from_arrow(having([CONTRADICTION], cell_claims.CLAIMS))
     counted = from_arrow(having(SUMMARIES, ["field", "source", "outcome", "cells"])).itertuples(index=False)
     counts: Counts = Counter({(name, source, what): int(cells) for name, source, what, cells in counted})
     for (name, source), size in contradictions.groupby(["field", "source"]).size().items():
         counts[name, source, CONTRADICTION] = size
     keys = {"object": "object"} | {f"k{n}": f"key_{n}" for n in range(len(layout.keys))}
     objects = accepted.select(list(keys)).take(np.unique(batch.object, return_index=True)[1])
-    return outcome.account(
+    return cell_claims.account(
         layout,
         plan,
         counts,
         len(rejected),
-        claims=opened(having([CLAIM, CONTRADICTION], outcome.CLAIMS)),
+        claims=opened(having([CLAIM, CONTRADICTION], cell_claims.CLAIMS)),
         contradictions=contradictions,
-        unparsed=from_arrow(having([UNREADABLE], outcome.UNPARSED)),
-        rejected_rows=from_arrow(rejected.select(outcome.REJECTED)),
+        unparsed=from_arrow(having([UNREADABLE], cell_claims.UNPARSED)),
+        rejected_rows=from_arrow(rejected.select(cell_claims.REJECTED)),
         objects=opened(objects.rename_columns(list(keys.values()))),
     )
 

@@ -14,11 +14,11 @@ from smartmtd_spark.base import tables
 from smartmtd_spark.base.scratch import Scratch
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.spark.workers import using_driver_python
-from smartmtd_spark.claims.cells import outcome
+from smartmtd_spark.claims.cells import cell_claims
 from smartmtd_spark.claims.cells.batch import Batch, Counts
-from smartmtd_spark.claims.cells.judging import CLAIM, CONTRADICTION, JUDGED, SUMMARIES, UNREADABLE, judge
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.plan import settle
+from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, JUDGED, SUMMARIES, UNREADABLE, judge
+from smartmtd_spark.claims.cells.plan import make_plan
 from smartmtd_spark.claims.cells.settings import CellSettings, Field
 from smartmtd_spark.claims.rules import check_cells, unusable_type
 
@@ -29,9 +29,9 @@ _BATCH_CELLS = 500_000
 _TALLY = pa.schema([("field", pa.string()), ("source", pa.string()), ("outcome", pa.string()), ("cells", pa.int64())])
 
 
-def cell_claims(
+def parse_records(
     records: DataFrame, settings: CellSettings, scratch: Scratch, like: Sequence[Field] | None = None
-) -> outcome.CellClaims:
+) -> cell_claims.CellClaims:
     """As on the driver. The tables rest on two frames that `scratch` holds, and last until it is released."""
     layout = Layout.of(records.columns, settings, like)
     for field in (records.schema[place] for place in layout.places):
@@ -67,22 +67,24 @@ def cell_claims(
             spread = batched.repartition(batches, "batch")  # Spark would merge partitions that are small in bytes
             return spread.groupBy("batch").applyInPandas(task, tables.spark_schema(made.empty_table()))
 
-        plan = settle(layout, kinds, lambda count: _summed(over_batches(lambda own: _table(count(own)), _TALLY)), like)
+        plan = make_plan(
+            layout, kinds, lambda count: _summed(over_batches(lambda own: _table(count(own)), _TALLY)), like
+        )
         judged = scratch.persist(over_batches(lambda own: judge(own, plan), JUDGED))
 
     def having(*outcomes: str) -> DataFrame:
         return judged.where(F.col("outcome").isin(*outcomes))
 
     keys = (F.col(f"k{n}").alias(f"key_{n}") for n in range(len(layout.keys)))
-    return outcome.account(
+    return cell_claims.account(
         layout,
         plan,
         _summed(having(*SUMMARIES, CONTRADICTION).fillna({"cells": 1})),
         refused,
-        claims=having(CLAIM, CONTRADICTION).select(*outcome.CLAIMS),
-        contradictions=having(CONTRADICTION).select(*outcome.CLAIMS),
-        unparsed=having(UNREADABLE).select(*outcome.UNPARSED),
-        rejected_rows=rejected.select(*outcome.REJECTED),
+        claims=having(CLAIM, CONTRADICTION).select(*cell_claims.CLAIMS),
+        contradictions=having(CONTRADICTION).select(*cell_claims.CLAIMS),
+        unparsed=having(UNREADABLE).select(*cell_claims.UNPARSED),
+        rejected_rows=rejected.select(*cell_claims.REJECTED),
         objects=accepted.select("object", *keys).distinct(),
     )
 

@@ -14,8 +14,8 @@ from smartmtd_spark.base.settings import flag, named
 from smartmtd_spark.claims.cells.batch import UNIT, Batch, Counts
 from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.settings import CHOICES, Field
+from smartmtd_spark.claims.parsers import guessing, times
 from smartmtd_spark.claims.rules import listed
-from smartmtd_spark.claims.typed import guessing, times
 from smartmtd_spark.errors import InputError, SettingError
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ class Plan:
     habits: Counts
 
 
-def settle(layout: Layout, kinds: Mapping[int, pa.DataType], count: Counting, like: Sequence[Field] | None) -> Plan:
+def make_plan(layout: Layout, kinds: Mapping[int, pa.DataType], count: Counting, like: Sequence[Field] | None) -> Plan:
     """`kinds` holds the type of each column, by its place."""
     settings, before = layout.settings, {field.name: field for field in like or ()}
     given = {name: field.type for name, field in before.items()} or settings.declared

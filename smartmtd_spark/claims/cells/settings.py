@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, setting
+from smartmtd_spark.claims.parsers import numbers, times
+from smartmtd_spark.claims.parsers.values import MEASURED, TYPES
 from smartmtd_spark.claims.rules import column_key, listed
-from smartmtd_spark.claims.typed import numbers, times
-from smartmtd_spark.claims.typed.values import MEASURED, TYPES
 from smartmtd_spark.errors import SettingError
 
 Texts = str | Sequence[str]

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.column_types import as_text, combine_chunks, lists_of, to_plain_type
+from smartmtd_spark.claims.parsers import values
+from smartmtd_spark.claims.parsers.values import ITEM_END
 from smartmtd_spark.claims.rules import SPACES, unusable_type
-from smartmtd_spark.claims.typed import values
-from smartmtd_spark.claims.typed.values import ITEM_END
 
 _NONE = pa.scalar(None, pa.string())
 

@@ -24,7 +24,7 @@ class Decision(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Choice:
+class Decider:
     """Facts, grouped by the object whose truths are chosen from them."""
 
     object: Array  # per fact
@@ -32,7 +32,7 @@ class Choice:
     may_be_empty: Array  # per object: some source says that it has no value
 
     @classmethod
-    def of(cls, block: Block, single_truth: bool | Array) -> Choice:
+    def of(cls, block: Block, single_truth: bool | Array) -> Decider:
         """The choices in a block."""
         found_nothing = np.isin(np.arange(len(block.object_ids)), block.answer_object[block.answer_sizes == 0])
         return cls(block.fact_object, single_truth, found_nothing)
@@ -67,7 +67,7 @@ class Choice:
         confidence = self.probability(score)
         return Decision(confidence, *(self._single if self.single_truth else self._best_f1)(score, confidence))
 
-    def _kinds(self) -> list[Choice]:
+    def _kinds(self) -> list[Decider]:
         return [replace(self, single_truth=single) for single in (True, False)]
 
     def _single(self, score: Array, confidence: Array) -> tuple[Array, Array]:

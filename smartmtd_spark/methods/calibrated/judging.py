@@ -8,9 +8,9 @@ import numpy as np
 
 from smartmtd_spark.base.arrays import Array, Columns, pack, sum_by
 from smartmtd_spark.methods.calibrated.decision import CERTAIN
-from smartmtd_spark.methods.calibrated.kernels import Pooled, Votes
 from smartmtd_spark.methods.calibrated.known import TRUE, UNCHECKED, Verdicts
-from smartmtd_spark.methods.calibrated.learning.lesson import corrected
+from smartmtd_spark.methods.calibrated.learning.features import corrected
+from smartmtd_spark.methods.calibrated.votes import Pooled, Votes
 
 
 @dataclass(frozen=True)

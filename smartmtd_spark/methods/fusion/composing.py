@@ -20,12 +20,12 @@ from smartmtd_spark.base.arrays import (
     unpack,
 )
 from smartmtd_spark.base.column_types import ArrowColumn, combine_chunks, lists_of, to_plain_type
-from smartmtd_spark.claims.cells import ids
+from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.claims.codes import Categorical
+from smartmtd_spark.claims.parsers import values
+from smartmtd_spark.claims.parsers.values import SEVERAL
 from smartmtd_spark.claims.rules import SPACES
-from smartmtd_spark.claims.typed import values
-from smartmtd_spark.claims.typed.values import SEVERAL
 from smartmtd_spark.result_data import schema
 
 _TYPES = {"string": pa.string(), "double": pa.float64(), "boolean": pa.bool_(), "long": pa.int64()}
@@ -48,7 +48,7 @@ def compose(judged: pa.Table, claims: pa.Table, fields: Sequence[Field]) -> pa.T
     order = order[stable_argsort(keys[order])]
     order = order[is_first(keys[order])]  # a midpoint replaces an equal claim that had no weight
     keys, cell, canonical, judged = keys[order], cells.codes[order], canonical.take(order), judged.take(order)
-    objects, place = ids.split(pa.DictionaryArray.from_arrays(cell, cells.names), fields)
+    objects, place = cell_ids.decode(pa.DictionaryArray.from_arrays(cell, cells.names), fields)
     confidence, is_true, backs = (
         np.asarray(combine_chunks(judged[name])) for name in ("confidence", "is_true", "backs")
     )

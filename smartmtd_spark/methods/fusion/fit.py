@@ -18,18 +18,18 @@ from smartmtd_spark.base import batches, progress, sharing, tables, thresholds
 from smartmtd_spark.base.scratch import Scratch, checkpoint_folder
 from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.claims.cells import on_driver, on_spark
+from smartmtd_spark.claims.cells.cell_claims import CellClaims
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.outcome import CellClaims
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.engines.choice import Requirements, load
 from smartmtd_spark.engines.memory_budget import MemoryBudget
 from smartmtd_spark.errors import DriverTooSmallError
 from smartmtd_spark.evaluation import cell_gold
-from smartmtd_spark.evaluation.cell_gold import Loaded
+from smartmtd_spark.evaluation.cell_gold import LoadedGold
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
 from smartmtd_spark.methods.fusion import output
-from smartmtd_spark.methods.fusion.judging import JUDGED
-from smartmtd_spark.methods.fusion.known import KnownCells
+from smartmtd_spark.methods.fusion.deciding import JUDGED
+from smartmtd_spark.methods.fusion.known_cells import KnownCells
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.methods.fusion.solver import Fusing
 from smartmtd_spark.methods.rounds import iterate
@@ -38,7 +38,7 @@ from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
 
 
-def fit(records: Table, settings: CellSettings, method: CalibratedSettings, known: Loaded | None) -> ResultData:
+def fit(records: Table, settings: CellSettings, method: CalibratedSettings, known: LoadedGold | None) -> ResultData:
     """Small records are collected from Spark at once, as each step there would take longer than all of them here."""
     if isinstance(records, pd.DataFrame):
         return _fit(records, settings, method, known, None)
@@ -69,17 +69,21 @@ def _collected(records: DataFrame, settings: CellSettings, method: CalibratedSet
 
 
 def _fit(
-    records: Table, settings: CellSettings, method: CalibratedSettings, known: Loaded | None, scratch: Scratch | None
+    records: Table,
+    settings: CellSettings,
+    method: CalibratedSettings,
+    known: LoadedGold | None,
+    scratch: Scratch | None,
 ) -> ResultData:
     began, spark = time.perf_counter(), scratch.spark if scratch else None
     keep: Any = scratch.persist if scratch else lambda table: table
     with progress.run() as current:
         with progress.stage("parsing", spark):
             if scratch:
-                found = on_spark.cell_claims(records, settings, scratch)
+                found = on_spark.parse_records(records, settings, scratch)
             else:
-                found = on_driver.cell_claims(records, settings, in_arrow=True)
-            own, told = found.fields, cell_gold.told(known, found.fields) if known else None
+                found = on_driver.parse_records(records, settings, in_arrow=True)
+            own, told = found.fields, cell_gold.by_cell(known, found.fields) if known else None
             claims = keep(batches.map_batches(found.claims, partial(output.on_cells, fields=own)))
         needs = Requirements(pairs=["answer_pairs"] if any(field.within for field in own) else [])
         with load(tables.arrow_backed(claims) if isinstance(claims, pa.Table) else claims, method, needs) as workspace:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from smartmtd_spark.base.arrays import Array, Columns, offsets_of, ratio
-from smartmtd_spark.claims.cells import ids
+from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.methods.fusion.ratings import Voters
 from smartmtd_spark.methods.fusion.votes import FieldVotes
 
@@ -52,7 +52,7 @@ def errors(votes: FieldVotes, answer: Array) -> Array:
     block, apart = votes.exact, np.full(len(votes.number), np.nan)
     for place, field in enumerate(votes.fields):
         own = votes.field == place
-        apart[own] = ids.distance(votes.number[own], answer[block.fact_object[own]], field)
+        apart[own] = cell_ids.distance(votes.number[own], answer[block.fact_object[own]], field)
     return block.over_claims(apart) / block.answer_sizes[block.answer]
 
 

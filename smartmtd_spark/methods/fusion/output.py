@@ -19,11 +19,11 @@ from smartmtd_spark.base.column_types import combine_chunks, lists_of
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import AnyTable
-from smartmtd_spark.claims.cells import ids
-from smartmtd_spark.claims.cells.outcome import CellClaims
+from smartmtd_spark.claims.cells import cell_ids
+from smartmtd_spark.claims.cells.cell_claims import CellClaims
 from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.typed.guessing import PLACEHOLDER
-from smartmtd_spark.claims.typed.values import SEVERAL
+from smartmtd_spark.claims.parsers.guessing import PLACEHOLDER
+from smartmtd_spark.claims.parsers.values import SEVERAL
 from smartmtd_spark.methods.fusion.composing import CLAIMS, COMPOSED, compose
 from smartmtd_spark.result_data import record_types, schema
 
@@ -40,7 +40,7 @@ _TEXTS = pa.schema([(name, pa.string()) for name in CLAIMS])
 
 def on_cells(claims: pa.Table, fields: Sequence[Field]) -> pa.Table:
     """Claims with a cell's id as their object."""
-    cells = ids.cell_ids(claims["object"], ids.places(claims["field"], fields), fields)
+    cells = cell_ids.encode(claims["object"], cell_ids.places(claims["field"], fields), fields)
     return pa.table([cells if name == "object" else claims[name] for name in CLAIMS], CLAIMS)
 
 
@@ -93,7 +93,7 @@ def _pivot_here(accepted: pa.Table, objects: pa.Table, fields: Sequence[Field]) 
     objects = objects.sort_by([(name, "ascending") for name in keys])
     row, place = (
         np.asarray(pc.index_in(accepted["object"], combine_chunks(objects["object"]))),
-        ids.places(accepted["field"], fields),
+        cell_ids.places(accepted["field"], fields),
     )
     wide, value = objects.select(keys), combine_chunks(accepted["value"])
     for n, field in enumerate(fields):

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from smartmtd_spark.base.arrays import Array, Columns, concat, factorize, sum_by, take
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.methods.calibrated.kernels import PSEUDO_COUNTS, RATES
+from smartmtd_spark.methods.calibrated.votes import PSEUDO_COUNTS, RATES
 
 
 def collected(ledger: ShardedTable) -> Columns:

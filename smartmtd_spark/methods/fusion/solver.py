@@ -15,22 +15,22 @@ from smartmtd_spark.base import batches, tables
 from smartmtd_spark.base.arrays import Array, Columns, pack, ratio, stable_argsort, take
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.claims.cells import ids
-from smartmtd_spark.claims.cells.outcome import CellClaims
+from smartmtd_spark.claims.cells import cell_ids
+from smartmtd_spark.claims.cells.cell_claims import CellClaims
 from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.typed.values import SEVERAL
+from smartmtd_spark.claims.parsers.values import SEVERAL
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable, cosine_distance
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.methods.calibrated import kernels
+from smartmtd_spark.methods.calibrated import votes
 from smartmtd_spark.methods.calibrated.copying import names
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.copying.search import search
 from smartmtd_spark.methods.calibrated.learning.learn import MIN_OBJECTS
 from smartmtd_spark.methods.fusion import medians, teaching
-from smartmtd_spark.methods.fusion.judging import JUDGED, Judge
-from smartmtd_spark.methods.fusion.known import KnownCells
+from smartmtd_spark.methods.fusion.deciding import JUDGED, Judge
+from smartmtd_spark.methods.fusion.known_cells import KnownCells
 from smartmtd_spark.methods.fusion.partial_mirrors import Filled, cells_by_field
 from smartmtd_spark.methods.fusion.ratings import Voters, collected
 from smartmtd_spark.methods.fusion.votes import FieldVotes
@@ -54,9 +54,9 @@ class Fusing(Solver):
         self._ledger = ShardedTable.over(self._votes.map(lambda votes: votes.block.source_ids))
         opening = collected(self._ledger.scatter_add(self._votes, lambda votes, _: votes.opening_counts()))
         self._voters = voters = Voters.of(opening, len(fields))
-        self._state = {name: voters.rate(opening, name) for name in kernels.STATE}
+        self._state = {name: voters.rate(opening, name) for name in votes.STATE}
         moments = np.sum(self._rated().gather(self._votes, FieldVotes.field_moments).collect(), axis=0)
-        pooled = np.array([(own.prior, own.correlation) for own in map(kernels.pool, moments)])[voters.field]
+        pooled = np.array([(own.prior, own.correlation) for own in map(votes.pool, moments)])[voters.field]
         self._state |= {"prior": pooled[:, 0], "correlation": pooled[:, 1]}
 
     def inputs(self) -> dict[str, str]:
@@ -65,20 +65,20 @@ class Fusing(Solver):
     def step(self) -> tuple[float | None, int]:
         before = self._vector()
         counts = collected(self._rated().scatter_add(self._votes, lambda votes, c: votes.counts(c, teaching.BY_FIELD)))
-        self._state |= {name: self._voters.rate(counts, name) for name in kernels.STATE}
+        self._state |= {name: self._voters.rate(counts, name) for name in votes.STATE}
         now = self._vector()
         return cosine_distance(float(now @ before), float(now @ now), float(before @ before)), 0
 
     def ratings(self) -> Table:
         count, types = (
             len(self._fields),
-            {"source_id": "long", "field": "long"} | dict.fromkeys(kernels.STATE, "double"),
+            {"source_id": "long", "field": "long"} | dict.fromkeys(votes.STATE, "double"),
         )
         return self._rated().table(types, lambda keys, c: c | {"source_id": keys // count, "field": keys % count})
 
     def restore(self, ratings: Table) -> None:
         rows = tables.to_pandas(ratings).sort_values(["source_id", "field"])
-        self._state |= {name: rows[name].to_numpy() for name in kernels.STATE}
+        self._state |= {name: rows[name].to_numpy() for name in votes.STATE}
 
     def values(self) -> Table:
         return self.solution().values
@@ -147,14 +147,14 @@ class Fusing(Solver):
 
     def _vector(self) -> Array:
         """The rates, scaled so that a group of mirrors counts once in the change between rounds."""
-        return np.concatenate([self._state[name] * np.sqrt(self._voters.weight) for name in kernels.STATE])
+        return np.concatenate([self._state[name] * np.sqrt(self._voters.weight) for name in votes.STATE])
 
 
 def _described(facts: pa.Table, fields: Sequence[Field], labelled: bool) -> pa.Table:
     """What FieldVotes wants to know of each fact."""
-    place = ids.split(facts["object"], fields)[1]
+    place = cell_ids.decode(facts["object"], fields)[1]
     columns = {name: facts[name] for name in ("object_id", "value_id")}
-    columns |= {"field": place, "number": ids.numbers(facts["value"], place, fields)}
+    columns |= {"field": place, "number": cell_ids.numbers(facts["value"], place, fields)}
     return pa.table(columns | ({"label": teaching.labels(combine_chunks(facts["value"]), place)} if labelled else {}))
 
 

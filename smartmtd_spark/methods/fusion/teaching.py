@@ -13,16 +13,16 @@ from scipy import sparse
 
 from smartmtd_spark.base.arrays import Array, Columns, index_in
 from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.typed.values import SEVERAL
+from smartmtd_spark.claims.parsers.values import SEVERAL
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.methods.calibrated.kernels import Pooled
 from smartmtd_spark.methods.calibrated.known import FALSE, Known
 from smartmtd_spark.methods.calibrated.learning.examples import gather, usable
+from smartmtd_spark.methods.calibrated.learning.features import SOURCE_WEIGHTS, corrected
 from smartmtd_spark.methods.calibrated.learning.learn import MIN_OBJECTS
-from smartmtd_spark.methods.calibrated.learning.lesson import SOURCE_WEIGHTS, corrected
-from smartmtd_spark.methods.calibrated.learning.training import SOURCE_VARIANCE, Training
+from smartmtd_spark.methods.calibrated.learning.regression import SOURCE_VARIANCE, Regression
+from smartmtd_spark.methods.calibrated.votes import Pooled
 from smartmtd_spark.methods.fusion.ratings import Voters
 from smartmtd_spark.methods.fusion.votes import STATE, FieldVotes
 
@@ -79,7 +79,7 @@ def learn(
         columns = np.unique(seen.indices)
         seen = seen[:, columns]
         examples = replace(examples, source_ids=columns, claims=examples.claims @ seen, covers=examples.covers @ seen)
-        training = Training(examples)
+        training = Regression(examples)
         lesson, by_column = training.lesson(training.fit(np.ones(len(cells), bool)))
         for name in SOURCE_WEIGHTS:
             weights[name] += is_own[voters.field] * (pooling[:, columns] @ by_column[name])

@@ -9,15 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from smartmtd_spark.base.arrays import Array, Columns, concat_ranges, factorize, offsets_of, sum_by
-from smartmtd_spark.claims.cells import ids
+from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.typed.values import SEVERAL
+from smartmtd_spark.claims.parsers.values import SEVERAL
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.methods.calibrated import kernels
+from smartmtd_spark.methods.calibrated import votes
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
-from smartmtd_spark.methods.calibrated.kernels import Pooled, Votes
+from smartmtd_spark.methods.calibrated.votes import Pooled, Votes
 
-STATE = (*kernels.STATE, "prior", "correlation")
+STATE = (*votes.STATE, "prior", "correlation")
 """All that a score depends on. The last two are the field's."""
 
 EXACTNESS = 0.1
@@ -53,7 +53,7 @@ class FieldVotes(Votes):
         voter = np.empty(len(self.object_field), np.int64)
         voter[self.block.object] = self.block.source
         prior, correlation = (sources[name][voter][self.block.fact_object] for name in ("prior", "correlation"))
-        score = prior + self.log_odds(sources) / kernels.design_effect(self.total, correlation)
+        score = prior + self.log_odds(sources) / votes.design_effect(self.total, correlation)
         return score if self.near is None else score + EXACTNESS * self.exact.over_claimers(self.weight) / self.total
 
     def expected_counts(self, confidence: Array) -> Columns:
@@ -71,9 +71,9 @@ class FieldVotes(Votes):
         """A row of `Votes.moments` for each field."""
         telling, importance, excess, most = self.variation(sources)
         terms = (
-            self.opening,
+            self.initial,
             np.ones(len(most)),
-            telling * self.opening,
+            telling * self.initial,
             telling,
             importance * excess,
             importance * most,
@@ -97,7 +97,7 @@ class FieldVotes(Votes):
                     column[block.fact_object[own]] for column in (block.candidates, offsets_of(block.candidates))
                 )
                 one, other = np.repeat(own, sizes), concat_ranges(firsts, sizes)
-                agree = (one != other) & ids.agree(self.number[one], self.number[other], field)
+                agree = (one != other) & cell_ids.agree(self.number[one], self.number[other], field)
                 links.append((one[agree], other[agree]))
         if not links:
             return None

@@ -6,7 +6,7 @@ import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import batches, ids, tables
-from smartmtd_spark.claims.cells import ids as cell_ids
+from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.report.review import selection
 from smartmtd_spark.result_data import schema
@@ -20,7 +20,7 @@ def cells_to_review(result: ResultData, top: int, fields: list[Field]) -> pd.Dat
 
     def by_cell(table: schema.Schema, **kept: str) -> tables.Table:
         def renamed(rows: pa.Table) -> pa.Table:
-            cells = cell_ids.cell_ids(rows["object"], cell_ids.places(rows["field"], fields), fields)
+            cells = cell_ids.encode(rows["object"], cell_ids.places(rows["field"], fields), fields)
             return pa.table({"object": cells} | {name: rows[own] for name, own in kept.items()})
 
         return tables.as_dataframe(batches.map_batches(result.held(table), renamed))
@@ -37,7 +37,7 @@ def cells_to_review(result: ResultData, top: int, fields: list[Field]) -> pd.Dat
     rows = selection.objects_to_review(ResultData(as_a_run, result.run, result.spark), top)
     spelled = tables.to_pandas(ids.matching(values, "object", set(rows["object"])))
     shown = rows[["object", "value"]].merge(spelled, on=["object", "value"], how="left")["shown"]
-    objects, place = cell_ids.split(pa.array(rows["object"], pa.string()), fields)
+    objects, place = cell_ids.decode(pa.array(rows["object"], pa.string()), fields)
     rows = rows.assign(object=objects.to_pylist(), value=shown)
     rows.insert(1, "field", [fields[n].name for n in place])
     return rows

@@ -9,7 +9,7 @@ from scipy.optimize import check_grad
 from smartmtd_spark import CalibratedSmartMTD, Result, evaluate, generate, read_claims, read_gold
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.evaluation.gold import Gold
-from smartmtd_spark.methods.calibrated.learning import examples, learn, training
+from smartmtd_spark.methods.calibrated.learning import examples, learn, regression
 
 FACT = ["object", "value"]
 
@@ -48,7 +48,7 @@ def test_thirty_known_objects_outrank_the_crowd_and_the_estimate_says_so(misled,
 @pytest.mark.parametrize("single_truth", [False, True])
 def test_the_slope_is_that_of_the_loss_and_blocks_apply_what_was_fitted(misled, monkeypatch, single_truth):
     trained = []
-    monkeypatch.setattr(learn, "Training", lambda own: trained.append(training.Training(own)) or trained[0])
+    monkeypatch.setattr(learn, "Regression", lambda own: trained.append(regression.Regression(own)) or trained[0])
     result = fit(misled[0], misled[1][:12], single_truth=single_truth, partitions=3)
     [own] = trained
     weights = own.fit(np.ones(12, dtype=bool))

@@ -12,7 +12,7 @@ from smartmtd_spark.base.arrays import TIE, Array, Columns, factorize, pack, rat
 from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.copying.cooccurrences import Cooccurrences
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
-from smartmtd_spark.methods.calibrated.kernels import Votes
+from smartmtd_spark.methods.calibrated.votes import Votes
 
 
 def are_suspects(pairs: Columns, objects: int) -> Array:
@@ -87,5 +87,5 @@ def _error_weight(votes: Votes) -> Array:
 
     Otherwise the slight doubt about each of many truths adds up, and two good sources seem to share errors.
     """
-    wrong, right = (1 - votes.opening) ** 2, votes.opening**2
+    wrong, right = (1 - votes.initial) ** 2, votes.initial**2
     return wrong / (wrong + right)

@@ -8,14 +8,14 @@ from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.evaluation.scores import harmonic_mean
 from smartmtd_spark.methods.calibrated.known import TRUE, UNCHECKED
 from smartmtd_spark.methods.calibrated.learning.examples import Examples
-from smartmtd_spark.methods.calibrated.learning.training import Training
+from smartmtd_spark.methods.calibrated.learning.regression import Regression
 
 FOLDS = 5
 MIN_OBJECTS = 5
 Z_95 = 1.96
 
 
-def cross_validate(examples: Examples, training: Training) -> dict[str, object]:
+def cross_validate(examples: Examples, training: Regression) -> dict[str, object]:
     """F1 before and after learning, each with a 95% interval. Nothing, if too few objects are wholly known."""
     choice, verdict = examples.choice, examples.verdict
     truths = choice.total(verdict == TRUE) + examples.unclaimed

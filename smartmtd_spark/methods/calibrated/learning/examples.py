@@ -16,10 +16,10 @@ from smartmtd_spark.base.column_types import text
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.methods.calibrated.decision import Choice
-from smartmtd_spark.methods.calibrated.kernels import STATE, Pooled, Votes
+from smartmtd_spark.methods.calibrated.decision import Decider
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED, Known
-from smartmtd_spark.methods.calibrated.learning import lesson
+from smartmtd_spark.methods.calibrated.learning import features
+from smartmtd_spark.methods.calibrated.votes import STATE, Pooled, Votes
 
 MAX_ROWS = 1_000_000
 """The most claims and statements that are learnt from. Past it, whole objects are sampled."""
@@ -31,7 +31,7 @@ MIN_SPREAD = 0.1
 class Examples:
     """Objects are numbered in an order that looks random and follows from their names alone."""
 
-    choice: Choice
+    choice: Decider
     verdict: Array  # per fact
     score: Array  # per fact, before learning
     traits: Array  # per fact, standardised over all facts
@@ -86,7 +86,7 @@ def gather(
     claimed = index_in(facts["key"], claims["key"]), index_in(source_ids, claims["source_id"])
     may_be_empty = np.bincount(covered, statements["is_empty"], len(wanted)) > 0
     return Examples(
-        choice=Choice(obj, single_truth, may_be_empty),
+        choice=Decider(obj, single_truth, may_be_empty),
         verdict=candidates["verdict"].to_numpy(),
         score=facts["score"],
         traits=(facts["traits"] - mean) / spread,
@@ -103,13 +103,13 @@ def gather(
 
 def _rows(votes: Votes, score: Array, wanted: Array) -> tuple[Columns, Columns, Columns, Columns]:
     """A row of sums over all facts; and the wanted objects' facts, claims and statements."""
-    block, traits = votes.block, lesson.traits(votes, lesson.bounded(score, votes.choice))
+    block, traits = votes.block, features.traits(votes, features.bounded(score, votes.choice))
     sums = {"facts": len(score), "sum": traits.sum(axis=0), "squares": (traits**2).sum(axis=0)}
     is_wanted, keys = index_in(wanted, block.object_ids) >= 0, pack(*block.fact_keys().values())
     facts = take({"key": keys, "score": score, "traits": traits}, np.flatnonzero(is_wanted[block.fact_object]))
 
     own = np.flatnonzero(is_wanted[block.object])
-    voice = lesson.voice(votes.weight[own], block.per_object(votes.weight)[block.object[own]])
+    voice = features.voice(votes.weight[own], block.per_object(votes.weight)[block.object[own]])
     statements = take(block.statement_keys(), own) | {"voice": voice}
     held = block.incidence[block.answer[own]].tocoo()
     claims = take(statements, held.row) | {"key": keys[held.col]}

@@ -10,12 +10,12 @@ import numpy as np
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.methods.calibrated.kernels import Pooled, Votes
 from smartmtd_spark.methods.calibrated.known import FALSE, Known
 from smartmtd_spark.methods.calibrated.learning.estimate import cross_validate
 from smartmtd_spark.methods.calibrated.learning.examples import gather, usable
-from smartmtd_spark.methods.calibrated.learning.lesson import Lesson
-from smartmtd_spark.methods.calibrated.learning.training import Training
+from smartmtd_spark.methods.calibrated.learning.features import Lesson
+from smartmtd_spark.methods.calibrated.learning.regression import Regression
+from smartmtd_spark.methods.calibrated.votes import Pooled, Votes
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def learn(
         )
         return None
     examples = gather(known, objects, votes, ratings, pooled, single_truth)
-    training = Training(examples)
+    training = Regression(examples)
     lesson, by_source = training.lesson(training.fit(np.ones(len(objects), dtype=bool)))
     record = {"objects": len(objects)} | cross_validate(examples, training)
     return Learnt(lesson, ratings.with_rows(examples.source_ids, by_source), record)

@@ -19,9 +19,9 @@ from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.list_cells import unpack
 from smartmtd_spark.claims.normalize import Spellings, fold
+from smartmtd_spark.claims.parsers import values
+from smartmtd_spark.claims.parsers.values import ITEM_END, MEASURED, SEVERAL
 from smartmtd_spark.claims.rules import SPACES
-from smartmtd_spark.claims.typed import values
-from smartmtd_spark.claims.typed.values import ITEM_END, MEASURED, SEVERAL
 
 JUDGED = pa.schema(
     [(name, pa.string()) for name in ("outcome", "source", "object", "field", "value")]

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.base.column_types import ArrowColumn, combine_chunks
 from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.typed.times import DAY
-from smartmtd_spark.claims.typed.values import MEASURED
+from smartmtd_spark.claims.parsers.times import DAY
+from smartmtd_spark.claims.parsers.values import MEASURED
 
 _DAY_ZERO = "1970-01-01T"
 
@@ -22,14 +22,14 @@ def places(names: ArrowColumn, fields: Sequence[Field]) -> Array:
     return np.asarray(pc.index_in(names, pa.array([field.name for field in fields])))
 
 
-def cell_ids(objects: ArrowColumn, place: Array, fields: Sequence[Field]) -> pa.Array:
+def encode(objects: ArrowColumn, place: Array, fields: Sequence[Field]) -> pa.Array:
     """Of these objects' fields at these places."""
     endings = pa.array([str(n).zfill(_width(fields)) for n in range(len(fields))])
     return pc.binary_join_element_wise(combine_chunks(objects), endings.take(place), "|")
 
 
-def split(cells: ArrowColumn, fields: Sequence[Field]) -> tuple[pa.Array, Array]:
-    """Undo `cell_ids`. Each distinct id is read once."""
+def decode(cells: ArrowColumn, fields: Sequence[Field]) -> tuple[pa.Array, Array]:
+    """Undo `encode`. Each distinct id is read once."""
     coded, width = combine_chunks(cells), _width(fields)
     coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
     place = np.asarray(pc.utf8_slice_codeunits(coded.dictionary, -width, 2**31 - 1).cast(pa.int32()))

@@ -9,13 +9,13 @@ from smartmtd_spark.base.arrays import Array, Columns, sum_by
 from smartmtd_spark.methods.calibrated.decision import CERTAIN
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED
 from smartmtd_spark.methods.calibrated.learning.examples import Examples
-from smartmtd_spark.methods.calibrated.learning.lesson import OMITTING, SOURCE_WEIGHTS, TRAITS, Lesson, bounded
+from smartmtd_spark.methods.calibrated.learning.features import OMITTING, SOURCE_WEIGHTS, TRAITS, Lesson, bounded
 
 INTERCEPT_VARIANCE, TRAIT_VARIANCE, SOURCE_VARIANCE, VALUE_VARIANCE = 0.4, 0.1, 0.7, 0.5
 MAX_STEPS = 50
 
 
-class Training:
+class Regression:
     """The weights are one vector: the intercept, the traits, the sources claiming and omitting, and the values."""
 
     def __init__(self, examples: Examples) -> None:

@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from smartmtd_spark.base.arrays import TIE, Array, Columns
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.methods.calibrated.decision import Choice
+from smartmtd_spark.methods.calibrated.decision import Decider
 
 PAPERS_THRESHOLD = 4 / 9  # the vote share above which the paper's model, in effect, accepts a value
 STEEPNESS = 10
@@ -35,10 +35,10 @@ class Votes:
     """A block whose statements are weighted: a copier's counts for less than 1."""
 
     def __init__(self, block: Block, weight: Array, single_truth: bool | Array) -> None:
-        self.block, self.weight, self.choice = block, weight, Choice.of(block, single_truth)
+        self.block, self.weight, self.choice = block, weight, Decider.of(block, single_truth)
         self.total = block.per_object(weight)[block.fact_object]
         self.share = block.over_claimers(weight) / self.total
-        self.opening = self.choice.probability(STEEPNESS * (self.share - PAPERS_THRESHOLD))
+        self.initial = self.choice.probability(STEEPNESS * (self.share - PAPERS_THRESHOLD))
 
     def score(self, sources: Columns, pooled: Pooled) -> Array:
         """Each fact's log-odds."""
@@ -59,12 +59,12 @@ class Votes:
     def opening_counts(self) -> Columns:
         """Expected counts under the opening confidence, and each source's statements with their total weight."""
         weights = {"weight": self.block.per_source(self.weight), "statements": np.bincount(self.block.source)}
-        return self.expected_counts(self.opening) | weights
+        return self.expected_counts(self.initial) | weights
 
     def counts(self, sources: Columns, pooled: Pooled) -> Columns:
         """Expected counts under the mean of the present and the opening confidence, which stops EM running away."""
         confidence = self.choice.probability(self.score(sources, pooled))
-        return self.expected_counts(ANCHOR * self.opening + (1 - ANCHOR) * confidence)
+        return self.expected_counts(ANCHOR * self.initial + (1 - ANCHOR) * confidence)
 
     def moments(self, sources: Columns) -> list[float]:
         """Sums for the prior and the correlation: (true facts, facts) plain and weighted, excess variance, its most.
@@ -74,7 +74,7 @@ class Votes:
         Copiers who share a vote vary as one source does, so variances add by weight and not by its square.
         """
         telling, importance, excess, most = self.variation(sources)
-        facts: list[Any] = [self.opening.sum(), len(self.opening), telling @ self.opening, telling.sum()]
+        facts: list[Any] = [self.initial.sum(), len(self.initial), telling @ self.initial, telling.sum()]
         return [*facts, float(importance @ excess), float(importance @ most)]
 
     def variation(self, sources: Columns) -> tuple[Array, Array, Array, Array]:
@@ -85,7 +85,7 @@ class Votes:
             block.per_object(self.weight * term)[block.fact_object] for term in (recall, spread**2, spread)
         )
         excess = (block.over_claimers(self.weight) - expected) ** 2 - variance
-        return np.maximum(1 - 2 / self.total, 0), self.opening / self.total, excess, most**2 - variance
+        return np.maximum(1 - 2 / self.total, 0), self.initial / self.total, excess, most**2 - variance
 
 
 def evidence(recall: Array, false_positive_rate: Array) -> tuple[Array, Array]:

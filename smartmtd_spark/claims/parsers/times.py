@@ -8,8 +8,8 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from smartmtd_spark.claims.typed import days
-from smartmtd_spark.claims.typed.numbers import NOTHING, Read
+from smartmtd_spark.claims.parsers import days
+from smartmtd_spark.claims.parsers.numbers import NOTHING, Read
 
 DAY = 86_400
 ZONED = "UTC"
@@ -63,7 +63,7 @@ def date(written: str) -> Read:
     return one, other, "", not (parts.seconds or parts.has_zone) if parts else days.is_unmistakable(written)
 
 
-def moment(written: str, zone: str | None = None) -> Read:
+def timestamp(written: str, zone: str | None = None) -> Read:
     """Seconds since 1970. `zone` is for text that names none, which is otherwise taken as it stands."""
     parts = _parts(written)
     if not parts or (parts.has_zone and not parts.zone):

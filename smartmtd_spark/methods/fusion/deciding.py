@@ -10,7 +10,7 @@ from smartmtd_spark.base.arrays import TIE, Array, Columns, concat, index_in, ta
 from smartmtd_spark.methods.calibrated.judging import decide
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED
 from smartmtd_spark.methods.fusion import medians
-from smartmtd_spark.methods.fusion.known import Held
+from smartmtd_spark.methods.fusion.known_cells import Held
 from smartmtd_spark.methods.fusion.teaching import BY_FIELD, Lesson
 from smartmtd_spark.methods.fusion.votes import FieldVotes
 from smartmtd_spark.result_data.schema import USER_TYPE, ColumnSpec, Schema

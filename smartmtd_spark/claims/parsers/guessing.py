@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.claims.typed import numbers
-from smartmtd_spark.claims.typed.values import ITEM_END, MEASURED, Readings, matching
+from smartmtd_spark.claims.parsers import numbers
+from smartmtd_spark.claims.parsers.values import ITEM_END, MEASURED, Readings, matching
 
 _SHARE = 0.95
 PLACEHOLDER = r"(?i)^([-–—*?.]*|#?n[/.]?a\.?|nan|null|none|nil|unknown|not available|tb[ad]|\\N)$"  # noqa: RUF001

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import logit
 
 from smartmtd_spark.base.arrays import TIE, Array, Columns
-from smartmtd_spark.methods.calibrated.decision import Choice
-from smartmtd_spark.methods.calibrated.kernels import Votes
+from smartmtd_spark.methods.calibrated.decision import Decider
+from smartmtd_spark.methods.calibrated.votes import Votes
 
 MAX_SCORE = 6
 TRAITS = (
@@ -30,7 +30,7 @@ class Lesson:
     values: pd.DataFrame  # value, weight
 
 
-def bounded(score: Array, choice: Choice) -> Array:
+def bounded(score: Array, choice: Decider) -> Array:
     """Scores that evidence can still overturn. What lies past the bound counts a little, which keeps their order."""
     if np.any(choice.single_truth):
         score = np.where(choice.is_single, score - choice.largest(score) + MAX_SCORE, score)

@@ -12,8 +12,8 @@ from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells import scales
 from smartmtd_spark.claims.cells.batch import UNIT, Counts
-from smartmtd_spark.claims.cells.judging import CONTRADICTION, COUNTED
 from smartmtd_spark.claims.cells.layout import Layout
+from smartmtd_spark.claims.cells.outcomes import CONTRADICTION, COUNTED
 from smartmtd_spark.claims.cells.plan import Plan
 from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.claims.rules import listed

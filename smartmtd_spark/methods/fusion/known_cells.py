@@ -15,11 +15,11 @@ import pyarrow as pa
 from smartmtd_spark.base import ids, tables
 from smartmtd_spark.base.arrays import Array, index_in
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.claims.cells import ids as cell_ids
+from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.evaluation.cell_gold import Cell, Told
+from smartmtd_spark.evaluation.cell_gold import Cell, CellTruth
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED, Known, Verdicts
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ class KnownCells:
     cells: int
 
     @classmethod
-    def match(cls, told: dict[Cell, Told], engine: Engine, objects: Table, fields: Sequence[Field]) -> KnownCells:
+    def match(cls, told: dict[Cell, CellTruth], engine: Engine, objects: Table, fields: Sequence[Field]) -> KnownCells:
         """A known cell of an object that has a record counts, even if no source fills it."""
         wanted = {obj for obj, _ in told}
         present = set(tables.to_pandas(ids.matching(objects, "object", wanted))["object"])
@@ -60,7 +60,7 @@ class KnownCells:
         if len(present) < len(wanted):
             log.warning("Left out %d known object(s) that no source has a record of.", len(wanted) - len(present))
         cells = sorted(cell for cell in told if cell[0] in present)
-        names = cell_ids.cell_ids(
+        names = cell_ids.encode(
             pa.array([obj for obj, _ in cells]), np.array([n for _, n in cells]), fields
         ).to_pylist()
         facts = tables.to_pandas(ids.matching(engine.facts, "object", names))

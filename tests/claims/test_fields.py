@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from smartmtd_spark.claims.normalize import fold
-from smartmtd_spark.claims.typed import guessing, values
+from smartmtd_spark.claims.parsers import guessing, values
 
 pytestmark = pytest.mark.oldest
 MOMENTS = st.datetimes(dt.datetime(1970, 1, 1), dt.datetime(2068, 1, 1)).map(lambda own: own.replace(microsecond=0))

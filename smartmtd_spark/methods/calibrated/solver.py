@@ -20,16 +20,16 @@ from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.choice import Requirements, load
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.errors import InputError, SettingError
-from smartmtd_spark.methods.calibrated import kernels
+from smartmtd_spark.methods.calibrated import votes
 from smartmtd_spark.methods.calibrated.copying import names
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.copying.search import search
 from smartmtd_spark.methods.calibrated.judging import Judge
-from smartmtd_spark.methods.calibrated.kernels import STATE, Pooled, Votes
 from smartmtd_spark.methods.calibrated.known import Known
+from smartmtd_spark.methods.calibrated.learning.features import SOURCE_WEIGHTS, Lesson
 from smartmtd_spark.methods.calibrated.learning.learn import learn
-from smartmtd_spark.methods.calibrated.learning.lesson import SOURCE_WEIGHTS, Lesson
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
+from smartmtd_spark.methods.calibrated.votes import STATE, Pooled, Votes
 from smartmtd_spark.methods.rounds import solve
 from smartmtd_spark.methods.solver import Solution, Solver
 from smartmtd_spark.result_data import schema
@@ -123,7 +123,7 @@ class Fitting(_Calibrated):
         )
         self._rate(engine.source_shards.scatter_add(self._votes, lambda votes, _: votes.opening_counts()))
         moments = self._sources.gather(self._votes, Votes.moments, reads=["recall"]).collect()
-        self._pooled = kernels.pool(np.sum(moments, axis=0))
+        self._pooled = votes.pool(np.sum(moments, axis=0))
 
     def inputs(self) -> dict[str, str]:
         return {"known truths": self._known.digest if self._known else ""}
@@ -153,15 +153,15 @@ class Fitting(_Calibrated):
 
         counts = self._sources.scatter_add(self._ballots, upheld, reads=STATE + SOURCE_WEIGHTS * bool(self._lesson))
         pooled, own = (
-            kernels.pooled_rates(counts.summarize(kernels.totals).sum(axis=0)),
+            votes.pooled_rates(counts.summarize(votes.totals).sum(axis=0)),
             ("precision", "negative_precision"),
         )
         self._unseen = self._unseen | {name: pooled[name] for name in own}
-        self._sources = counts.assign(lambda c: {name: kernels.rates(c, pooled)[name] for name in own})
+        self._sources = counts.assign(lambda c: {name: votes.rates(c, pooled)[name] for name in own})
 
     def _rate(self, counts: ShardedTable) -> None:
-        self._unseen = unseen = kernels.pooled_rates(counts.summarize(kernels.totals).sum(axis=0))
-        self._sources = counts.assign(lambda c: kernels.rates(c, unseen))
+        self._unseen = unseen = votes.pooled_rates(counts.summarize(votes.totals).sum(axis=0))
+        self._sources = counts.assign(lambda c: votes.rates(c, unseen))
 
 
 class Scoring(_Calibrated):
@@ -193,7 +193,7 @@ class Scoring(_Calibrated):
 
 def _state(sources: Columns) -> Any:
     """The rates, scaled so that a group of mirrors counts once in the change between rounds."""
-    return np.column_stack([sources[name] for name in STATE]) * np.sqrt(kernels.mean_weight(sources))[:, None]
+    return np.column_stack([sources[name] for name in STATE]) * np.sqrt(votes.mean_weight(sources))[:, None]
 
 
 def _ratings_of(sources: Table, saved: Table, defaults: dict[str, Any]) -> Table:

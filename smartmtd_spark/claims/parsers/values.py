@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.claims.normalize import fold
-from smartmtd_spark.claims.typed import numbers, times
+from smartmtd_spark.claims.parsers import numbers, times
 
 SEVERAL = ("set", "person-names")
 MEASURED = ("number", "date", "datetime", "clock")
@@ -66,7 +66,7 @@ def read(strings: pa.Array, kind: str, zone: str | None = None) -> Readings:
     readers: dict[str, Callable[[str], numbers.Read]] = {
         "number": numbers.read,
         "date": times.date,
-        "datetime": partial(times.moment, zone=zone),
+        "datetime": partial(times.timestamp, zone=zone),
         "clock": times.clock,
     }
     if len(places):
