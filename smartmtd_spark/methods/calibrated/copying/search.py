@@ -23,7 +23,7 @@ from smartmtd_spark.methods.calibrated.copying.cooccurrences import Cooccurrence
 from smartmtd_spark.methods.calibrated.copying.duplicates import expand_duplicates, find_duplicates, signature
 from smartmtd_spark.methods.calibrated.copying.mirrors import PairFilter, find_mirrors
 from smartmtd_spark.methods.calibrated.copying.pairs import PAIRS, Copying, collect_bounded
-from smartmtd_spark.methods.calibrated.kernels import Votes
+from smartmtd_spark.methods.calibrated.votes import Votes
 
 
 def search(engine: Engine, single_truth: bool, also_alike: PairFilter | None = None) -> Copying:
