@@ -170,7 +170,7 @@ def _grouped(verdicts: Iterable[Verdict]) -> dict[Any, list[Verdict]]:
 def _rows(table: Table, selection: Selection) -> Iterator[tuple[list[Any], list[Any]]]:
     """Each row's object and values, without blanks. A row that the table itself marks as false is left out."""
     rows = tables.collect_bounded(
-        tables.select_by_position(table, selection.places), MAX_GOLD_ROWS, "The gold", "Use a sample of its objects."
+        tables.select_by_position(table, selection.indices), MAX_GOLD_ROWS, "The gold", "Use a sample of its objects."
     )
     if selection.has_verdict:
         rows = rows[np.asarray(says_true(role_column(rows.iloc[:, -1], "is_true"), "Gold"))]

@@ -25,24 +25,24 @@ from smartmtd_spark.errors import InputError, SettingError, first_line
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.request import ReadOptions, Request
 from smartmtd_spark.reading.finding import locate
-from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile, folders_of
+from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile, partition_values
 from smartmtd_spark.reading.formats import columnar, decoding, files, records
-from smartmtd_spark.reading.on_spark import portions, text, typed
+from smartmtd_spark.reading.on_spark import splits, text, typed
 from smartmtd_spark.reading.verdicts import rows, sheet_files
 
 log = logging.getLogger(__name__)
 
-Group = tuple[list[InputFile], Request]
+FileGroup = tuple[list[InputFile], Request]
 """Files, and what is asked of them."""
 
 
-def options_from(given: dict[str, Any]) -> ReadOptions:
+def options_from(options: dict[str, Any]) -> ReadOptions:
     """The reader's options, with a clear error for a name that it lacks."""
-    known = [field.name for field in fields(ReadOptions)]
-    if unknown := [name for name in given if name not in known]:
+    names = [field.name for field in fields(ReadOptions)]
+    if unknown := [name for name in options if name not in names]:
         where = f"It is a setting of the method: SmartMTD({unknown[0]}=...)." * (unknown[0] in ("normalize", "blank"))
-        raise SettingError(f"The reader has no option {unknown[0]!r}. {where or f'It has {listed(known, 20)}.'}")
-    return ReadOptions(**given)
+        raise SettingError(f"The reader has no option {unknown[0]!r}. {where or f'It has {listed(names, 20)}.'}")
+    return ReadOptions(**options)
 
 
 def read(
@@ -50,7 +50,7 @@ def read(
     spark: SparkSession | None,
     request: Request,
     in_arrow: bool = False,
-    grouped: Callable[[list[InputFile]], list[Group]] | None = None,
+    grouped: Callable[[list[InputFile]], list[FileGroup]] | None = None,
 ) -> Table:
     """Small local files are parsed on the driver, and all else by Spark.
 
@@ -74,47 +74,47 @@ def read(
     return _read_on_spark(groups, spark)
 
 
-def _read_on_driver(groups: list[Group], in_arrow: bool) -> pd.DataFrame:
-    pieces: list[pa.Table] = []
+def _read_on_driver(groups: list[FileGroup], in_arrow: bool) -> pd.DataFrame:
+    parts: list[pa.Table] = []
     sheets: dict[str, list[rows.Verdict]] = {}
     for file, request in ((file, request) for found, request in groups for file in found):
         named_format = request.options.input_format or file.format
         in_place = named_format in COLUMNAR and not file.name.lower().endswith(".gz")
-        content = b"" if in_place else decoding.unpack(file.read(), file.name)
+        content = b"" if in_place else decoding.decompress(file.read(), file.name)
         format = files.format_of(file, content, request)
         if format in COLUMNAR:
             own, selection = columnar.wanted_columns(file, format, request, content or None)
             if selection.is_sheet:
                 sheets[file.name] = sheet_files.of_arrays(own, selection, file, request)
             else:
-                pieces.append(columnar.shaped(own, selection, file, request))
-        elif (parsed := files.parse_text(content, format, file.asked(request), file.name)).selection.is_sheet:
+                parts.append(columnar.shaped(own, selection, file, request))
+        elif (parsed := files.parse_text(content, format, file.refine(request), file.name)).selection.is_sheet:
             sheets[file.name] = sheet_files.of_records(parsed, file, request)
         else:
-            pieces.append(records.text_schema(request).empty_table())
-            pieces += records.batches(parsed, request, file.name, folders_of(file.location))
-    if sheets and pieces:
+            parts.append(records.text_schema(request).empty_table())
+            parts += records.batches(parsed, request, file.name, partition_values(file.location))
+    if sheets and parts:
         raise InputError(f"{min(sheets)} has a verdict column, and files beside it have none. Give them separately.")
     if sheets:
-        return rows.as_frame(rows.some([verdict for own in sheets.values() for verdict in own], min(sheets)))
-    schema = shaping.common_schema([piece.schema for piece in pieces])
-    whole = pa.concat_tables(shaping.conform(piece, schema) for piece in pieces)
-    _mention_lookalikes(whole, groups[0][0][0].name)
+        return rows.as_frame(rows.require_any([verdict for own in sheets.values() for verdict in own], min(sheets)))
+    schema = shaping.common_schema([part.schema for part in parts])
+    whole = pa.concat_tables(shaping.conform(part, schema) for part in parts)
+    _warn_of_lookalikes(whole, groups[0][0][0].name)
     return tables.arrow_backed(whole) if in_arrow else tables.from_arrow(whole)
 
 
-def _read_on_spark(groups: list[Group], spark: SparkSession) -> DataFrame:
+def _read_on_spark(groups: list[FileGroup], spark: SparkSession) -> DataFrame:
     check_visible([file.path for found, _ in groups for file in found if file.path], spark)
     by_format = defaultdict(list)
-    for place, (found, request) in enumerate(groups):
+    for index, (found, request) in enumerate(groups):
         for file in found:
-            head = b"" if file.format else decoding.unpacked_head(file.head(4096), 200)
-            by_format[place, files.format_of(file, head, request)].append(file)
-    return portions.united(
+            head = b"" if file.format else decoding.decompress_head(file.head(4096), 200)
+            by_format[index, files.format_of(file, head, request)].append(file)
+    return splits.union_all(
         [
-            portion
-            for (place, format), own in by_format.items()
-            for portion in (typed if format in COLUMNAR else text).portions(own, format, groups[place][1], spark)
+            split
+            for (index, format), own in by_format.items()
+            for split in (typed if format in COLUMNAR else text).splits_of(own, format, groups[index][1], spark)
         ]
     )
 
@@ -135,23 +135,25 @@ def _read_table(location: str, request: Request, spark: SparkSession | None) -> 
         raise InputError(f"Cannot read {location} ({first_line(error)}). Check the name, and the session.") from None
     if request.gold and (selection := request.select(frame.columns, location)).is_sheet:
         return tables.to_spark(rows.as_frame(rows.of_table(frame, selection, location)), spark)
-    return portions.united([typed.portion_of_table(frame, request, location)])
+    return splits.union_all([typed.split_of_table(frame, request, location)])
 
 
-def _mention_lookalikes(claims: pa.Table, where: str) -> None:
+def _warn_of_lookalikes(claims: pa.Table, where: str) -> None:
     """Text is kept as written. Speak up where only spaces or Unicode form tell two cells apart."""
     for role in ("source", "object", "value"):
         is_text = role in claims.column_names and pa.types.is_string(claims[role].type)
-        if is_text and (twins := _first_twins(claims[role])):
-            setting = "trim" if twins[0] == twins[1].strip() else "normalize" if role == "value" else None
+        if is_text and (pair := _first_lookalikes(claims[role])):
+            setting = "trim" if pair[0] == pair[1].strip() else "normalize" if role == "value" else None
             fix = f"make them one with {named(setting)}" if setting else "spell them alike"
-            log.warning("%s: the %ss %a and %a differ as written. If they should not, %s.", where, role, *twins, fix)
+            log.warning("%s: the %ss %a and %a differ as written. If they should not, %s.", where, role, *pair, fix)
 
 
-def _first_twins(cells: pa.ChunkedArray) -> tuple[str, str] | None:
+def _first_lookalikes(cells: pa.ChunkedArray) -> tuple[str, str] | None:
     is_plain = pc.and_(pc.string_is_ascii(cells), pc.equal(pc.ascii_trim_whitespace(cells), cells))
-    odd = cells.filter(pc.invert(is_plain)).unique().to_pylist()
-    pairs = [(plain, cell) for cell in odd if (plain := unicodedata.normalize("NFKC", cell).strip()) not in ("", cell)]
+    unusual = cells.filter(pc.invert(is_plain)).unique().to_pylist()
+    pairs = [
+        (plain, cell) for cell in unusual if (plain := unicodedata.normalize("NFKC", cell).strip()) not in ("", cell)
+    ]
     if not pairs:
         return None
     present = set(cells.filter(pc.is_in(cells, pa.array([plain for plain, _ in pairs]))).unique().to_pylist())

@@ -22,13 +22,13 @@ from smartmtd_spark.errors import SettingError
 from smartmtd_spark.reading.columns.record_request import RecordRequest
 from smartmtd_spark.reading.columns.request import ReadOptions, as_list
 from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile
-from smartmtd_spark.reading.read import Group, read
+from smartmtd_spark.reading.read import FileGroup, read
 
 Files = Mapping[str, Mapping[str, Any]]
 """By a file's name or a glob: `rename`, `extract`, `source`, and any reading options of its own."""
 
 _SHARED = ("source_column", "object_column", "missing", "trim")
-_OWN = [field.name for field in fields(ReadOptions) if field.name not in ("value_column", "wide", "lists")]
+_FILE_OPTIONS = [field.name for field in fields(ReadOptions) if field.name not in ("value_column", "wide", "lists")]
 _PART = re.compile(r"part[-.]\d.*|\d{6,}_\w+")  # as Spark, Dask and Hive name the pieces of one table
 
 
@@ -52,24 +52,24 @@ def read_records(
         absent = {column_key(name) for name in (settings.source_column, *settings.all_of("time_column"))}
         columns = [name for name in request.given_header if column_key(name) not in absent]
         request = replace(request, options=replace(options, columns=columns))
-    own = {pattern: _own_request(request, settings, pattern, given) for pattern, given in (files or {}).items()}
-    return read(location, spark, request, True, partial(_groups, usual=request, own=own))
+    by_pattern = {pattern: _file_request(request, settings, pattern, given) for pattern, given in (files or {}).items()}
+    return read(location, spark, request, True, partial(_groups, default=request, by_pattern=by_pattern))
 
 
-def _groups(found: list[InputFile], usual: RecordRequest, own: dict[str, RecordRequest]) -> list[Group]:
+def _groups(found: list[InputFile], default: RecordRequest, by_pattern: dict[str, RecordRequest]) -> list[FileGroup]:
     """The files that are read alike. Of the entries that fit a file, the first applies."""
-    for pattern in own:
-        if not any(_fits(file, pattern) for file in found):
+    for pattern in by_pattern:
+        if not any(_matches(file, pattern) for file in found):
             raise SettingError(f"No file is named {pattern!r}. The files are {listed(map(_name, found))}.")
-    alike: dict[tuple[str, bool, str], list[InputFile]] = defaultdict(list)
+    groups: dict[tuple[str, bool, str], list[InputFile]] = defaultdict(list)
     for file in found:
-        pattern = next((pattern for pattern in own if _fits(file, pattern)), "")
+        pattern = next((pattern for pattern in by_pattern if _matches(file, pattern)), "")
         may_be_source = (len(found) > 1 or bool(pattern)) and not _PART.fullmatch(_name(file))
         is_apart = may_be_source and (file.format or COLUMNAR[0]) in COLUMNAR  # Spark's scan loses their names
-        alike[pattern, may_be_source, file.location if is_apart else ""].append(file)
+        groups[pattern, may_be_source, file.location if is_apart else ""].append(file)
     return [
-        (members, replace(own.get(pattern, usual), file_may_be_source=may_be_source))
-        for (pattern, may_be_source, _), members in alike.items()
+        (members, replace(by_pattern.get(pattern, default), file_may_be_source=may_be_source))
+        for (pattern, may_be_source, _), members in groups.items()
     ]
 
 
@@ -77,19 +77,21 @@ def _name(file: InputFile) -> str:
     return file.location.rpartition("/")[2]
 
 
-def _fits(file: InputFile, pattern: str) -> bool:
+def _matches(file: InputFile, pattern: str) -> bool:
     stem = _name(file).removesuffix(".gz").rpartition(".")[0]
     return pattern in (_name(file), stem) or fnmatchcase(file.location, f"*/{pattern}")
 
 
-def _own_request(usual: RecordRequest, settings: CellSettings, pattern: str, given: Any) -> RecordRequest:
+def _file_request(default: RecordRequest, settings: CellSettings, pattern: str, given: Any) -> RecordRequest:
     where = f"The settings of the file {pattern!r}"
     if not isinstance(given, Mapping):
         raise SettingError(f"{where} must be a table, not {given!r}.")
     given = {name.replace("-", "_"): value for name, value in given.items()}
     rename, extract, source = given.pop("rename", {}), given.pop("extract", {}), given.pop("source", None)
-    if unknown := [name for name in given if name not in _OWN]:
-        raise SettingError(f"{where} cannot hold {unknown[0]!r}. They take rename, extract, source, {', '.join(_OWN)}.")
+    if unknown := [name for name in given if name not in _FILE_OPTIONS]:
+        raise SettingError(
+            f"{where} cannot hold {unknown[0]!r}. They take rename, extract, source, {', '.join(_FILE_OPTIONS)}."
+        )
     for table in (rename, extract):
         if not isinstance(table, Mapping) or not all(isinstance(text, str) and text for text in table.values()):
             raise SettingError(f"{where}: rename and extract must be tables of texts, not {table!r}.")
@@ -100,14 +102,14 @@ def _own_request(usual: RecordRequest, settings: CellSettings, pattern: str, giv
             re.compile(text)
         except re.error as error:
             raise SettingError(f"{where}: {text!r} is no regular expression ({error}). Mend it.") from None
-    options, rename = replace(usual.options, **given), dict(rename)
+    options, rename = replace(default.options, **given), dict(rename)
     for role in ("source_column", "object_column"):
         written, names = as_list(getattr(options, role)), settings.all_of(role)
         if len(written) != len(names):
             raise SettingError(f"{where}: {role} must name {len(names)} column(s), one for each of {listed(names)}.")
         rename |= {one: other for one, other in zip(written, names, strict=True) if one != other}
     return replace(
-        usual,
+        default,
         options=replace(options, source_column=settings.source_column, object_column=settings.object_column),
         several=tuple(name for name, kind in settings.declared.items() if kind in SEVERAL),
         rename=tuple(rename.items()),

@@ -55,7 +55,7 @@ def test_a_folder_gives_every_row_below_it_and_nothing_else(read, saved, format,
 
 
 @pytest.mark.parametrize("format", ["parquet", "csv"])
-def test_so_does_a_remote_folder_or_glob(spark, remote, saved, format):
+def test_a_remote_folder_or_glob_gives_every_row_below_it(spark, remote, saved, format):
     untidy_folder(saved, format)
     assert rows(read_claims(f"{remote}/in", spark)) == rows(CLAIMS)
     assert rows(read_claims(f"{remote}/in/2024/*", spark)) == rows(CLAIMS[1:3])

@@ -171,13 +171,13 @@ def test_carrying_on_loses_only_the_broken_line(read, saved):
 
 
 @pytest.fixture
-def small_pieces(spark, as_if_large):
+def small_blocks(spark, as_if_large):
     spark.conf.set("spark.sql.files.maxPartitionBytes", "1000")
     yield
     spark.conf.unset("spark.sql.files.maxPartitionBytes")
 
 
-def test_a_large_file_is_read_in_pieces_that_know_their_lines(spark, saved, small_pieces):
+def test_a_large_file_is_read_in_blocks_with_the_right_line_numbers(spark, saved, small_blocks):
     claims = [(f"s{n}", "o", "x") for n in range(300)]
     path = saved("big.csv", delimited(claims=[*claims[:250], ("short",), *claims[250:]]))
     with pytest.raises(SmartMTDError, match=r"big\.csv, line 252: 1 cell"):
@@ -195,7 +195,7 @@ def test_an_encoding_that_shows_late_is_still_found(spark, saved, as_if_large, m
     assert rows(read_claims(saved("late.csv", delimited(claims=claims).encode("cp1252")), spark)) == rows(frame(claims))
 
 
-def test_a_cut_inside_quotes_is_noticed(spark, saved, small_pieces):
+def test_a_cut_inside_quotes_is_noticed(spark, saved, small_blocks):
     claims = [("a", "o", "fake,row,here\n" * 200), ("b", "o", "x")]
     assert rows(read_claims(saved("big.csv", delimited(claims=claims)), spark)) == rows(frame(claims))
 

@@ -19,11 +19,11 @@ def without_blanks(column: pd.Series, role: str) -> Iterator[list[Any]]:
         rows = [[cell] for cell in cells_of(role_column(column, role))]
     else:
         rows = [list(cell) if isinstance(cell, list | tuple | set | np.ndarray) else [cell] for cell in column]
-        for kind in {type(cell) for row in rows for cell in row} - {str}:
-            alike = [(row, place) for row in rows for place, cell in enumerate(row) if type(cell) is kind]
-            plain = cells_of(role_column(pd.Series([row[place] for row, place in alike], dtype=object), role))
-            for (row, place), cell in zip(alike, plain, strict=True):
-                row[place] = cell
+        for cell_type in {type(cell) for row in rows for cell in row} - {str}:
+            positions = [(row, index) for row in rows for index, cell in enumerate(row) if type(cell) is cell_type]
+            plain = cells_of(role_column(pd.Series([row[index] for row, index in positions], dtype=object), role))
+            for (row, index), cell in zip(positions, plain, strict=True):
+                row[index] = cell
     for row in rows:
         cells = row[0] if row and isinstance(row[0], list) else row  # from a column of Arrow lists
         yield [x for x in cells if x is not None and x == x and (not isinstance(x, str) or x.strip(SPACES))]

@@ -47,8 +47,8 @@ class RecordRequest(Request):
     @property
     def namings(self) -> list[list[tuple[str, str]]]:
         """As the file names them: with a source column, and then without if it may lack one."""
-        own = {column_key(name): written for written, name in self.rename}
-        return [[(role, own.get(column_key(name), name)) for role, name in roles] for roles in self._roles]
+        file_names = {column_key(name): written for written, name in self.rename}
+        return [[(role, file_names.get(column_key(name), name)) for role, name in roles] for roles in self._roles]
 
     @property
     def _roles(self) -> list[list[tuple[str, str]]]:
@@ -65,7 +65,7 @@ class RecordRequest(Request):
             if column_key(written) not in map(column_key, header):
                 raise InputError(f"{where} has no column {written!r} to rename. Its columns are {listed(header, 30)}.")
             names[find_column(header, written, "object", where)] = name
-        columns = [*names, *(key for key in self.folder_keys if column_key(key) not in map(column_key, names))]
+        columns = [*names, *(key for key in self.partition_columns if column_key(key) not in map(column_key, names))]
         present = list(map(column_key, columns))
         roles = self._roles[0 if column_key(self.options.source_column) in present else -1]
         wanted = {name: find_column(columns, name, role, where) for role, name in roles}
@@ -79,10 +79,10 @@ class RecordRequest(Request):
                 f"{where} has none of the fields: its columns are {listed(header)}. Check {named('field')}."
             )
         wanted |= {name: find_column(columns, name, "object", where) for name in fields}
-        if strangers := [name for name, _ in self.extract if name not in wanted]:
-            raise InputError(f"{where} has no column {strangers[0]!r} to extract from. It gives {listed(wanted, 30)}.")
+        if unknown := [name for name, _ in self.extract if name not in wanted]:
+            raise InputError(f"{where} has no column {unknown[0]!r} to extract from. It gives {listed(wanted, 30)}.")
         has_source = roles[0][0] == "source"
-        shaper = _Shaper(
+        shaper = _RecordShaper(
             given=tuple(wanted),
             added=None if has_source or self.gold else self.options.source_column,
             source=self.source,
@@ -93,12 +93,12 @@ class RecordRequest(Request):
             several=self.several,
             trim=self.options.trim,
         )
-        origins = tuple(place if place < len(header) else columns[place] for place in wanted.values())
-        return Selection(origins, len(roles) - has_source, has_source, escaped=self.own_csv, shaper=shaper)
+        origins = tuple(index if index < len(header) else columns[index] for index in wanted.values())
+        return Selection(origins, len(roles) - has_source, has_source, escaped=self.is_saved_csv, shaper=shaper)
 
 
 @dataclass(frozen=True)
-class _Shaper:
+class _RecordShaper:
     """From a file's wanted columns to records. Typed columns keep their types, but a list becomes text."""
 
     given: tuple[str, ...]
@@ -116,11 +116,11 @@ class _Shaper:
         return [*as_list(self.added), *self.given]
 
     def __call__(self, columns: Sequence[pa.Array], where: str) -> pa.Table:
-        made = [self._column(name, column) for name, column in zip(self.given, columns, strict=True)]
+        shaped = [self._column(name, column) for name, column in zip(self.given, columns, strict=True)]
         if self.added:
             file = PurePosixPath(re.sub(r"(?i)\.gz$", "", where.replace("\\", "/")))
-            made.insert(0, pa.repeat(self.source or file.stem, len(made[0])))
-        return pa.table(made, self.names)
+            shaped.insert(0, pa.repeat(self.source or file.stem, len(shaped[0])))
+        return pa.table(shaped, self.names)
 
     def _column(self, name: str, column: pa.Array) -> pa.Array:
         if name in self.fields and (pa.types.is_string(column.type) or pa.types.is_nested(column.type)):

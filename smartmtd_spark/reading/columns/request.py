@@ -91,7 +91,7 @@ class Selection:
         return bool(self.sheet_columns)
 
     @property
-    def places(self) -> list[int]:
+    def indices(self) -> list[int]:
         """Those that the file itself holds."""
         return [origin for origin in self.origins if isinstance(origin, int)]
 
@@ -108,8 +108,8 @@ class Request:
     options: ReadOptions
     gold: bool = False
     headerless: bool = False  # gold may lack a header, as its claims do
-    folder_keys: tuple[str, ...] = ()  # columns that the file's folders supply
-    own_csv: bool = False  # the file is a table of a saved result
+    partition_columns: tuple[str, ...] = ()  # columns that the file's folders supply
+    is_saved_csv: bool = False  # the file is a table of a saved result
 
     @property
     def given_header(self) -> list[str]:
@@ -144,17 +144,19 @@ class Request:
     def matches(self, header: Sequence[object]) -> int:
         """How many of the wanted names a row holds, or -1 if it holds all that its folders do not."""
         present = {column_key(name) for name in header}
-        most = max(sum(column_key(name) in present for _, name in naming) for naming in self.namings)
-        enough = most and self._naming(header) and (len(header) > most or not self.takes_all_columns)
-        return -1 if enough else most
+        hits = max(sum(column_key(name) in present for _, name in naming) for naming in self.namings)
+        enough = hits and self._naming(header) and (len(header) > hits or not self.takes_all_columns)
+        return -1 if enough else hits
 
-    def is_own_sheet(self, header: Sequence[object]) -> bool:
+    def is_review_header(self, header: Sequence[object]) -> bool:
         """Whether a row is the header of a sheet with the plain names, as `review` writes it."""
         return self.gold and {"object", "value", VERDICT} <= set(map(column_key, header))
 
     def _naming(self, header: Sequence[object]) -> list[tuple[str, str]] | None:
-        present = {column_key(name) for name in (*header, *self.folder_keys)}
-        if self.is_own_sheet(header):  # the claims' names may mean something else here, as "object" does in a triple
+        present = {column_key(name) for name in (*header, *self.partition_columns)}
+        if self.is_review_header(
+            header
+        ):  # the claims' names may mean something else here, as "object" does in a triple
             key = [(role, name) for role, name in self.namings[0] if role == "object"]
             usable = all(column_key(name) in present - _IN_EVERY_SHEET for _, name in key)
             return [*(key if usable else [("object", "object")]), ("value", "value")]
@@ -162,28 +164,30 @@ class Request:
 
     def select(self, header: Sequence[object], where: str) -> Selection:
         """Find the wanted columns. A file's own column goes before a folder's of the same name."""
-        own, naming = [column_key(name) for name in header], self._naming(header) or self.namings[0]
-        columns = [*header, *(key for key in self.folder_keys if column_key(key) not in own)]
-        places = [self._find(columns, name, role, where) for role, name in naming]
+        keys, naming = [column_key(name) for name in header], self._naming(header) or self.namings[0]
+        columns = [*header, *(key for key in self.partition_columns if column_key(key) not in keys)]
+        indices = [self._find(columns, name, role, where) for role, name in naming]
         key_parts = sum(role == "object" for role, _ in naming)
         if self.takes_all_columns:
-            places += [place for place, name in enumerate(own) if place not in places and not _UNNAMED.fullmatch(name)]
-            if len(places) == key_parts:
+            indices += [
+                index for index, name in enumerate(keys) if index not in indices and not _UNNAMED.fullmatch(name)
+            ]
+            if len(indices) == key_parts:
                 raise InputError(f"{where} has no column beside the object's. Leave out {named('wide')}.")
-        if self.gold and any(name == VERDICT and place not in places for place, name in enumerate(own)):
-            notes = tuple(name for name in (VERDICT, AS_WRITTEN, ORIGIN) if column_key(name) in own)
-            places += [find_column(columns, name, name, where) for name in notes]
-            origins = tuple(place if place < len(header) else str(columns[place]) for place in places)
-            return Selection(origins, key_parts, has_source=False, escaped=True, sheet_columns=notes)
-        verdict = [place for place, name in enumerate(columns) if self.gold and column_key(name) == "is true"]
-        verdict = [place for place in verdict if place not in places][:1]
+        if self.gold and any(name == VERDICT and index not in indices for index, name in enumerate(keys)):
+            sheet_columns = tuple(name for name in (VERDICT, AS_WRITTEN, ORIGIN) if column_key(name) in keys)
+            indices += [find_column(columns, name, name, where) for name in sheet_columns]
+            origins = tuple(index if index < len(header) else str(columns[index]) for index in indices)
+            return Selection(origins, key_parts, has_source=False, escaped=True, sheet_columns=sheet_columns)
+        verdict = [index for index, name in enumerate(columns) if self.gold and column_key(name) == "is true"]
+        verdict = [index for index in verdict if index not in indices][:1]
         return Selection(
-            origins=tuple(place if place < len(header) else str(columns[place]) for place in places + verdict),
+            origins=tuple(index if index < len(header) else str(columns[index]) for index in indices + verdict),
             key_parts=key_parts,
             has_source=not self.gold and not self.is_wide,
             has_verdict=bool(verdict),
-            sources=tuple(str(columns[place]).strip(SPACES) for place in places[key_parts:] if self.is_wide),
-            escaped=self.own_csv or (self.gold and own[:3] == ["object", "value", "confidence"]),
+            sources=tuple(str(columns[index]).strip(SPACES) for index in indices[key_parts:] if self.is_wide),
+            escaped=self.is_saved_csv or (self.gold and keys[:3] == ["object", "value", "confidence"]),
         )
 
     @staticmethod

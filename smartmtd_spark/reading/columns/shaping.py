@@ -21,11 +21,13 @@ MAX_SHEET_BYTES = 2**28
 """Files with a verdict column are read on the driver."""
 
 
-def with_folders(own: Sequence[pa.Array], selection: Selection, folders: Mapping[str, str | None]) -> list[pa.Array]:
+def with_partitions(
+    column: Sequence[pa.Array], selection: Selection, partitions: Mapping[str, str | None]
+) -> list[pa.Array]:
     """All the selected columns, from those that the file holds and the values of its key=value folders."""
-    rows, remaining = len(own[0]), iter(own)
+    rows, remaining = len(column[0]), iter(column)
     return [
-        pa.repeat(pa.scalar(folders[origin], pa.string()), rows) if isinstance(origin, str) else next(remaining)
+        pa.repeat(pa.scalar(partitions[origin], pa.string()), rows) if isinstance(origin, str) else next(remaining)
         for origin in selection.origins
     ]
 
@@ -48,18 +50,20 @@ def shape(columns: Sequence[pa.Array], selection: Selection, options: ReadOption
     if options.trim:
         columns = [_trimmed(column) for column in columns]
     names, values = columns[: selection.values.start], columns[selection.values]
-    for place, column in enumerate(names):
+    for index, column in enumerate(names):
         if pa.types.is_nested(column.type):
-            raise unusable_type("source" if place < selection.has_source else "object", column.type)
+            raise unusable_type("source" if index < selection.has_source else "object", column.type)
     key = names[selection.has_source :]
-    obj = key[0] if len(key) == 1 else compound(key)
+    obj = key[0] if len(key) == 1 else compound_key(key)
     if not selection.sources:
         source = {"source": names[0]} if selection.has_source else {}
-        return pa.table(source | {"object": obj, "value": _values(_side_by_side(values), options)})
-    kind = common_type([column.type for column in values])
+        return pa.table(source | {"object": obj, "value": _values(_zip_values(values), options)})
+    dtype = common_type([column.type for column in values])
     return pa.concat_tables(
-        pa.table({"source": pa.repeat(source, len(obj)), "object": obj, "value": _values(widen(own, kind), options)})
-        for source, own in zip(selection.sources, values, strict=True)
+        pa.table(
+            {"source": pa.repeat(source, len(obj)), "object": obj, "value": _values(widen(column, dtype), options)}
+        )
+        for source, column in zip(selection.sources, values, strict=True)
     )
 
 
@@ -74,8 +78,8 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
     columns = []
     for field in schema:
         try:
-            there = field.name in table.column_names
-            columns.append(widen(table[field.name], field.type) if there else pa.nulls(len(table), field.type))
+            is_present = field.name in table.column_names
+            columns.append(widen(table[field.name], field.type) if is_present else pa.nulls(len(table), field.type))
         except pa.ArrowInvalid as error:
             raise InputError(
                 f"The files' {field.name} columns differ in type ({first_line(error)}). Save them all as text."
@@ -86,9 +90,9 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
 def says_true(verdicts: pa.Array, where: str) -> pa.Array:
     """Which cells of an is_true column say so."""
     words = pc.utf8_lower(_trimmed(as_text(verdicts))).fill_null("")
-    odd = words.filter(pc.invert(pc.is_in(words, pa.array(YES + NO))))
-    if len(odd):
-        raise InputError(f"{where}: the is_true column holds {odd[0].as_py()!r}. Write true or false in every row.")
+    invalid = words.filter(pc.invert(pc.is_in(words, pa.array(YES + NO))))
+    if len(invalid):
+        raise InputError(f"{where}: the is_true column holds {invalid[0].as_py()!r}. Write true or false in every row.")
     return pc.is_in(words, pa.array(YES))
 
 
@@ -96,7 +100,7 @@ def _trimmed(column: pa.Array) -> pa.Array:
     return pc.utf8_trim(column, SPACES) if pa.types.is_string(column.type) else column
 
 
-def compound(parts: Sequence[pa.Array]) -> pa.Array:
+def compound_key(parts: Sequence[pa.Array]) -> pa.Array:
     """The parts joined by |, with | and \\ escaped so that different keys stay different. Null if any is blank."""
     texts = [pc.if_else(pa.array(is_blank(part)), None, _key_text(part)) for part in parts]
     return pc.binary_join_element_wise(*(pc.replace_substring_regex(t, r"[|\\]", r"\\\0") for t in texts), "|")
@@ -107,14 +111,14 @@ def _key_text(part: pa.Array) -> pa.Array:
     return part.cast(pa.string()) if written_by_arrow else as_text(part)
 
 
-def _side_by_side(columns: Sequence[pa.Array]) -> pa.Array:
+def _zip_values(columns: Sequence[pa.Array]) -> pa.Array:
     """Several value columns as one of lists."""
     if len(columns) == 1:
         return columns[0]
-    kind = common_type(
+    dtype = common_type(
         [pa.list_(column.type) if not pa.types.is_list(column.type) else column.type for column in columns]
     )
-    lists = [combine_chunks(widen(column, kind)) for column in columns]
+    lists = [combine_chunks(widen(column, dtype)) for column in columns]
     rows = np.concatenate([np.asarray(pc.list_parent_indices(column)) for column in lists])
     cells = pa.concat_arrays([column.flatten() for column in lists]).take(np.argsort(rows, kind="stable"))
     return lists_of(cells, np.bincount(rows, minlength=len(columns[0])))

@@ -19,18 +19,18 @@ from smartmtd_spark.reading.columns.request import Request
 
 COLUMNAR = ("parquet", "orc")
 
-_PACKING = 10  # a guess at how much compressed formats grow
+_COMPRESSION_RATIO = 10  # a guess at how much compressed formats grow
 _SAMPLE_LINES = 2000
-_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _FORMAT_OF_SUFFIX = {".txt": "csv", ".tab": "tsv", ".ndjson": "jsonl", ".xlsm": "xlsx", ".pq": "parquet"} | {
     f".{name}": name for name in ("csv", "tsv", "jsonl", "json", "parquet", "orc", "xlsx")
 }
 
 
-def folders_of(path: str) -> dict[str, str | None]:
+def partition_values(path: str) -> dict[str, str | None]:
     """The columns that a path's key=value folders give."""
     pairs = (map(unquote, part.split("=", 1)) for part in path.split("/")[:-1] if "=" in part[1:])
-    return {key: None if value == _NO_VALUE else value for key, value in pairs}
+    return {key: None if value == _NULL_PARTITION else value for key, value in pairs}
 
 
 def path_of(uri: str) -> str:
@@ -54,9 +54,9 @@ class InputFile:
         return _FORMAT_OF_SUFFIX.get(PurePosixPath(self.name.lower().removesuffix(".gz")).suffix)
 
     @property
-    def unpacked_size(self) -> int:
+    def uncompressed_size(self) -> int:
         """Roughly how large it is as text."""
-        return self.size * (_PACKING if self.name.lower().endswith(".gz") or self.format in COLUMNAR else 1)
+        return self.size * (_COMPRESSION_RATIO if self.name.lower().endswith(".gz") or self.format in COLUMNAR else 1)
 
     @property
     def location(self) -> str:
@@ -68,20 +68,20 @@ class InputFile:
         """Whether a part of it can be had without a Spark job."""
         return self.spark is None or context_of(self.spark) is not None
 
-    def asked(self, request: Request) -> Request:
+    def refine(self, request: Request) -> Request:
         """The request, with what this file's place says about it."""
-        own_csv = self.in_result and self.format == "csv"
-        return replace(request, folder_keys=tuple(folders_of(self.location)), own_csv=own_csv)
+        is_saved_csv = self.in_result and self.format == "csv"
+        return replace(request, partition_columns=tuple(partition_values(self.location)), is_saved_csv=is_saved_csv)
 
-    def read(self, start: int = 0, most: int | None = None) -> bytes:
+    def read(self, start: int = 0, limit: int | None = None) -> bytes:
         """Its bytes, or some of them."""
         try:
             if self.path is not None:
                 with self.path.open("rb") as file:
                     if start:
                         file.seek(start)
-                    return file.read(most)
-            return self._read_remote(start, self.size - start if most is None else min(most, self.size - start))
+                    return file.read(limit)
+            return self._read_remote(start, self.size - start if limit is None else min(limit, self.size - start))
         except Exception as error:  # OSError, Py4J's or Connect's
             reason = getattr(error, "strerror", None) or first_line(error)
             raise InputError(f"Cannot read {self.name} ({reason}). Check its permissions.") from None
@@ -95,16 +95,16 @@ class InputFile:
             bytes(part) for (part,) in whole.selectExpr(f"substring(content, {start + 1}, {length})").head(1)
         )
 
-    def head(self, most: int) -> bytes:
+    def head(self, limit: int) -> bytes:
         """Its first bytes. Spark Connect gives only whole lines, and unpacks them."""
         if self.is_seekable or self.spark is None or not self.format:
-            return self.read(0, most)
+            return self.read(0, limit)
         lines = self.spark.read.text(escape_glob(self.name), lineSep="\n").selectExpr("CAST(value AS BINARY)")
-        return b"".join(bytes(line) + b"\n" for (line,) in lines.head(_SAMPLE_LINES))[:most]
+        return b"".join(bytes(line) + b"\n" for (line,) in lines.head(_SAMPLE_LINES))[:limit]
 
     def open(self) -> Any:
         """What Arrow's readers take."""
-        return str(self.path) if self.path else _Remote(self)
+        return str(self.path) if self.path else _RemoteStream(self)
 
     def spark_name(self) -> str:
         """What to hand Spark's reader, which silently passes over some names and fails on others."""
@@ -115,14 +115,17 @@ class InputFile:
             return escape_glob(self.name)
         if not name.startswith(("_", ".")) and ":" not in self.location.removeprefix(self.path.drive):
             return escape_glob(LocalFolder(self.path).uri())
-        keys = (f"{quote(key, '')}={quote(value or _NO_VALUE, '')}" for key, value in folders_of(self.location).items())
+        keys = (
+            f"{quote(key, '')}={quote(value or _NULL_PARTITION, '')}"
+            for key, value in partition_values(self.location).items()
+        )
         link = Path(tempfile.mkdtemp(prefix="smartmtd-"), *keys, f"link{name.replace(':', '-')}")
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(self.path)
         return escape_glob(LocalFolder(link).uri())
 
 
-class _Remote(io.RawIOBase):
+class _RemoteStream(io.RawIOBase):
     def __init__(self, file: InputFile) -> None:
         self._file, self._place = file, 0
 

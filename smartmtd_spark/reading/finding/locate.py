@@ -26,15 +26,15 @@ from smartmtd_spark.result_data.schema import TABLES
 log = logging.getLogger(__name__)
 
 _DELTA_LOG = "_delta_log"
-_LITTER = re.compile(
+_IGNORED = re.compile(
     r"\.(?!\.$).+|~\$.*|_SUCCESS|_(committed|started)_(vacuum)?\d+|_(common_|spark_)?metadata|_temporary|_\w+_log|"
     r"__MACOSX|Thumbs\.db|desktop\.ini|.*_\$folder\$|.*\._COPYING_"
 )
 """What Spark, Hadoop, Databricks, Office and desktops leave beside data."""
 
-_NOTE = re.compile(r"(read_?me|licen[cs]e|notice|changelog|copying|citation)(\.(txt|md|rst))?", re.IGNORECASE)
+_README = re.compile(r"(read_?me|licen[cs]e|notice|changelog|copying|citation)(\.(txt|md|rst))?", re.IGNORECASE)
 _PART = re.compile(r"part-[\w-]+|\d{6,}_\w+")  # Hadoop and Hive give theirs no suffix
-_OF_A_RESULT = re.compile(rf"({'|'.join(TABLES)})\.(csv|parquet|json|delta)|{manifest.MANIFEST}")
+_RESULT_FILE = re.compile(rf"({'|'.join(TABLES)})\.(csv|parquet|json|delta)|{manifest.MANIFEST}")
 _WORKBOOK_ALLOWANCE = 4
 _MANIFEST_HEAD = 2**20
 
@@ -51,7 +51,7 @@ class Listing:
         """Whether the driver can read it, and should."""
         if self.is_delta or not all(file.path for file in self.files):
             return False
-        size = sum(file.unpacked_size for file in self.files)
+        size = sum(file.uncompressed_size for file in self.files)
         is_workbook = all(file.format == "xlsx" for file in self.files)  # which Spark could not read in parallel
         if is_workbook or share < 1:
             return size <= thresholds.SMALL_INPUT_BYTES * (_WORKBOOK_ALLOWANCE if is_workbook else share)
@@ -62,22 +62,22 @@ def is_small_and_local(location: str) -> bool:
     """Whether it can be read without Spark, and should be."""
     if location.startswith(CATALOG_PREFIX) or (path := local_path(location)) is None:
         return False
-    return _sorted_out(*_local(path), None).is_small()
+    return _select_data(*_list_local(path), None).is_small()
 
 
 def is_on_this_machine(location: str) -> bool:
     """Whether a location names any file here."""
     path = local_path(location)
-    return path is not None and bool(_local(path)[1])
+    return path is not None and bool(_list_local(path)[1])
 
 
 def listing_at(location: str, spark: SparkSession | None) -> Listing:
     """The data at a location, here or wherever the session can see."""
     path = local_path(location)
-    base, found = _local(path) if path else ("", [])
+    base, found = _list_local(path) if path else ("", [])
     if not found and spark and not (path and path.is_dir()):
-        base, found = _remote(location, spark)
-    listing = _sorted_out(base, found, spark)
+        base, found = _list_remote(location, spark)
+    listing = _select_data(base, found, spark)
     if listing.left_out:
         log.warning(
             "Left out %d file(s) of no known format, such as %s.", len(listing.left_out), listing.left_out[0].name
@@ -93,24 +93,24 @@ def listing_at(location: str, spark: SparkSession | None) -> Listing:
     raise InputError(f"{location} was not found. Check the path; a catalog table is written {CATALOG_PREFIX}NAME.")
 
 
-def _sorted_out(base: str, found: list[InputFile], spark: SparkSession | None) -> Listing:
+def _select_data(base: str, found: list[InputFile], spark: SparkSession | None) -> Listing:
     """Tell the data from the rest. Only the names below `base` count, as the user asked for all above by name."""
     holds_result = cache(lambda folder: _holds_result(folder, found[0], spark))
     kept = []
     for file in sorted(set(found), key=lambda file: file.location):
         parts = file.location.split("/")
         below = range(len(base.rstrip("/").split("/")), len(parts))
-        if logs := [place for place in below if parts[place] == _DELTA_LOG]:
+        if logs := [index for index in below if parts[index] == _DELTA_LOG]:
             if logs[0] == below[0]:
                 return Listing([], [], is_delta=True)
             if not holds_result("/".join(parts[: logs[0] - 1])):  # its files may hold rows that were deleted
                 raise InputError(f"{'/'.join(parts[: logs[0]])} is a Delta table. Read it on its own, by that name.")
         saved = [
-            n for n, part in enumerate(parts) if _OF_A_RESULT.fullmatch(part) and holds_result("/".join(parts[:n]))
+            n for n, part in enumerate(parts) if _RESULT_FILE.fullmatch(part) and holds_result("/".join(parts[:n]))
         ]
-        if not any(place in saved or _LITTER.fullmatch(parts[place]) for place in below):
+        if not any(index in saved or _IGNORED.fullmatch(parts[index]) for index in below):
             kept.append(replace(file, in_result=bool(saved)))
-    candidates = [file for file in kept if not _NOTE.fullmatch(_last_name(file))] or kept
+    candidates = [file for file in kept if not _README.fullmatch(_last_name(file))] or kept
     data = [file for file in candidates if file.format or _PART.fullmatch(_last_name(file))] or candidates
     return Listing(data, sorted(set(kept) - set(data), key=lambda file: file.name))
 
@@ -119,17 +119,17 @@ def _last_name(file: InputFile) -> str:
     return file.location.rpartition("/")[2]
 
 
-def _holds_result(folder: str, like: InputFile, spark: SparkSession | None) -> bool:
+def _holds_result(folder: str, sibling: InputFile, spark: SparkSession | None) -> bool:
     """Someone else's run.json is no reason to pass over anything."""
     name = f"{folder}/{manifest.MANIFEST}"
     try:
-        files = [_local_file(Path(name))] if like.path or spark is None else _remote(name, spark)[1]
+        files = [_local_file(Path(name))] if sibling.path or spark is None else _list_remote(name, spark)[1]
         return any(manifest.parse(file.read(0, _MANIFEST_HEAD), name) for file in files[:1])
     except SmartMTDError:
         return False
 
 
-def _local(path: Path) -> tuple[str, list[InputFile]]:
+def _list_local(path: Path) -> tuple[str, list[InputFile]]:
     """A name is taken literally if something has it, and otherwise as a glob."""
     if path.exists():
         base, matches = path, [path]
@@ -143,30 +143,30 @@ def _local(path: Path) -> tuple[str, list[InputFile]]:
 
 def _walk(path: Path, seen: set[str], top: bool = True) -> Iterator[InputFile]:
     """Links are followed, each folder once. A folder that cannot be listed is an error, not an empty one."""
-    if not top and path.name != _DELTA_LOG and _LITTER.fullmatch(path.name):
+    if not top and path.name != _DELTA_LOG and _IGNORED.fullmatch(path.name):
         return
     if not path.is_dir():
         yield _local_file(path)
     elif (real := os.path.realpath(path)) not in seen:
         seen.add(real)
-        for entry in _or_refuse(lambda: sorted(path.iterdir()), path):
+        for entry in _checked(lambda: sorted(path.iterdir()), path):
             yield from _walk(entry, seen, top=False)
 
 
 def _local_file(path: Path) -> InputFile:
-    return InputFile(str(path), _or_refuse(path.stat, path).st_size, path.absolute())
+    return InputFile(str(path), _checked(path.stat, path).st_size, path.absolute())
 
 
-def _or_refuse(look: Callable[[], Any], path: Path) -> Any:
+def _checked(access: Callable[[], Any], path: Path) -> Any:
     try:
-        return look()
+        return access()
     except OSError as error:
         raise InputError(f"Cannot read {path} ({error.strerror}). Check its permissions, or move it.") from None
 
 
-def _remote(location: str, spark: SparkSession) -> tuple[str, list[InputFile]]:
+def _list_remote(location: str, spark: SparkSession) -> tuple[str, list[InputFile]]:
     try:
-        return _by_hadoop(location, spark) if context_of(spark) else _by_spark(location, spark)
+        return _list_with_hadoop(location, spark) if context_of(spark) else _list_with_spark(location, spark)
     except Exception as error:  # AnalysisException, or Py4J's for an unknown scheme or refused credentials
         raise InputError(f"Cannot read {location} ({first_line(error)}). Check the URI and access.") from None
 
@@ -175,7 +175,7 @@ def _above_glob(pattern: str) -> str:
     return re.split(r"/[^/]*[*?\[{]", pattern)[0]
 
 
-def _by_hadoop(location: str, spark: SparkSession) -> tuple[str, list[InputFile]]:
+def _list_with_hadoop(location: str, spark: SparkSession) -> tuple[str, list[InputFile]]:
     system, path = hadoop_path(context_of(spark), location)
     is_literal = system.exists(path)
     pending = [system.getFileStatus(path)] if is_literal else list(system.globStatus(path) or [])
@@ -189,7 +189,7 @@ def _by_hadoop(location: str, spark: SparkSession) -> tuple[str, list[InputFile]
     return path.toString() if is_literal else _above_glob(path.toString()), found
 
 
-def _by_spark(location: str, spark: SparkSession) -> tuple[str, list[InputFile]]:
+def _list_with_spark(location: str, spark: SparkSession) -> tuple[str, list[InputFile]]:
     """Spark Connect can list only what Spark's readers see, which is no name that begins with _ or a dot."""
 
     def files(pattern: str) -> list[InputFile]:

@@ -72,13 +72,13 @@ class NumberFormat:
         section = next((section for section in self._sections if section.applies_to(number)), None)
         return section.filled(plain) if section and section.is_id_mask and plain.isdigit() else plain
 
-    def date_text(self, moment: dt.date | dt.time | dt.timedelta) -> str:
+    def date_text(self, timestamp: dt.date | dt.time | dt.timedelta) -> str:
         """Year first, without a time of midnight, and without zero seconds that the format does not show."""
-        if isinstance(moment, dt.datetime) and moment.time() == dt.time():
-            return moment.date().isoformat()
-        if isinstance(moment, dt.datetime | dt.time) and "s" not in self._first.symbols.lower():
-            return str(moment).removesuffix(":00")
-        return str(moment)
+        if isinstance(timestamp, dt.datetime) and timestamp.time() == dt.time():
+            return timestamp.date().isoformat()
+        if isinstance(timestamp, dt.datetime | dt.time) and "s" not in self._first.symbols.lower():
+            return str(timestamp).removesuffix(":00")
+        return str(timestamp)
 
     def _serial_text(self, days: float) -> str:
         from openpyxl.utils.datetime import from_excel
@@ -113,9 +113,9 @@ class _Section:
         elif token.startswith(('"', "\\")):
             self._add_literal(token[1:].removesuffix('"') if token[0] == '"' else token[1:])
         elif token in "0#?" or token.lower() == "general":
-            place = "#" if token in "#?" else "0"
-            self.symbols += place
-            self.digits += place
+            placeholder = "#" if token in "#?" else "0"
+            self.symbols += placeholder
+            self.digits += placeholder
             self.literals.append("")
         elif len(token) == 1:  # the rest, _x and *x, only align the cell
             self.symbols += token
@@ -159,5 +159,5 @@ class _Section:
         """A whole number's digits in their places, from the right. The first place takes any that are over."""
         number = number.lstrip("0").zfill(len(self.digits.lstrip("#")))
         cut = max(len(number) - len(self.digits) + 1, 0)
-        places = [number[:cut], *[""] * (len(self.digits) - len(number) - 1), *number[cut:], ""]
-        return "".join(map(operator.add, self.literals, places)).strip()
+        pieces = [number[:cut], *[""] * (len(self.digits) - len(number) - 1), *number[cut:], ""]
+        return "".join(map(operator.add, self.literals, pieces)).strip()

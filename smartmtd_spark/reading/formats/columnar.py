@@ -14,24 +14,24 @@ from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
 from smartmtd_spark.errors import InputError, first_line
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.request import Request, Selection
-from smartmtd_spark.reading.finding.input_file import InputFile, folders_of
+from smartmtd_spark.reading.finding.input_file import InputFile, partition_values
 
 
 def wanted_columns(
     file: InputFile, format: str, request: Request, content: bytes | None = None
 ) -> tuple[list[pa.Array], Selection]:
     """Those that one file holds, on the driver. `content` is for a file that had to be unpacked."""
-    with as_whole_file(file, format):
+    with reporting_damage(file, format):
         reader = reader_of(file.open() if content is None else pa.BufferReader(content), format)
         names = schema_of(reader).names
-        selection = file.asked(request).select(names, file.name)
-        table = reader.read(columns=list(dict.fromkeys(names[place] for place in selection.places)))
-    return [combine_chunks(to_plain_type(table[names[place]])) for place in selection.places], selection
+        selection = file.refine(request).select(names, file.name)
+        table = reader.read(columns=list(dict.fromkeys(names[index] for index in selection.indices)))
+    return [combine_chunks(to_plain_type(table[names[index]])) for index in selection.indices], selection
 
 
-def shaped(own: list[pa.Array], selection: Selection, file: InputFile, request: Request) -> pa.Table:
+def shaped(columns: list[pa.Array], selection: Selection, file: InputFile, request: Request) -> pa.Table:
     """The claims in a file's wanted columns."""
-    columns = shaping.with_folders(own, selection, folders_of(file.location))
+    columns = shaping.with_partitions(columns, selection, partition_values(file.location))
     return shaping.shape(columns, selection, request.options, file.name)
 
 
@@ -47,7 +47,7 @@ def schema_of(reader: Any) -> pa.Schema:
 
 
 @contextmanager
-def as_whole_file(file: InputFile, format: str) -> Iterator[None]:
+def reporting_damage(file: InputFile, format: str) -> Iterator[None]:
     """Blame the file for whatever Arrow cannot read."""
     try:
         yield

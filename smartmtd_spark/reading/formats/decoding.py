@@ -19,7 +19,7 @@ from smartmtd_spark.errors import InputError, first_line
 
 log = logging.getLogger(__name__)
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8",
@@ -28,14 +28,14 @@ _MARKS = {
 }
 
 
-def is_packed(content: bytes) -> bool:
+def is_gzip(content: bytes) -> bool:
     """Whether the bytes are gzip."""
     return content.startswith(b"\x1f\x8b")
 
 
-def unpack(content: bytes, where: str) -> bytes:
+def decompress(content: bytes, where: str) -> bytes:
     """Undo gzip, if the bytes are gzip."""
-    if not is_packed(content):
+    if not is_gzip(content):
         return content
     try:
         return gzip.decompress(content)
@@ -43,17 +43,17 @@ def unpack(content: bytes, where: str) -> bytes:
         raise InputError(f"{where} is a damaged gzip file ({first_line(error)}). Get a whole copy.") from None
 
 
-def unpacked_head(head: bytes, most: int) -> bytes:
-    """As `unpack`, for a file's first bytes. Damaged gzip gives none."""
+def decompress_head(head: bytes, limit: int) -> bytes:
+    """As `decompress`, for a file's first bytes. Damaged gzip gives none."""
     try:
-        return zlib.decompressobj(31).decompress(head, most) if is_packed(head) else head[:most]
+        return zlib.decompressobj(31).decompress(head, limit) if is_gzip(head) else head[:limit]
     except zlib.error:
         return b""
 
 
 def detect_encoding(content: bytes, where: str) -> str:
     """The encoding a file declares, or else UTF-8, UTF-16 or Windows-1252 where the bytes bear that out."""
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
     even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
@@ -87,10 +87,10 @@ def decode(content: bytes, encoding: str) -> str:
 
 def lines_of(text: str) -> Iterator[str]:
     """Lines with their ends, which are LF, CRLF or CR and nothing else."""
-    return chain.from_iterable(io.StringIO(stretch, newline="") for stretch in _stretches(text))
+    return chain.from_iterable(io.StringIO(chunk, newline="") for chunk in _chunks(text))
 
 
-def _stretches(text: str) -> Iterator[str]:
+def _chunks(text: str) -> Iterator[str]:
     """Whole lines, about a million characters at a time, as StringIO takes four bytes for each."""
     start = 0
     while start < len(text):

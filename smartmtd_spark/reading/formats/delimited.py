@@ -18,18 +18,18 @@ from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request, Selection
 from smartmtd_spark.reading.formats.decoding import lines_of
 from smartmtd_spark.reading.formats.header import SEARCHED_ROWS, Header
-from smartmtd_spark.reading.formats.records import Malformed, Numbered, Record
+from smartmtd_spark.reading.formats.records import MalformedRow, NumberedRow, Record
 
 log = logging.getLogger(__name__)
 
 _DELIMITERS = ",\t;|"
 _MEASURED_ROWS = 200
-_LONGEST_UNWANTED_CELL = 2**25
+_MAX_UNWANTED_CELL = 2**25
 _TOO_LONG = f"a cell is past the limit of {MAX_CELL_CHARACTERS:,} characters, or a quote is never closed"
 
 
 @dataclass(frozen=True)
-class Delimited:
+class CsvLayout:
     """How one file is laid out."""
 
     delimiter: str
@@ -40,7 +40,7 @@ class Delimited:
     quoting_given: bool
 
     @classmethod
-    def detect(cls, sample: str, request: Request, where: str) -> Delimited:
+    def detect(cls, sample: str, request: Request, where: str) -> CsvLayout:
         """Work out the layout from the start of a file."""
         options, head = request.options, list(islice(lines_of(sample), SEARCHED_ROWS))
         declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE) if head else None
@@ -61,25 +61,25 @@ class Delimited:
         return self.header.selection
 
     def _first_rows(self, sample: str) -> Iterator[list[str]]:
-        feed, reader = self._reader(islice(lines_of(sample), self.skipped_lines, None))
+        buffer, reader = self._reader(islice(lines_of(sample), self.skipped_lines, None))
         with suppress(csv.Error, StopIteration):
             for _ in range(_MEASURED_ROWS):
-                yield _next_row(reader, feed)
+                yield _next_row(reader, buffer)
 
-    def _reader(self, lines: Iterator[str]) -> tuple[_Feed, Iterator[list[str]]]:
+    def _reader(self, lines: Iterator[str]) -> tuple[_LineBuffer, Iterator[list[str]]]:
         needs_rewriting = self.quoting == "backslash" or (self.padded and self.quoting == "double")
-        feed = _Feed(lines, self._standard if needs_rewriting else None)
+        buffer = _LineBuffer(lines, self._to_rfc_4180 if needs_rewriting else None)
         quoting: Any = csv.QUOTE_NONE if self.quoting == "none" else csv.QUOTE_MINIMAL
-        return feed, csv.reader(
-            feed, delimiter=self.delimiter, skipinitialspace=self.padded, quoting=quoting, strict=True
+        return buffer, csv.reader(
+            buffer, delimiter=self.delimiter, skipinitialspace=self.padded, quoting=quoting, strict=True
         )
 
-    def _with_best_quoting(self, sample: str, where: str) -> Delimited:
+    def _with_best_quoting(self, sample: str, where: str) -> CsvLayout:
         """Doubled quotes, unless they leave rows malformed that another reading does not."""
 
         def faults(quoting: str) -> int:
             return sum(
-                isinstance(record, Malformed) for record in replace(self, quoting=quoting).parse(lines_of(sample))
+                isinstance(record, MalformedRow) for record in replace(self, quoting=quoting).parse(lines_of(sample))
             )
 
         has_escapes, is_tsv = '\\"' in sample, self.delimiter == "\t"
@@ -95,37 +95,37 @@ class Delimited:
         """The records in some lines. A broken quote costs only its own line: parsing resumes at the next."""
         number = row = self.skipped_lines if from_top else 0
         is_sheet = self.selection.is_sheet
-        feed, reader = self._reader(islice(lines, number, None))
+        buffer, reader = self._reader(islice(lines, number, None))
         while True:
             try:
-                cells = self.header.cells(_next_row(reader, feed))
+                cells = self.header.cells(_next_row(reader, buffer))
             except StopIteration:
                 return
             except csv.Error as error:
-                cells = "a quote is never closed" if feed.ran_dry else _reason(error)
-            text = feed.taken[0] if len(feed.taken) == 1 else "".join(feed.taken)
-            if len(feed.taken) > 1 and not isinstance(cells, str) and self._could_be_rows(feed.taken):
+                cells = "a quote is never closed" if buffer.is_exhausted else _reason(error)
+            text = buffer.consumed[0] if len(buffer.consumed) == 1 else "".join(buffer.consumed)
+            if len(buffer.consumed) > 1 and not isinstance(cells, str) and self._could_be_rows(buffer.consumed):
                 cells = f"a quoted cell spans lines that could each be a row (if meant, set {named('quoting')})"
             elif len(text) > MAX_CELL_CHARACTERS and max(map(len, cells or [""])) > MAX_CELL_CHARACTERS:
                 cells = _TOO_LONG
             if isinstance(cells, str):
-                feed.returned.extendleft(reversed(feed.taken[1:]))
-                del feed.taken[1:]
-                yield Malformed(number + 1, cells, feed.taken[0], feed.ran_dry)
+                buffer.pushed_back.extendleft(reversed(buffer.consumed[1:]))
+                del buffer.consumed[1:]
+                yield MalformedRow(number + 1, cells, buffer.consumed[0], buffer.is_exhausted)
             elif cells and not text.isascii() and UNDECODED.search("".join(cells)):
-                yield Malformed(number + 1, f"bytes that are not valid in the file's {named('encoding')}", text)
+                yield MalformedRow(number + 1, f"bytes that are not valid in the file's {named('encoding')}", text)
             elif cells:
                 record = [cell.strip(SPACES) for cell in cells] if self.padded else cells
-                yield Numbered(row + 1, record) if is_sheet else record
-            number, row = number + len(feed.taken), row + 1
+                yield NumberedRow(row + 1, record) if is_sheet else record
+            number, row = number + len(buffer.consumed), row + 1
 
     def _could_be_rows(self, lines: list[str]) -> bool:
         """Two stray quotes look like one quoted cell, and would swallow the rows between them."""
         return not self.quoting_given and all(
-            line.count(self.delimiter) == len(self.header.names) - self.header.lacking - 1 for line in lines
+            line.count(self.delimiter) == len(self.header.names) - self.header.omitted - 1 for line in lines
         )
 
-    def _standard(self, line: str, inside_quotes: bool) -> str:
+    def _to_rfc_4180(self, line: str, inside_quotes: bool) -> str:
         """Rewrite quoted cells as RFC 4180 has them, which is the one dialect that the csv module checks."""
         escape, gap = r"\\." if self.quoting == "backslash" else '""', " *" * self.padded
         cell = rf'(^|{re.escape(self.delimiter)}){gap}"((?:{escape}|[^"])*)(?:("){gap}|$)'
@@ -139,39 +139,39 @@ class Delimited:
         return re.sub(cell, rewritten, '"' * inside_quotes + line)[inside_quotes:]
 
 
-class _Feed:
+class _LineBuffer:
     """Lines for a csv.reader, remembering those of the current record so that they can be read again."""
 
     def __init__(self, lines: Iterator[str], rewrite: Callable[[str, bool], str] | None) -> None:
-        self._lines, self._rewrite, self.ran_dry = lines, rewrite, False
-        self.returned: deque[str] = deque()
-        self.taken: list[str] = []
+        self._lines, self._rewrite, self.is_exhausted = lines, rewrite, False
+        self.pushed_back: deque[str] = deque()
+        self.consumed: list[str] = []
 
-    def __iter__(self) -> _Feed:
+    def __iter__(self) -> _LineBuffer:
         return self
 
     def __next__(self) -> str:
-        line = self.returned.popleft() if self.returned else next(self._lines, None)
+        line = self.pushed_back.popleft() if self.pushed_back else next(self._lines, None)
         if line is None:
-            self.ran_dry = True
+            self.is_exhausted = True
             raise StopIteration
-        continuing = bool(self.taken)
-        self.taken.append(line)
+        continuing = bool(self.consumed)
+        self.consumed.append(line)
         if not continuing:
             line = line.removeprefix("\ufeff")  # files that were joined keep their byte-order marks
         return self._rewrite(line, continuing) if self._rewrite and '"' * (not continuing) in line else line
 
 
-def _next_row(reader: Iterator[list[str]], feed: _Feed) -> list[str]:
+def _next_row(reader: Iterator[list[str]], buffer: _LineBuffer) -> list[str]:
     """The csv module's limit on a cell is the whole process's, so it is lifted only for a row that needs it."""
-    feed.taken, feed.ran_dry = [], False
+    buffer.consumed, buffer.is_exhausted = [], False
     try:
         return next(reader)
     except csv.Error as error:
         if "field limit" not in str(error):
             raise
-    feed.returned.extendleft(reversed(feed.taken))
-    feed.taken, usual = [], csv.field_size_limit(_LONGEST_UNWANTED_CELL)
+    buffer.pushed_back.extendleft(reversed(buffer.consumed))
+    buffer.consumed, usual = [], csv.field_size_limit(_MAX_UNWANTED_CELL)
     try:
         return next(reader)
     finally:

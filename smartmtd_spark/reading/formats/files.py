@@ -7,13 +7,13 @@ import re
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request
 from smartmtd_spark.reading.finding.input_file import InputFile
-from smartmtd_spark.reading.formats import decoding, regular
-from smartmtd_spark.reading.formats.delimited import Delimited
-from smartmtd_spark.reading.formats.json_records import JsonRecords
-from smartmtd_spark.reading.formats.records import Parsed
+from smartmtd_spark.reading.formats import arrow_csv, decoding
+from smartmtd_spark.reading.formats.delimited import CsvLayout
+from smartmtd_spark.reading.formats.json_records import JsonLayout
+from smartmtd_spark.reading.formats.records import ParsedFile
 from smartmtd_spark.reading.formats.workbook import parse_workbook
 
-Layout = Delimited | JsonRecords
+TextLayout = CsvLayout | JsonLayout
 JSON = ("json", "jsonl")
 SAMPLE_BYTES = 2**22
 
@@ -31,16 +31,16 @@ def format_of(file: InputFile, head: bytes, request: Request) -> str:
     return request.options.input_format or file.format or by_content or looks_like
 
 
-def detect_layout(sample: str, format: str, request: Request, where: str) -> Layout:
+def detect_layout(sample: str, format: str, request: Request, where: str) -> TextLayout:
     """How a text file is laid out."""
-    return (JsonRecords if format in JSON else Delimited).detect(sample, request, where)
+    return (JsonLayout if format in JSON else CsvLayout).detect(sample, request, where)
 
 
-def parse_text(content: bytes, format: str, request: Request, where: str) -> Parsed:
+def parse_text(content: bytes, format: str, request: Request, where: str) -> ParsedFile:
     """The records of an unpacked file whose cells are all text."""
     if format == "xlsx":
         return parse_workbook(content, request, where)
     text = decoding.decode(content, request.options.encoding or decoding.detect_encoding(content, where))
     layout = detect_layout(text, format, request, where)
-    columns = regular.columns_of(text, layout) if isinstance(layout, Delimited) else None
-    return Parsed(layout.selection, layout.parse(decoding.lines_of(text)), columns)
+    columns = arrow_csv.columns_of(text, layout) if isinstance(layout, CsvLayout) else None
+    return ParsedFile(layout.selection, layout.parse(decoding.lines_of(text)), columns)

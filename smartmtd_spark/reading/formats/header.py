@@ -27,18 +27,18 @@ class Header:
     names: tuple[str, ...]
     selection: Selection
     skipped: int  # rows above the data, this one included
-    lacking: int = 0  # last columns, none of them wanted, that the rows have no cells for
+    omitted: int = 0  # last columns, none of them wanted, that the rows have no cells for
 
     @classmethod
     def find(cls, rows: Sequence[Sequence[str]], request: Request, where: str) -> Header:
         """The first row that names every wanted column, unless the user supplied the names."""
-        if (given := request.given_header) and not any(map(request.is_own_sheet, rows[:1])):
+        if (given := request.given_header) and not any(map(request.is_review_header, rows[:1])):
             return cls(tuple(given), request.select(given, f"{where}, as given by {named('columns')}"), 0)
-        filled = [place for place, row in enumerate(rows[:SEARCHED_ROWS]) if not is_empty(row)]
+        filled = [index for index, row in enumerate(rows[:SEARCHED_ROWS]) if not is_empty(row)]
         if not filled:
             raise InputError(f"{where} is empty: it holds no header and no claims. Check that it was written whole.")
-        scores = {place: request.matches(rows[place]) for place in filled}
-        best = min(filled, key=lambda place: (scores[place] != -1, -scores[place], len(rows[place]) < 2))
+        scores = {index: request.matches(rows[index]) for index in filled}
+        best = min(filled, key=lambda index: (scores[index] != -1, -scores[index], len(rows[index]) < 2))
         plain = [name for _, name in request.namings[0]]
         if request.gold and request.headerless and scores[best] == 0 and len(rows[best]) == len(plain):
             return cls(tuple(plain), request.select(plain, where), 0)
@@ -59,14 +59,14 @@ class Header:
             return self
         widths = Counter(len(row) for row in rows if not is_empty(row))
         for width, count in widths.most_common(1):
-            if max(self.selection.places) < width < len(self.names) and 2 * count > widths.total():
-                return self if is_empty(self.names[width:]) else replace(self, lacking=len(self.names) - width)
+            if max(self.selection.indices) < width < len(self.names) and 2 * count > widths.total():
+                return self if is_empty(self.names[width:]) else replace(self, omitted=len(self.names) - width)
         return self
 
     @cached_property
     def _pick(self) -> Any:
-        places = self.selection.places
-        return itemgetter(*places) if len(places) > 1 else itemgetter(slice(places[0], places[0] + 1))
+        indices = self.selection.indices
+        return itemgetter(*indices) if len(indices) > 1 else itemgetter(slice(indices[0], indices[0] + 1))
 
     @cached_property
     def _loose_names(self) -> list[str]:
@@ -78,11 +78,11 @@ class Header:
 
     def cells(self, row: Sequence[str]) -> tuple[str, ...] | str | None:
         """A row's wanted cells; or why it is malformed; or None if it is empty or repeats the header."""
-        if len(row) != len(self.names) - self.lacking:
+        if len(row) != len(self.names) - self.omitted:
             if is_empty(row) or list(map(column_key, row)) == self._loose_names:
                 return None
-            if self.lacking:
-                return f"{len(row)} cell(s) where the other rows have {len(self.names) - self.lacking}"
+            if self.omitted:
+                return f"{len(row)} cell(s) where the other rows have {len(self.names) - self.omitted}"
             if self._is_added_to_a_sheet(row):
                 row = [*row, *[""] * (len(self.names) - len(row))]
             elif not self._differs_by_trailing_delimiters(row):
@@ -101,7 +101,7 @@ class Header:
     def _is_added_to_a_sheet(self, row: Sequence[str]) -> bool:
         """A row that someone typed may end at its verdict."""
         selection = self.selection
-        needed = [place for place in selection.origins[: selection.values.stop + 1] if isinstance(place, int)]
+        needed = [index for index in selection.origins[: selection.values.stop + 1] if isinstance(index, int)]
         return selection.is_sheet and max(needed) < len(row) < len(self.names)
 
     def _differs_by_trailing_delimiters(self, row: Sequence[str]) -> bool:

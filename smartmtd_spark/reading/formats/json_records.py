@@ -17,7 +17,7 @@ from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request, Selection, as_list
 from smartmtd_spark.reading.formats import label_studio
 from smartmtd_spark.reading.formats.decoding import lines_of
-from smartmtd_spark.reading.formats.records import Malformed, Record
+from smartmtd_spark.reading.formats.records import MalformedRow, Record
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ _SEARCHED_RECORDS = 1000
 
 
 @dataclass(frozen=True)
-class JsonRecords:
+class JsonLayout:
     """Which keys of a file's records are wanted."""
 
     keys: tuple[str, ...]
@@ -41,7 +41,7 @@ class JsonRecords:
         return not first.startswith("[") and first != "{"
 
     @classmethod
-    def detect(cls, sample: str, request: Request, where: str) -> JsonRecords:
+    def detect(cls, sample: str, request: Request, where: str) -> JsonLayout:
         """Work out the keys from the first records."""
         one_per_line = cls.is_one_per_line(sample)
         items = _by_line(lines_of(sample)) if one_per_line else _in_document(sample)
@@ -63,12 +63,12 @@ class JsonRecords:
             )
         selection = replace(request.select(names, where), escaped=False)
         all_keys = frozenset(found) if request.takes_all_columns else None
-        return cls(tuple(names[place] for place in selection.places), selection, one_per_line, has_tasks, all_keys)
+        return cls(tuple(names[index] for index in selection.indices), selection, one_per_line, has_tasks, all_keys)
 
     def parse(self, lines: Iterable[str], from_top: bool = True) -> Iterator[Record]:
         """The records in some lines."""
         values = self.selection.origins[self.selection.values]
-        readers = [_value if place in values else _text for place in self.selection.places]
+        readers = [_value if index in values else _text for index in self.selection.indices]
         for number, text, item in _by_line(lines) if self.one_per_line else _in_document("".join(lines)):
             try:
                 if not isinstance(item, dict):
@@ -76,7 +76,7 @@ class JsonRecords:
                 rows = label_studio.rows_of(item) if self.has_tasks else [item]
                 yield from [[read(cell) for read, cell in zip(readers, self._cells(row), strict=True)] for row in rows]
             except ValueError as problem:
-                yield Malformed(number, str(problem), text)
+                yield MalformedRow(number, str(problem), text)
 
     def _cells(self, item: dict[str, Any]) -> list[Any]:
         if self.all_keys is not None and (new := [key for key in item if column_key(key) not in self.all_keys]):
@@ -140,20 +140,20 @@ def _by_line(lines: Iterable[str]) -> Iterator[tuple[int, str, Any]]:
 
 def _in_document(text: str) -> Iterator[tuple[int, str, Any]]:
     """The items of an array, or objects one after another, each with the line it starts on."""
-    place = len(text) - len(text.lstrip())
-    in_array = text.startswith("[", place)
-    place += in_array
+    index = len(text) - len(text.lstrip())
+    in_array = text.startswith("[", index)
+    index += in_array
     number, counted = 1, 0
     while True:
-        while place < len(text) and text[place] in " \t\r\n,":
-            place += 1
-        number, counted = number + text.count("\n", counted, place), place
-        if text[place : place + 1] == "]" * in_array and not text[place + 1 :].strip():
+        while index < len(text) and text[index] in " \t\r\n,":
+            index += 1
+        number, counted = number + text.count("\n", counted, index), index
+        if text[index : index + 1] == "]" * in_array and not text[index + 1 :].strip():
             return
         try:
-            item, end = DECODER.raw_decode(text, place)
+            item, end = DECODER.raw_decode(text, index)
         except (ValueError, RecursionError) as error:
-            yield number, text[place:], ValueError(f"{_invalid(error)}, so the rest of the file cannot be read")
+            yield number, text[index:], ValueError(f"{_invalid(error)}, so the rest of the file cannot be read")
             return
-        yield number, text[place:end], item
-        place = end
+        yield number, text[index:end], item
+        index = end

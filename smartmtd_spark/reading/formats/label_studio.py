@@ -29,10 +29,12 @@ def questions_of(task: dict[str, Any]) -> set[str]:
 
 
 def _row(task: dict[str, Any], annotation: dict[str, Any]) -> dict[str, Any]:
-    who, answers = annotation.get("completed_by"), _answers(annotation)
-    if isinstance(who, dict):
-        who = who.get("email") or who.get("id")
-    names = dict.fromkeys(("source", "annotator", "completed_by"), who) | dict.fromkeys(("object", "id"), task["id"])
+    annotator, answers = annotation.get("completed_by"), _answers(annotation)
+    if isinstance(annotator, dict):
+        annotator = annotator.get("email") or annotator.get("id")
+    names = dict.fromkeys(("source", "annotator", "completed_by"), annotator) | dict.fromkeys(
+        ("object", "id"), task["id"]
+    )
     return {**task["data"], "value": [item for items in answers.values() for item in items], **answers, **names}
 
 

@@ -19,7 +19,7 @@ from smartmtd_spark.reading.columns.request import Request, Selection
 _BATCH_ROWS = 100_000
 
 
-class Malformed(NamedTuple):
+class MalformedRow(NamedTuple):
     """A row that could not be parsed."""
 
     line: int
@@ -31,7 +31,7 @@ class Malformed(NamedTuple):
         """Its place and the reason."""
         return f"{where}, line {self.line}: {self.reason}"
 
-    def refusal(self, where: str) -> InputError:
+    def to_error(self, where: str) -> InputError:
         """The error that stops a run."""
         return InputError(
             f"{self.describe(where)}: {self.printable[:120]!r}. Mend the row, "
@@ -44,18 +44,18 @@ class Malformed(NamedTuple):
         return self.text.rstrip("\r\n").encode("utf-8", "backslashreplace").decode()
 
 
-class Numbered(NamedTuple):
+class NumberedRow(NamedTuple):
     """A record of a review sheet, with the row in which a spreadsheet shows it."""
 
     row: int
     cells: Sequence[Any]
 
 
-Record = Sequence[Any] | Malformed
+Record = Sequence[Any] | MalformedRow
 """The wanted cells of a row, in the order of Selection.places. A value's may be a list."""
 
 
-class Parsed(NamedTuple):
+class ParsedFile(NamedTuple):
     """A file of text, or a piece of one."""
 
     selection: Selection
@@ -63,26 +63,30 @@ class Parsed(NamedTuple):
     columns: list[pa.Array] | None = None  # the same cells, where they could be had at once
 
 
-def batches(parsed: Parsed, request: Request, where: str, folders: Mapping[str, str | None]) -> Iterator[pa.Table]:
+def batches(
+    parsed: ParsedFile, request: Request, where: str, partitions: Mapping[str, str | None]
+) -> Iterator[pa.Table]:
     """Records as tables of claims, whose schemas `text_schema` covers."""
     selection = parsed.selection
     if parsed.columns:
-        own = [formulas.unescape(column) if selection.escaped else column for column in parsed.columns]
-        yield shaping.shape(shaping.with_folders(own, selection, folders), selection, request.options, where)
+        columns = [formulas.unescape(column) if selection.escaped else column for column in parsed.columns]
+        yield shaping.shape(shaping.with_partitions(columns, selection, partitions), selection, request.options, where)
         return
     while chunk := list(islice(parsed.records, _BATCH_ROWS)):
-        malformed = [record for record in chunk if isinstance(record, Malformed)]
+        malformed = [record for record in chunk if isinstance(record, MalformedRow)]
         if malformed and request.options.on_malformed == "stop":
-            raise malformed[0].refusal(where)
-        if rows := [record for record in chunk if not isinstance(record, Malformed)] if malformed else chunk:
-            own = [column(cells, selection.escaped) for cells in zip(*rows, strict=True)]
-            yield shaping.shape(shaping.with_folders(own, selection, folders), selection, request.options, where)
+            raise malformed[0].to_error(where)
+        if rows := [record for record in chunk if not isinstance(record, MalformedRow)] if malformed else chunk:
+            columns = [to_array(cells, selection.escaped) for cells in zip(*rows, strict=True)]
+            yield shaping.shape(
+                shaping.with_partitions(columns, selection, partitions), selection, request.options, where
+            )
         if malformed:
             reasons, texts = [row.describe(where) for row in malformed], [row.printable for row in malformed]
             yield pa.table({REJECTED_REASON: reasons, REJECTED_TEXT: texts})
 
 
-def column(cells: Sequence[Any], escaped: bool) -> pa.Array:
+def to_array(cells: Sequence[Any], escaped: bool) -> pa.Array:
     """One column of some records."""
     try:
         texts = pa.array(cells, pa.string())

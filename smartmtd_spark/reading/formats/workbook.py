@@ -12,35 +12,35 @@ from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request, as_list
 from smartmtd_spark.reading.formats.cell_text import ErrorText
 from smartmtd_spark.reading.formats.header import SEARCHED_ROWS, Header
-from smartmtd_spark.reading.formats.records import Malformed, Numbered, Parsed, Record
-from smartmtd_spark.reading.formats.sheets import Sheet, sheets_of
+from smartmtd_spark.reading.formats.records import MalformedRow, NumberedRow, ParsedFile, Record
+from smartmtd_spark.reading.formats.worksheets import Worksheet, sheets_of
 
 
-def parse_workbook(content: bytes, request: Request, where: str) -> Parsed:
+def parse_workbook(content: bytes, request: Request, where: str) -> ParsedFile:
     """The records of the one sheet that has the wanted columns."""
     sheet = _choose_sheet(sheets_of(content, where), request, where)
     header = Header.find(_head(sheet), request, where)
     selection = replace(header.selection, escaped=False) if header.selection.is_sheet else header.selection
-    return Parsed(selection, _records(sheet, header, as_list(request.options.missing)))
+    return ParsedFile(selection, _records(sheet, header, as_list(request.options.missing)))
 
 
-def _records(sheet: Sheet, header: Header, markers: list[str]) -> Iterator[Record]:
+def _records(sheet: Worksheet, header: Header, markers: list[str]) -> Iterator[Record]:
     for number, row in islice(sheet.rows(), header.skipped, None):
         row += [""] * (len(header.names) - len(row))
         cells = header.cells(row)
         if isinstance(cells, tuple) and any(isinstance(cell, ErrorText) and cell not in markers for cell in cells):
             cells = "a cell holds a spreadsheet error, or a formula that was never computed"
         if isinstance(cells, str):
-            yield Malformed(number, cells, ",".join(row))
+            yield MalformedRow(number, cells, ",".join(row))
         elif cells:
-            yield Numbered(number, cells) if header.selection.is_sheet else cells
+            yield NumberedRow(number, cells) if header.selection.is_sheet else cells
 
 
-def _head(sheet: Sheet) -> list[list[str]]:
+def _head(sheet: Worksheet) -> list[list[str]]:
     return [row for _, row in islice(sheet.rows(), SEARCHED_ROWS)]
 
 
-def _choose_sheet(sheets: list[Sheet], request: Request, where: str) -> Sheet:
+def _choose_sheet(sheets: list[Worksheet], request: Request, where: str) -> Worksheet:
     if not sheets:
         raise InputError(f"{where} has no sheet of cells. Check that it was written whole.")
     if wanted := request.options.sheet:

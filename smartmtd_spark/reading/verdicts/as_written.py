@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from urllib.parse import quote, unquote
 
-LONGEST_CELL = 32_767
+MAX_CELL_UNITS = 32_767
 """What a spreadsheet's cell holds, in UTF-16 code units."""
 
 _VERSION = "v1/"
@@ -22,13 +22,13 @@ _READ_AS_MISSING = ("na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE_PART = re.compile(rf"\d{{1,4}}(?!\d)|(?:{'|'.join(_MONTHS)})[a-z]*")
 _DATE = re.compile(rf"(?:(?:{_DATE_PART.pattern})(?:[-/.:, t]|[ap]m)*){{2,7}}")
-_LONGEST_NUMBER_OR_DATE = 60
+_MAX_NUMBER_OR_DATE_LENGTH = 60
 
 
 def encode(cells: Sequence[str]) -> str:
     """The copy of a row's ids and value. It is empty if no spreadsheet could hold it."""
     copy = _VERSION + "/".join(quote(cell, safe="").replace("_x", "%5Fx") for cell in cells)
-    return copy if len(copy) <= LONGEST_CELL else ""
+    return copy if len(copy) <= MAX_CELL_UNITS else ""
 
 
 def decode(copy: str) -> list[str]:
@@ -38,7 +38,7 @@ def decode(copy: str) -> list[str]:
 
 def could_become(written: str, seen: str) -> bool:
     """Whether a program that guesses at types and encodings could have made `seen` of `written`."""
-    if seen in (written, f"'{written}") or _lost_letters(written, seen):
+    if seen in (written, f"'{written}") or _lost_characters(written, seen):
         return True
     if written.splitlines() == seen.splitlines() or (written.startswith("'") and written[1:] == seen):
         return True
@@ -47,14 +47,14 @@ def could_become(written: str, seen: str) -> bool:
         return not written or written in _READ_AS_MISSING
     if written in ("true", "false"):
         return written == seen
-    if max(len(written), len(seen)) > _LONGEST_NUMBER_OR_DATE:
+    if max(len(written), len(seen)) > _MAX_NUMBER_OR_DATE_LENGTH:
         return False
     if (before := _numbers(written)) and (after := _numbers(seen)):
         return any(_rounds_to(number, shown) for number in before for shown in after)
-    return bool(_DATE.fullmatch(written) and _DATE.fullmatch(seen)) and _same_moment(written, seen)
+    return bool(_DATE.fullmatch(written) and _DATE.fullmatch(seen)) and _same_timestamp(written, seen)
 
 
-def _lost_letters(written: str, seen: str) -> bool:
+def _lost_characters(written: str, seen: str) -> bool:
     """A code page writes ? for a letter that it lacks, and two for one outside Unicode's first plane."""
     if "?" not in seen or written.isascii():
         return False
@@ -79,7 +79,7 @@ def _rounds_to(number: Decimal, shown: Decimal) -> bool:
     return abs(number - shown) <= max(Decimal(1).scaleb(int(exponent)) / 2 * is_cut, abs(number).scaleb(-14))
 
 
-def _same_moment(written: str, seen: str) -> bool:
+def _same_timestamp(written: str, seen: str) -> bool:
     """The parts may come in any order. A year may be added to a day and a month, and seconds may be dropped."""
     if written.count(":") > seen.count(":"):
         written = re.sub(r"(:\d\d):\d\d", r"\1", written)

@@ -41,48 +41,52 @@ class Verdict(NamedTuple):
 def of_table(table: Table, selection: Selection, where: str) -> list[Verdict]:
     """The verdicts in a DataFrame. Messages name a row by its index."""
     rows = tables.collect_bounded(
-        tables.select_by_position(table, selection.places), MAX_ROWS, where, "Keep the rows that have a verdict."
+        tables.select_by_position(table, selection.indices), MAX_ROWS, where, "Keep the rows that have a verdict."
     )
     columns = [rows[name] for name in rows.columns]
-    return some(of_columns(columns, selection, [f"{where}, index {label}" for label in rows.index]), where)
+    return require_any(of_columns(columns, selection, [f"{where}, index {label}" for label in rows.index]), where)
 
 
 def of_columns(
     columns: Sequence[pd.Series], selection: Selection, origins: Sequence[str], trim: bool = False
 ) -> list[Verdict]:
     """The verdicts in a sheet's selected columns. A cell is one value: it is never split, nor taken for a marker."""
-    notes = dict(zip(selection.sheet_columns, columns[selection.values.stop :], strict=True))
-    if ORIGIN in notes:
-        origins = [given or own for given, own in zip(_texts(notes[ORIGIN], ORIGIN), origins, strict=True)]
+    sheet_columns = dict(zip(selection.sheet_columns, columns[selection.values.stop :], strict=True))
+    if ORIGIN in sheet_columns:
+        origins = [given or items for given, items in zip(_texts(sheet_columns[ORIGIN], ORIGIN), origins, strict=True)]
     parts = selection.key_parts
     cells = [
-        list(without_blanks(column, "object" if place < parts else "value"))
-        for place, column in enumerate(columns[: selection.values.stop])
+        list(without_blanks(column, "object" if index < parts else "value"))
+        for index, column in enumerate(columns[: selection.values.stop])
     ]
-    words = _texts(notes[VERDICT], VERDICT)
-    unsure = _restore(cells, parts, _texts(notes[AS_WRITTEN], AS_WRITTEN)) if AS_WRITTEN in notes else {}
+    words = _texts(sheet_columns[VERDICT], VERDICT)
+    ambiguous = (
+        _restore(cells, parts, _texts(sheet_columns[AS_WRITTEN], AS_WRITTEN)) if AS_WRITTEN in sheet_columns else {}
+    )
 
     verdicts = []
-    for place, (word, origin, *row) in enumerate(zip(words, origins, *cells, strict=True)):
+    for index, (word, origin, *row) in enumerate(zip(words, origins, *cells, strict=True)):
         if not word:
             continue
         if word.lower() not in _WORDS:
             raise InputError(
                 f"{origin}: cannot read the verdict {word[:80]!r}. Write yes or no, or leave it blank if unchecked."
             )
-        if place in unsure:
-            raise InputError(f"{origin}: a spreadsheet changed this id, which could be {unsure[place]}. Write it out.")
+        if index in ambiguous:
+            raise InputError(
+                f"{origin}: a spreadsheet changed this id, which could be {ambiguous[index]}. Write it out."
+            )
         if trim:
-            row = [[cell.strip(SPACES) if isinstance(cell, str) else cell for cell in own] for own in row]
-        key, values = row[:parts], [value for own in row[parts:] for value in own]
+            row = [[cell.strip(SPACES) if isinstance(cell, str) else cell for cell in items] for items in row]
+        key, values = row[:parts], [value for items in row[parts:] for value in items]
         if not all(key) or not values:
             raise InputError(f"{origin} has a verdict but no {'value' if all(key) else 'object'}. Fill it in.")
-        obj = key[0][0] if parts == 1 else shaping.compound([pa.array(part[:1]) for part in key])[0].as_py()
+        obj = key[0][0] if parts == 1 else shaping.compound_key([pa.array(part[:1]) for part in key])[0].as_py()
         verdicts += [Verdict(obj, value, _WORDS[word.lower()], origin) for value in values]
     return verdicts
 
 
-def some(verdicts: list[Verdict], where: str) -> list[Verdict]:
+def require_any(verdicts: list[Verdict], where: str) -> list[Verdict]:
     """Refuse a sheet that nobody filled in."""
     if not verdicts:
         raise InputError(f"{where} has no verdict filled in. Write yes or no in its verdict column, and save it.")
@@ -101,24 +105,24 @@ def _texts(column: pd.Series, role: str) -> list[str]:
 
 def _restore(cells: list[list[list[Any]]], key_parts: int, copies: list[str]) -> dict[int, str]:
     """Put back what a spreadsheet changed. Gives the rows whose id could be one of several."""
-    originals, unsure = list(map(as_written.decode, copies)), {}
-    for place, column in enumerate(cells):
-        seen = [" ".join(map(text, own)) for own in column]
-        restored = dict(_believed(seen, [own[place] if len(own) == len(cells) else None for own in originals]))
+    originals, ambiguous = list(map(as_written.decode, copies)), {}
+    for index, column in enumerate(cells):
+        seen = [" ".join(map(text, items)) for items in column]
+        restored = dict(_recoverable(seen, [items[index] if len(items) == len(cells) else None for items in originals]))
         meanings = defaultdict(set)
         for row, written in restored.items():
             column[row] = [written]
             meanings[seen[row]].add(written)
-        for row, shown in enumerate(seen if place < key_parts else ()):
+        for row, shown in enumerate(seen if index < key_parts else ()):
             meant = () if row in restored else sorted(meanings[shown])  # an added row has the id of its neighbours
             if len(meant) > 1:
-                unsure[row] = " or ".join(map(repr, meant[:3]))
+                ambiguous[row] = " or ".join(map(repr, meant[:3]))
             elif meant and shown:
                 column[row] = list(meant)
-    return unsure
+    return ambiguous
 
 
-def _believed(seen: list[str], originals: list[str | None]) -> Iterator[tuple[int, str]]:
+def _recoverable(seen: list[str], originals: list[str | None]) -> Iterator[tuple[int, str]]:
     for row, (shown, written) in enumerate(zip(seen, originals, strict=True)):
         if written is not None and as_written.could_become(written, shown):
             yield row, written

@@ -12,9 +12,9 @@ from smartmtd_spark.claims.rules import column_key
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.request import VERDICT, Request, Selection
-from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile, folders_of
+from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile, partition_values
 from smartmtd_spark.reading.formats import columnar, decoding, records
-from smartmtd_spark.reading.formats.records import Malformed, Numbered, Parsed
+from smartmtd_spark.reading.formats.records import MalformedRow, NumberedRow, ParsedFile
 from smartmtd_spark.reading.verdicts import rows
 from smartmtd_spark.reading.verdicts.rows import Verdict
 
@@ -24,37 +24,37 @@ _VERDICT_CELL = re.compile(rb'(^|[,;|\t"]) *verdict *[,;|\t"\r\n]', re.IGNORECAS
 
 def may_be_sheets(found: Sequence[InputFile], request: Request) -> bool:
     """A glance at the first file, for gold that Spark would otherwise read."""
-    if not request.gold or sum(file.unpacked_size for file in found) > shaping.MAX_SHEET_BYTES:
+    if not request.gold or sum(file.uncompressed_size for file in found) > shaping.MAX_SHEET_BYTES:
         return False
     first, format = found[0], request.options.input_format or found[0].format
     if format in COLUMNAR:
-        with columnar.as_whole_file(first, format):
+        with columnar.reporting_damage(first, format):
             return VERDICT in map(column_key, columnar.schema_of(columnar.reader_of(first.open(), format)).names)
     if format == "xlsx":
         return True
-    head = decoding.unpacked_head(first.head(_HEAD_BYTES), _HEAD_BYTES)
+    head = decoding.decompress_head(first.head(_HEAD_BYTES), _HEAD_BYTES)
     return bool(_VERDICT_CELL.search(head.replace(b"\0", b"")))
 
 
-def of_records(parsed: Parsed, file: InputFile, request: Request) -> list[Verdict]:
+def of_records(parsed: ParsedFile, file: InputFile, request: Request) -> list[Verdict]:
     """The verdicts in a file of text or a workbook. A malformed row is never skipped, as it may hold one."""
     numbered = []
     for count, record in enumerate(parsed.records, start=1):
-        if isinstance(record, Malformed):
+        if isinstance(record, MalformedRow):
             raise InputError(f"{record.describe(file.name)}: {record.printable[:120]!r}. Mend the row.")
-        numbered.append(record if isinstance(record, Numbered) else Numbered(count, record))
+        numbered.append(record if isinstance(record, NumberedRow) else NumberedRow(count, record))
     if not numbered:
         return []
     numbers, cells = zip(*numbered, strict=True)
-    own = [records.column(column, parsed.selection.escaped) for column in zip(*cells, strict=True)]
-    return of_arrays(own, parsed.selection, file, request, numbers)
+    arrays = [records.to_array(column, parsed.selection.escaped) for column in zip(*cells, strict=True)]
+    return of_arrays(arrays, parsed.selection, file, request, numbers)
 
 
 def of_arrays(
-    own: Sequence[pa.Array], selection: Selection, file: InputFile, request: Request, numbers: Sequence[int] = ()
+    arrays: Sequence[pa.Array], selection: Selection, file: InputFile, request: Request, numbers: Sequence[int] = ()
 ) -> list[Verdict]:
     """The verdicts in the columns that a file holds."""
-    columns = shaping.with_folders(own, selection, folders_of(file.location))
+    columns = shaping.with_partitions(arrays, selection, partition_values(file.location))
     series = [tables.from_arrow(pa.table({"cells": column}))["cells"] for column in columns]
-    origins = [f"{file.name}, row {number}" for number in numbers or range(1, len(own[0]) + 1)]
+    origins = [f"{file.name}, row {number}" for number in numbers or range(1, len(arrays[0]) + 1)]
     return rows.of_columns(series, selection, origins, request.options.trim)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from smartmtd_spark.errors import OutputError
 from smartmtd_spark.reading.columns.request import AS_WRITTEN, VERDICT
-from smartmtd_spark.reading.verdicts.as_written import LONGEST_CELL
+from smartmtd_spark.reading.verdicts.as_written import MAX_CELL_UNITS
 
 _TEXT = "@"
 _NOT_FOR_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
@@ -68,9 +68,9 @@ def _put(cell: Any, value: Any) -> Any:
         cell.value, cell.number_format = value, "0.000"
         return cell
     stored = _NOT_FOR_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
-    if len(stored.encode("utf-16-le")) > 2 * LONGEST_CELL:
+    if len(stored.encode("utf-16-le")) > 2 * MAX_CELL_UNITS:
         raise OutputError(
-            f"The text {value[:40]!r}... is too long for a workbook, whose cells hold {LONGEST_CELL:,} characters. "
+            f"The text {value[:40]!r}... is too long for a workbook, whose cells hold {MAX_CELL_UNITS:,} characters. "
             "Write the sheet as .html or .csv."
         )
     cell.number_format = _TEXT

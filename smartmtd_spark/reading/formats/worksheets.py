@@ -22,27 +22,27 @@ from smartmtd_spark.reading.formats.cell_text import ErrorText, NumberFormat, un
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _LAST_ROW, _LAST_COLUMN = 2**20, 2**14
 
-_Cells = dict[int, dict[int, str]]  # by row, then by column, both from 1
+_Grid = dict[int, dict[int, str]]  # by row, then by column, both from 1
 
 
-def sheets_of(content: bytes, where: str) -> list[Sheet]:
+def sheets_of(content: bytes, where: str) -> list[Worksheet]:
     """The sheets that have cells, as charts do not. Each is parsed when its rows are first asked for."""
     with _reading(where):
-        book = _Book(content, where)
+        book = _Workbook(content, where)
         return [
-            Sheet(sheet.name, sheet.state == "visible", book, link.target)
+            Worksheet(sheet.name, sheet.state == "visible", book, link.target)
             for sheet, link in book.sheet_links
             if link.Type.endswith("/worksheet") and link.target in book.parts
         ]
 
 
 @dataclass(eq=False)
-class Sheet:
+class Worksheet:
     """One sheet, hidden rows and columns included."""
 
     title: str
     visible: bool
-    _book: _Book
+    _book: _Workbook
     _part: str
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -55,7 +55,7 @@ class Sheet:
             yield number, row
 
     @cached_property
-    def _cells(self) -> _Cells:
+    def _cells(self) -> _Grid:
         with _reading(self._book.where):
             return self._book.cells(self._part)
 
@@ -72,7 +72,7 @@ def _reading(where: str) -> Iterator[None]:
         ) from None
 
 
-class _Book:
+class _Workbook:
     """The archive, with the texts and formats that its sheets share."""
 
     def __init__(self, content: bytes, where: str) -> None:
@@ -91,11 +91,11 @@ class _Book:
         formats = {code: NumberFormat(code, reader.wb.epoch) for code in set(codes)}
         self._formats = {str(style): formats[code] for style, code in enumerate(codes)}
 
-    def cells(self, part: str) -> _Cells:
+    def cells(self, part: str) -> _Grid:
         """A sheet's cells that hold something."""
         from openpyxl.utils.cell import coordinate_to_tuple
 
-        cells: _Cells = defaultdict(dict)
+        cells: _Grid = defaultdict(dict)
         merged, row = [], 0
         for element in self._elements(part, "row", "mergeCell"):
             if element.tag == f"{_MAIN}mergeCell":
@@ -103,21 +103,21 @@ class _Book:
                 continue
             row, column = int(float(element.get("r", row + 1))), 0  # a row or a cell may leave its place implied
             for cell in element.findall(f"{_MAIN}c"):
-                row, column = coordinate_to_tuple(place) if (place := cell.get("r")) else (row, column + 1)
+                row, column = coordinate_to_tuple(reference) if (reference := cell.get("r")) else (row, column + 1)
                 if text := self._text(cell):
                     cells[row][column] = text
-        _spread(merged, cells)
+        _unmerge(merged, cells)
         return cells
 
     def _text(self, cell: Element) -> str:
-        kind, stored = cell.get("t", "n"), cell.findtext(f"{_MAIN}v")
+        cell_type, stored = cell.get("t", "n"), cell.findtext(f"{_MAIN}v")
         if (inline := cell.find(f"{_MAIN}is")) is not None:
             return _joined_runs(inline)
         if not stored:  # programs that write formulas seldom store their results, and those would pass for blank
-            formula, gave_empty_text = cell.findtext(f"{_MAIN}f"), kind == "str" and stored == ""
+            formula, gave_empty_text = cell.findtext(f"{_MAIN}f"), cell_type == "str" and stored == ""
             return "" if formula is None or gave_empty_text else ErrorText(f"={formula}")
         number_format = self._formats.get(cell.get("s", "0"), self._general)
-        match kind:
+        match cell_type:
             case "n":
                 return number_format.number_text(stored)
             case "s":
@@ -165,7 +165,7 @@ def _joined_runs(text: Element) -> str:
     return unescaped("".join(run.findtext(f"{_MAIN}t", "") for run in runs))
 
 
-def _spread(merged: list[str], cells: _Cells) -> None:
+def _unmerge(merged: list[str], cells: _Grid) -> None:
     """Put a merged cell in its first column of each row that it spans, in place of whatever it covers.
 
     A row with nothing of its own would only repeat the one above, and stays out.

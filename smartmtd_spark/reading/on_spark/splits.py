@@ -19,35 +19,35 @@ Batches = Iterable[pa.RecordBatch]
 
 
 @dataclass(frozen=True)
-class Portion:
+class InputSplit:
     """What Spark reads of some files, and how a task makes claims of it."""
 
     raw: DataFrame
     schema: pa.Schema  # of the claims
-    tables_of: Callable[[Batches], Iterator[pa.Table]]
+    parse_batches: Callable[[Batches], Iterator[pa.Table]]
     is_ready: bool = False  # the raw columns are the claims already, so no task is needed
 
-    def claims(self, schema: pa.Schema) -> DataFrame:
+    def to_dataframe(self, schema: pa.Schema) -> DataFrame:
         """In the schema that all portions share."""
         if self.is_ready and schema == self.schema:
             return self.raw.toDF(*schema.names)
-        tables_of = self.tables_of
+        parse_batches = self.parse_batches
 
         def task(batches: Batches) -> Iterator[pa.RecordBatch]:
-            for table in tables_of(batches):
+            for table in parse_batches(batches):
                 yield from shaping.conform(table, schema).to_batches()
 
         with using_driver_python(self.raw.sparkSession):
             return self.raw.mapInArrow(task, tables.spark_schema(schema.empty_table()))
 
 
-def united(portions: list[Portion]) -> DataFrame:
+def union_all(splits: list[InputSplit]) -> DataFrame:
     """All the claims."""
-    schema = shaping.common_schema([portion.schema for portion in portions])
-    return reduce(lambda one, other: one.union(other), [portion.claims(schema) for portion in portions])
+    schema = shaping.common_schema([split.schema for split in splits])
+    return reduce(lambda one, other: one.union(other), [split.to_dataframe(schema) for split in splits])
 
 
-def by_origin(batches: Batches, first: int) -> Iterator[pa.RecordBatch]:
+def slices_by_file(batches: Batches, first: int) -> Iterator[pa.RecordBatch]:
     """Cut batches wherever the columns from `first` on, which say where a row came from, change."""
     for batch in batches:
         codes = [np.asarray(column.dictionary_encode().indices) for column in batch.columns[first:]]
