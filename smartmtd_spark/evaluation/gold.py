@@ -21,11 +21,10 @@ from smartmtd_spark.claims.local import role_column
 from smartmtd_spark.claims.normalize import align
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.evaluation import contradictions
-from smartmtd_spark.reading.columns.loose_cells import without_blanks
 from smartmtd_spark.reading.columns.request import ReadOptions, Request, Selection
 from smartmtd_spark.reading.columns.shaping import says_true
 from smartmtd_spark.reading.verdicts import rows as sheet_rows
-from smartmtd_spark.reading.verdicts.rows import Verdict
+from smartmtd_spark.reading.verdicts.rows import Verdict, without_blanks
 
 log = logging.getLogger(__name__)
 
@@ -172,7 +171,7 @@ def _rows(table: Table, selection: Selection) -> Iterator[tuple[list[Any], list[
     rows = tables.collect_bounded(
         tables.select_by_position(table, selection.indices), MAX_GOLD_ROWS, "The gold", "Use a sample of its objects."
     )
-    if selection.has_verdict:
+    if selection.has_is_true:
         rows = rows[np.asarray(says_true(role_column(rows.iloc[:, -1], "is_true"), "Gold"))]
     return zip(without_blanks(rows["c0"], "object"), without_blanks(rows["c1"], "value"), strict=True)
 

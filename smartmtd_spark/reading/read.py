@@ -8,6 +8,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import fields
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -25,7 +26,7 @@ from smartmtd_spark.errors import InputError, SettingError, first_line
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.request import ReadOptions, Request
 from smartmtd_spark.reading.finding import locate
-from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile, partition_values
+from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile
 from smartmtd_spark.reading.formats import columnar, decoding, files, records
 from smartmtd_spark.reading.on_spark import splits, text, typed
 from smartmtd_spark.reading.verdicts import rows, sheet_files
@@ -33,15 +34,20 @@ from smartmtd_spark.reading.verdicts import rows, sheet_files
 log = logging.getLogger(__name__)
 
 FileGroup = tuple[list[InputFile], Request]
-"""Files, and what is asked of them."""
+"""Some files, and the request that applies to them."""
 
 
 def options_from(options: dict[str, Any]) -> ReadOptions:
-    """The reader's options, with a clear error for a name that it lacks."""
+    """Make the reader's options from keywords, with a clear error for an unknown one."""
     names = [field.name for field in fields(ReadOptions)]
     if unknown := [name for name in options if name not in names]:
-        where = f"It is a setting of the method: SmartMTD({unknown[0]}=...)." * (unknown[0] in ("normalize", "blank"))
-        raise SettingError(f"The reader has no option {unknown[0]!r}. {where or f'It has {listed(names, 20)}.'}")
+        is_of_method = unknown[0] in ("normalize", "blank")
+        fix = (
+            f"It is a setting of the method: SmartMTD({unknown[0]}=...)"
+            if is_of_method
+            else f"It has {listed(names, 20)}"
+        )
+        raise SettingError(f"The reader has no option {unknown[0]!r}. {fix}.")
     return ReadOptions(**options)
 
 
@@ -52,9 +58,9 @@ def read(
     in_arrow: bool = False,
     grouped: Callable[[list[InputFile]], list[FileGroup]] | None = None,
 ) -> Table:
-    """Small local files are parsed on the driver, and all else by Spark.
+    """Read what the request asks for. Small local files are parsed on the driver, and all others by Spark.
 
-    `in_arrow` spares making Python objects, and `grouped` gives files their own requests.
+    With `in_arrow`, a pandas result is a view of Arrow's memory. `grouped` gives files different requests.
     """
     if not isinstance(location, str | os.PathLike):
         raise InputError(f"The first argument is the path and the second the session, not {type(location).__name__}.")
@@ -83,20 +89,19 @@ def _read_on_driver(groups: list[FileGroup], in_arrow: bool) -> pd.DataFrame:
         content = b"" if in_place else decoding.decompress(file.read(), file.name)
         format = files.format_of(file, content, request)
         if format in COLUMNAR:
-            own, selection = columnar.wanted_columns(file, format, request, content or None)
-            if selection.is_sheet:
-                sheets[file.name] = sheet_files.of_arrays(own, selection, file, request)
-            else:
-                parts.append(columnar.shaped(own, selection, file, request))
-        elif (parsed := files.parse_text(content, format, file.refine(request), file.name)).selection.is_sheet:
-            sheets[file.name] = sheet_files.of_records(parsed, file, request)
+            parsed = columnar.parse_columnar(file, format, file.refine(request), content)
         else:
+            parsed = files.parse_text(content, format, file.refine(request), file.name)
+        if parsed.selection.is_sheet:
+            sheets[file.name] = sheet_files.verdicts_in(parsed, file, request)
+            continue
+        if format not in COLUMNAR:  # the file may have no rows
             parts.append(records.text_schema(request).empty_table())
-            parts += records.batches(parsed, request, file.name, partition_values(file.location))
+        parts += records.batches(parsed, request, file.name, file.location)
     if sheets and parts:
         raise InputError(f"{min(sheets)} has a verdict column, and files beside it have none. Give them separately.")
     if sheets:
-        return rows.as_frame(rows.require_any([verdict for own in sheets.values() for verdict in own], min(sheets)))
+        return rows.as_frame(rows.require_any(list(chain(*sheets.values())), min(sheets)))
     schema = shaping.common_schema([part.schema for part in parts])
     whole = pa.concat_tables(shaping.conform(part, schema) for part in parts)
     _warn_of_lookalikes(whole, groups[0][0][0].name)
@@ -110,17 +115,15 @@ def _read_on_spark(groups: list[FileGroup], spark: SparkSession) -> DataFrame:
         for file in found:
             head = b"" if file.format else decoding.decompress_head(file.head(4096), 200)
             by_format[index, files.format_of(file, head, request)].append(file)
-    return splits.union_all(
-        [
-            split
-            for (index, format), own in by_format.items()
-            for split in (typed if format in COLUMNAR else text).splits_of(own, format, groups[index][1], spark)
-        ]
-    )
+    found_splits = []
+    for (index, format), members in by_format.items():
+        reader = typed if format in COLUMNAR else text
+        found_splits += reader.splits_of(members, format, groups[index][1], spark)
+    return splits.union_all(found_splits)
 
 
 def _read_table(location: str, request: Request, spark: SparkSession | None) -> DataFrame:
-    """Delta and catalog tables, which know their own files."""
+    """Read a Delta or catalog table, whose files Spark finds itself."""
     if spark is None:
         raise InputError(f"Reading {location} needs a Spark session: pass one.")
     path = local_path(location)
@@ -139,7 +142,7 @@ def _read_table(location: str, request: Request, spark: SparkSession | None) -> 
 
 
 def _warn_of_lookalikes(claims: pa.Table, where: str) -> None:
-    """Text is kept as written. Speak up where only spaces or Unicode form tell two cells apart."""
+    """Warn where two cells differ only by spaces or Unicode form, since text is kept as written."""
     for role in ("source", "object", "value"):
         is_text = role in claims.column_names and pa.types.is_string(claims[role].type)
         if is_text and (pair := _first_lookalikes(claims[role])):

@@ -25,7 +25,7 @@ from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile
 from smartmtd_spark.reading.read import FileGroup, read
 
 Files = Mapping[str, Mapping[str, Any]]
-"""By a file's name or a glob: `rename`, `extract`, `source`, and any reading options of its own."""
+"""Settings for single files, by name or glob: `rename`, `extract`, `source`, and any reading options."""
 
 _SHARED = ("source_column", "object_column", "missing", "trim")
 _FILE_OPTIONS = [field.name for field in fields(ReadOptions) if field.name not in ("value_column", "wide", "lists")]
@@ -40,9 +40,9 @@ def read_records(
     files: Files | None = None,
     sourceless: bool = False,
 ) -> Table:
-    """A row for each row of the input, under the column names in `settings`, for `cell_claims`.
+    """Read a row for each row of the input, under the column names in `settings`.
 
-    Of several files, one with no source column is its own source. `sourceless` is for known truths and gold.
+    Among several files, one with no source column is itself a source. `sourceless` is for known truths and gold.
     """
     options = replace(options or ReadOptions(), **{name: getattr(settings, name) for name in _SHARED}, split=None)
     if options.wide or options.value_column != ReadOptions.value_column:
@@ -57,14 +57,16 @@ def read_records(
 
 
 def _groups(found: list[InputFile], default: RecordRequest, by_pattern: dict[str, RecordRequest]) -> list[FileGroup]:
-    """The files that are read alike. Of the entries that fit a file, the first applies."""
+    """Group the files by the request that applies to them. A file takes the first pattern that matches it."""
     for pattern in by_pattern:
         if not any(_matches(file, pattern) for file in found):
-            raise SettingError(f"No file is named {pattern!r}. The files are {listed(map(_name, found))}.")
+            raise SettingError(
+                f"No file is named {pattern!r}. The files are {listed(file.base_name for file in found)}."
+            )
     groups: dict[tuple[str, bool, str], list[InputFile]] = defaultdict(list)
     for file in found:
         pattern = next((pattern for pattern in by_pattern if _matches(file, pattern)), "")
-        may_be_source = (len(found) > 1 or bool(pattern)) and not _PART.fullmatch(_name(file))
+        may_be_source = (len(found) > 1 or bool(pattern)) and not _PART.fullmatch(file.base_name)
         is_apart = may_be_source and (file.format or COLUMNAR[0]) in COLUMNAR  # Spark's scan loses their names
         groups[pattern, may_be_source, file.location if is_apart else ""].append(file)
     return [
@@ -73,16 +75,13 @@ def _groups(found: list[InputFile], default: RecordRequest, by_pattern: dict[str
     ]
 
 
-def _name(file: InputFile) -> str:
-    return file.location.rpartition("/")[2]
-
-
 def _matches(file: InputFile, pattern: str) -> bool:
-    stem = _name(file).removesuffix(".gz").rpartition(".")[0]
-    return pattern in (_name(file), stem) or fnmatchcase(file.location, f"*/{pattern}")
+    stem = file.base_name.removesuffix(".gz").rpartition(".")[0]
+    return pattern in (file.base_name, stem) or fnmatchcase(file.location, f"*/{pattern}")
 
 
 def _file_request(default: RecordRequest, settings: CellSettings, pattern: str, given: Any) -> RecordRequest:
+    """Check the settings given for one file, and apply them to the default request."""
     where = f"The settings of the file {pattern!r}"
     if not isinstance(given, Mapping):
         raise SettingError(f"{where} must be a table, not {given!r}.")

@@ -13,50 +13,47 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims.cells.layout import UNNAMED
 from smartmtd_spark.claims.cells.texts import text_of
-from smartmtd_spark.claims.parsers.guessing import escaped
 from smartmtd_spark.claims.parsers.values import ITEM_END
 from smartmtd_spark.claims.rules import SPACES, column_key, find_column, listed
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request, Selection, as_list
+from smartmtd_spark.reading.columns.shaping import split_at
 
 Pairs = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecordRequest(Request):
-    """Columns are wanted under the user's names. With `gold`, there is no source and no time."""
+    """A request for records, whose columns keep the user's names. Gold records have no source and no time."""
 
-    fields: tuple[str, ...] = ()  # none: every other column
+    fields: tuple[str, ...] = ()  # if empty, every other column is a field
     several: tuple[str, ...] = ()  # the fields that are cut at this file's own separators
     time_column: str | None = None
     rename: Pairs = ()  # the file's name for a column, and the user's
     extract: Pairs = ()  # a column, and a pattern for the part of its cells that is wanted
-    source: str | None = None  # of every row
-    file_may_be_source: bool = False
-
-    @property
-    def is_wide(self) -> bool:
-        """Never: its columns are fields."""
-        return False
+    source: str | None = None  # the source of every row, if the user named one
+    file_may_be_source: bool = False  # a file with no source column is one source
 
     @property
     def takes_all_columns(self) -> bool:
-        """Whether the fields were left unnamed."""
+        """Whether the fields were left unnamed, so that every other column is one."""
         return not self.fields
 
     @property
     def namings(self) -> list[list[tuple[str, str]]]:
-        """As the file names them: with a source column, and then without if it may lack one."""
+        """The (role, column name) lists to try, under the names that the file uses before they are renamed."""
         file_names = {column_key(name): written for written, name in self.rename}
         return [[(role, file_names.get(column_key(name), name)) for role, name in roles] for roles in self._roles]
 
     @property
     def _roles(self) -> list[list[tuple[str, str]]]:
         rest = [("object", name) for name in as_list(self.options.object_column)]
-        rest += [("time", self.time_column)] if self.time_column and not self.gold else []
+        if self.time_column and not self.gold:
+            rest.append(("time", self.time_column))
         if self.gold or self.source:
             return [rest]
-        return [[("source", self.options.source_column), *rest], *[rest] * self.file_may_be_source]
+        with_source = [("source", self.options.source_column), *rest]
+        return [with_source, rest] if self.file_may_be_source else [with_source]
 
     def select(self, header: Sequence[object], where: str) -> Selection:
         """Find the source, key and time, and those of the fields that this file has."""
@@ -99,7 +96,7 @@ class RecordRequest(Request):
 
 @dataclass(frozen=True)
 class _RecordShaper:
-    """From a file's wanted columns to records. Typed columns keep their types, but a list becomes text."""
+    """Turns a file's selected columns into records. Typed columns keep their types, but a list becomes text."""
 
     given: tuple[str, ...]
     added: str | None  # the source column, if the file lacks it
@@ -132,14 +129,12 @@ class _RecordShaper:
         if not pa.types.is_string(column.type):
             return column
         if name in self.several and self.separators:
-            longest_first = sorted(self.separators, key=len, reverse=True)
-            pieces = pc.split_pattern_regex(column, "|".join(map(escaped, [ITEM_END, *longest_first])))
-            column = text_of(pieces, name, self.markers)
+            column = text_of(split_at(column, [ITEM_END, *self.separators]), name, self.markers)
         return pc.utf8_trim(column, SPACES) if self.trim else column
 
 
 def _extracted(cells: pa.Array, pattern: str) -> pa.Array:
-    """The first group, or the whole match. A cell that does not match stays as written, so that none is lost."""
+    """Keep the pattern's first group, or its whole match. A cell that does not match stays as written."""
     coded, search = cells.dictionary_encode(), re.compile(pattern).search
     parts = [
         found[min(1, found.re.groups)] or cell if (found := search(cell)) else cell

@@ -1,13 +1,13 @@
-"""What a reader is asked for: the user's options, and the columns that they come to."""
+"""What a reader is asked for: the user's options, and the columns that they select."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, one_of, setting
+from smartmtd_spark.claims.cells.layout import UNNAMED
 from smartmtd_spark.claims.rules import SPACES, column_key, find_column
 from smartmtd_spark.errors import InputError, SettingError
 
@@ -15,11 +15,9 @@ Texts = str | Sequence[str]
 FORMATS = ("csv", "tsv", "jsonl", "json", "parquet", "orc", "xlsx", "delta")
 
 VERDICT, AS_WRITTEN, ORIGIN = "verdict", "as_written", "verdict_origin"
-"""A sheet's own columns: yes or no; a safe copy of the row's ids and value; and the file and row it was read from."""
+"""A review sheet's special columns: yes or no, a safe copy of the row's ids and value, and its file and row."""
 
 _IN_EVERY_SHEET = {"value", VERDICT, "decision", "confidence", "claimed by"}
-_UNNAMED = re.compile(r"|unnamed: \d+|index level \d+")
-"""What pandas calls its index, loosely."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,47 +66,47 @@ class ReadOptions(Settings):
 
 
 def as_list(texts: Texts | None) -> list[str]:
-    """One text, several or none, as a list."""
+    """Make a list of a setting that may hold one text, several or none."""
     return [texts] if isinstance(texts, str) else list(texts or ())
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The wanted columns of one file, in order: the source if it has one, the object's parts, values, a verdict."""
+    """The columns to read from one file, in order: any source, the key's parts, the values, and any verdict."""
 
-    origins: tuple[int | str, ...]  # a place in the file, or the key of a key=value folder
+    origins: tuple[int | str, ...]  # a column's index in the file, or the name of a partition column
     key_parts: int
     has_source: bool
-    has_verdict: bool = False
-    sources: tuple[str, ...] = ()  # of a wide table: the source of each value column
+    has_is_true: bool = False
+    sources: tuple[str, ...] = ()  # in a wide table, the source of each value column
     escaped: bool = False  # text may carry the apostrophe that our CSV puts before a formula
-    shaper: Any = None  # of records: it makes their table from the columns, and has that table's `names`
-    sheet_columns: tuple[str, ...] = ()  # of a review sheet: which of its own columns follow the values
+    shaper: Any = None  # for records: a callable that makes their table, and has its column `names`
+    sheet_columns: tuple[str, ...] = ()  # in a review sheet, which of its special columns follow the values
 
     @property
     def is_sheet(self) -> bool:
-        """Whether each row is a verdict on one value."""
+        """Whether the file is a review sheet, in which each row is a verdict on one value."""
         return bool(self.sheet_columns)
 
     @property
     def indices(self) -> list[int]:
-        """Those that the file itself holds."""
+        """The indices of the selected columns that the file itself stores."""
         return [origin for origin in self.origins if isinstance(origin, int)]
 
     @property
     def values(self) -> slice:
         """Where the value columns stand among the origins."""
-        return slice(self.has_source + self.key_parts, len(self.origins) - self.has_verdict - len(self.sheet_columns))
+        return slice(self.has_source + self.key_parts, len(self.origins) - self.has_is_true - len(self.sheet_columns))
 
 
 @dataclass(frozen=True)
 class Request:
-    """Claims, or gold, which has no source."""
+    """What to read from a file: claims, or gold, which has no source."""
 
     options: ReadOptions
     gold: bool = False
     headerless: bool = False  # gold may lack a header, as its claims do
-    partition_columns: tuple[str, ...] = ()  # columns that the file's folders supply
+    partition_columns: tuple[str, ...] = ()  # the keys of the key=value folders that the file lies in
     is_saved_csv: bool = False  # the file is a table of a saved result
 
     @property
@@ -123,7 +121,7 @@ class Request:
 
     @property
     def takes_all_columns(self) -> bool:
-        """Whether a wide table's sources were left unnamed."""
+        """Whether a wide table's sources were left unnamed, so that every other column is one."""
         return self.is_wide and as_list(self.options.value_column) == [ReadOptions.value_column]
 
     @property
@@ -142,7 +140,7 @@ class Request:
         return [[("source", self.options.source_column), *objects, *values]]
 
     def matches(self, header: Sequence[object]) -> int:
-        """How many of the wanted names a row holds, or -1 if it holds all that its folders do not."""
+        """Count the wanted names that a row holds. The result is -1 if the row is a complete header."""
         present = {column_key(name) for name in header}
         hits = max(sum(column_key(name) in present for _, name in naming) for naming in self.namings)
         enough = hits and self._naming(header) and (len(header) > hits or not self.takes_all_columns)
@@ -153,6 +151,7 @@ class Request:
         return self.gold and {"object", "value", VERDICT} <= set(map(column_key, header))
 
     def _naming(self, header: Sequence[object]) -> list[tuple[str, str]] | None:
+        """The first of `namings` whose columns are all in the header or among the partition columns."""
         present = {column_key(name) for name in (*header, *self.partition_columns)}
         if self.is_review_header(
             header
@@ -163,31 +162,35 @@ class Request:
         return next((naming for naming in self.namings if all(column_key(name) in present for _, name in naming)), None)
 
     def select(self, header: Sequence[object], where: str) -> Selection:
-        """Find the wanted columns. A file's own column goes before a folder's of the same name."""
-        keys, naming = [column_key(name) for name in header], self._naming(header) or self.namings[0]
+        """Find the wanted columns in a header. A stored column wins over a partition column of the same name."""
+        keys = [column_key(name) for name in header]
+        naming = self._naming(header) or self.namings[0]
         columns = [*header, *(key for key in self.partition_columns if column_key(key) not in keys)]
         indices = [self._find(columns, name, role, where) for role, name in naming]
         key_parts = sum(role == "object" for role, _ in naming)
         if self.takes_all_columns:
             indices += [
-                index for index, name in enumerate(keys) if index not in indices and not _UNNAMED.fullmatch(name)
+                index for index, name in enumerate(keys) if index not in indices and not UNNAMED.fullmatch(name)
             ]
             if len(indices) == key_parts:
                 raise InputError(f"{where} has no column beside the object's. Leave out {named('wide')}.")
-        if self.gold and any(name == VERDICT and index not in indices for index, name in enumerate(keys)):
+        sheet_columns: tuple[str, ...] = ()
+        is_true: list[int] = []
+        unused = [(index, column_key(name)) for index, name in enumerate(columns) if self.gold and index not in indices]
+        if any(key == VERDICT and index < len(header) for index, key in unused):
             sheet_columns = tuple(name for name in (VERDICT, AS_WRITTEN, ORIGIN) if column_key(name) in keys)
             indices += [find_column(columns, name, name, where) for name in sheet_columns]
-            origins = tuple(index if index < len(header) else str(columns[index]) for index in indices)
-            return Selection(origins, key_parts, has_source=False, escaped=True, sheet_columns=sheet_columns)
-        verdict = [index for index, name in enumerate(columns) if self.gold and column_key(name) == "is true"]
-        verdict = [index for index in verdict if index not in indices][:1]
+        else:
+            is_true = [index for index, key in unused if key == "is true"][:1]
+        is_ours = self.is_saved_csv or (self.gold and keys[:3] == ["object", "value", "confidence"])
         return Selection(
-            origins=tuple(index if index < len(header) else str(columns[index]) for index in indices + verdict),
+            origins=tuple(index if index < len(header) else str(columns[index]) for index in indices + is_true),
             key_parts=key_parts,
             has_source=not self.gold and not self.is_wide,
-            has_verdict=bool(verdict),
+            has_is_true=bool(is_true),
             sources=tuple(str(columns[index]).strip(SPACES) for index in indices[key_parts:] if self.is_wide),
-            escaped=self.is_saved_csv or (self.gold and keys[:3] == ["object", "value", "confidence"]),
+            escaped=is_ours or bool(sheet_columns),
+            sheet_columns=sheet_columns,
         )
 
     @staticmethod

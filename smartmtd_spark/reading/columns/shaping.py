@@ -1,8 +1,7 @@
-"""From a file's wanted columns to source, object and value. Every format, small or large, comes through here."""
+"""From a file's selected columns to source, object and value. Every format, small or large, comes through here."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,6 +10,8 @@ import pyarrow.compute as pc
 
 from smartmtd_spark.base.column_types import as_text, combine_chunks, common_type, lists_of, widen
 from smartmtd_spark.claims import list_cells
+from smartmtd_spark.claims.cells.texts import key_of
+from smartmtd_spark.claims.parsers.guessing import escaped
 from smartmtd_spark.claims.rules import SPACES, is_blank, not_text, unusable_type
 from smartmtd_spark.errors import InputError, first_line
 from smartmtd_spark.reading.columns.request import ReadOptions, Selection, as_list
@@ -21,22 +22,27 @@ MAX_SHEET_BYTES = 2**28
 """Files with a verdict column are read on the driver."""
 
 
-def with_partitions(
-    column: Sequence[pa.Array], selection: Selection, partitions: Mapping[str, str | None]
-) -> list[pa.Array]:
-    """All the selected columns, from those that the file holds and the values of its key=value folders."""
-    rows, remaining = len(column[0]), iter(column)
+PartitionValues = Mapping[str, str | None]
+"""The values of the key=value folders that a file lies in."""
+
+
+def with_partitions(stored: Sequence[pa.Array], selection: Selection, partitions: PartitionValues) -> list[pa.Array]:
+    """All the selected columns: those stored in the file, and a constant one for each partition value."""
+    rows, remaining = len(stored[0]), iter(stored)
     return [
         pa.repeat(pa.scalar(partitions[origin], pa.string()), rows) if isinstance(origin, str) else next(remaining)
         for origin in selection.origins
     ]
 
 
-def shape(columns: Sequence[pa.Array], selection: Selection, options: ReadOptions, where: str) -> pa.Table:
-    """Trim, join a compound key, split values and blank out markers.
+def shape(
+    stored: Sequence[pa.Array], partitions: PartitionValues, selection: Selection, options: ReadOptions, where: str
+) -> pa.Table:
+    """Turn a file's selected columns into claims: trim, join a compound key, split values and blank out markers.
 
     One row in gives one row out, but one for each source of a wide table, and none if it is marked as false.
     """
+    columns = with_partitions(stored, selection, partitions)
     if selection.is_sheet:
         raise InputError(
             f"{where} has a verdict column. Give such files apart from those without one, "
@@ -44,7 +50,7 @@ def shape(columns: Sequence[pa.Array], selection: Selection, options: ReadOption
         )
     if selection.shaper:
         return selection.shaper(columns, where)
-    if selection.has_verdict:
+    if selection.has_is_true:
         true = says_true(columns[-1], where)
         columns = [column.filter(true) for column in columns]
     if options.trim:
@@ -59,22 +65,20 @@ def shape(columns: Sequence[pa.Array], selection: Selection, options: ReadOption
         source = {"source": names[0]} if selection.has_source else {}
         return pa.table(source | {"object": obj, "value": _values(_zip_values(values), options)})
     dtype = common_type([column.type for column in values])
+    by_source = zip(selection.sources, (_values(widen(column, dtype), options) for column in values), strict=True)
     return pa.concat_tables(
-        pa.table(
-            {"source": pa.repeat(source, len(obj)), "object": obj, "value": _values(widen(column, dtype), options)}
-        )
-        for source, column in zip(selection.sources, values, strict=True)
+        pa.table({"source": pa.repeat(source, len(obj)), "object": obj, "value": value}) for source, value in by_source
     )
 
 
 def common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
-    """For the shaped tables of several files."""
+    """The schema that holds the shaped tables of several files: every column, in its widest type."""
     names = dict.fromkeys(name for schema in schemas for name in schema.names)
     return pa.schema([(n, common_type([s.field(n).type for s in schemas if n in s.names])) for n in names])
 
 
 def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """A shaped table in the `common_schema`."""
+    """Widen a shaped table to the `common_schema`. A column that it lacks is filled with nulls."""
     columns = []
     for field in schema:
         try:
@@ -88,7 +92,7 @@ def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
 
 
 def says_true(verdicts: pa.Array, where: str) -> pa.Array:
-    """Which cells of an is_true column say so."""
+    """Read an is_true column as booleans, and refuse any cell that is neither true nor false."""
     words = pc.utf8_lower(_trimmed(as_text(verdicts))).fill_null("")
     invalid = words.filter(pc.invert(pc.is_in(words, pa.array(YES + NO))))
     if len(invalid):
@@ -102,8 +106,12 @@ def _trimmed(column: pa.Array) -> pa.Array:
 
 def compound_key(parts: Sequence[pa.Array]) -> pa.Array:
     """The parts joined by |, with | and \\ escaped so that different keys stay different. Null if any is blank."""
-    texts = [pc.if_else(pa.array(is_blank(part)), None, _key_text(part)) for part in parts]
-    return pc.binary_join_element_wise(*(pc.replace_substring_regex(t, r"[|\\]", r"\\\0") for t in texts), "|")
+    return key_of([pc.if_else(pa.array(is_blank(part)), None, _key_text(part)) for part in parts])
+
+
+def split_at(cells: pa.Array, separators: Sequence[str]) -> pa.ListArray:
+    """Split each cell at any of the separators. Where two match, the longer one is used."""
+    return pc.split_pattern_regex(cells, "|".join(map(escaped, sorted(separators, key=len, reverse=True))))
 
 
 def _key_text(part: pa.Array) -> pa.Array:
@@ -112,12 +120,11 @@ def _key_text(part: pa.Array) -> pa.Array:
 
 
 def _zip_values(columns: Sequence[pa.Array]) -> pa.Array:
-    """Several value columns as one of lists."""
+    """Combine several value columns into one column of lists, row by row."""
     if len(columns) == 1:
         return columns[0]
-    dtype = common_type(
-        [pa.list_(column.type) if not pa.types.is_list(column.type) else column.type for column in columns]
-    )
+    dtype = common_type([column.type for column in columns])
+    dtype = dtype if pa.types.is_list(dtype) else pa.list_(dtype)
     lists = [combine_chunks(widen(column, dtype)) for column in columns]
     rows = np.concatenate([np.asarray(pc.list_parent_indices(column)) for column in lists])
     cells = pa.concat_arrays([column.flatten() for column in lists]).take(np.argsort(rows, kind="stable"))
@@ -125,11 +132,13 @@ def _zip_values(columns: Sequence[pa.Array]) -> pa.Array:
 
 
 def _values(column: pa.Array, options: ReadOptions) -> pa.Array:
+    """Blank out markers, and unpack and split the cells as the options ask. Either gives a column of lists."""
     is_list, separators = pa.types.is_list(column.type), as_list(options.split)
     cells = column.flatten() if is_list else column
     if pa.types.is_nested(cells.type):
         raise unusable_type("value", column.type)
-    cells, unpacking = _without_markers(cells, options), options.lists and pa.types.is_string(cells.type)
+    cells = _without_markers(cells, options)
+    unpacking = options.lists and pa.types.is_string(cells.type)
     if not (is_list or separators or unpacking):
         return cells
     rows = np.asarray(pc.list_parent_indices(column)) if is_list else np.arange(len(column))
@@ -139,10 +148,7 @@ def _values(column: pa.Array, options: ReadOptions) -> pa.Array:
     if separators:
         if not pa.types.is_string(cells.type):
             raise not_text("split", cells.type)
-        longest_first = sorted(separators, key=len, reverse=True)
-        pieces = pc.split_pattern_regex(
-            cells, "|".join(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", s) for s in longest_first)
-        )
+        pieces = split_at(cells, separators)
         rows, cells = rows[np.asarray(pc.list_parent_indices(pieces))], pieces.flatten()
     cells = _without_markers(_trimmed(cells) if separators or options.trim else cells, options)
     return lists_of(cells, np.bincount(rows, minlength=len(column)))
@@ -150,6 +156,4 @@ def _values(column: pa.Array, options: ReadOptions) -> pa.Array:
 
 def _without_markers(cells: pa.Array, options: ReadOptions) -> pa.Array:
     markers = as_list(options.missing)
-    if not markers:
-        return cells
-    return pc.if_else(pc.is_in(_trimmed(_key_text(cells)), pa.array(markers)), None, cells)
+    return pc.if_else(pc.is_in(_trimmed(_key_text(cells)), pa.array(markers)), None, cells) if markers else cells

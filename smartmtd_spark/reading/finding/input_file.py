@@ -28,19 +28,19 @@ _FORMAT_OF_SUFFIX = {".txt": "csv", ".tab": "tsv", ".ndjson": "jsonl", ".xlsm": 
 
 
 def partition_values(path: str) -> dict[str, str | None]:
-    """The columns that a path's key=value folders give."""
+    """The partition columns that a path's key=value folders give, as Hive and Spark write them."""
     pairs = (map(unquote, part.split("=", 1)) for part in path.split("/")[:-1] if "=" in part[1:])
     return {key: None if value == _NULL_PARTITION else value for key, value in pairs}
 
 
 def path_of(uri: str) -> str:
-    """From the URI by which Spark says where a row came from."""
+    """Turn the URI in Spark's `_metadata.file_path` back into a file's location."""
     return unquote(re.sub(r"^file:(//(?=/))?", "", uri))
 
 
 @dataclass(frozen=True)
 class InputFile:
-    """A local file has a `path`, and any other the session that reaches it."""
+    """A file to read. A local one has a `path`, and a remote one has the session that reaches it."""
 
     name: str  # as messages show it, and as Spark knows it unless it is local
     size: int
@@ -50,31 +50,36 @@ class InputFile:
 
     @property
     def format(self) -> str | None:
-        """What its name says it holds."""
+        """The format that the file's suffix stands for, if any."""
         return _FORMAT_OF_SUFFIX.get(PurePosixPath(self.name.lower().removesuffix(".gz")).suffix)
 
     @property
     def uncompressed_size(self) -> int:
-        """Roughly how large it is as text."""
+        """An estimate of the file's size as text."""
         return self.size * (_COMPRESSION_RATIO if self.name.lower().endswith(".gz") or self.format in COLUMNAR else 1)
 
     @property
     def location(self) -> str:
-        """Its whole path or URI, with forward slashes."""
+        """The file's whole path or URI, with forward slashes."""
         return self.path.as_posix() if self.path else self.name
 
     @property
+    def base_name(self) -> str:
+        """The file's name without its folders."""
+        return self.location.rpartition("/")[2]
+
+    @property
     def is_seekable(self) -> bool:
-        """Whether a part of it can be had without a Spark job."""
+        """Whether a range of bytes can be read without a Spark job."""
         return self.spark is None or context_of(self.spark) is not None
 
     def refine(self, request: Request) -> Request:
-        """The request, with what this file's place says about it."""
+        """Add to a request what the file's location tells: its partition columns, and whether we wrote it."""
         is_saved_csv = self.in_result and self.format == "csv"
         return replace(request, partition_columns=tuple(partition_values(self.location)), is_saved_csv=is_saved_csv)
 
     def read(self, start: int = 0, limit: int | None = None) -> bytes:
-        """Its bytes, or some of them."""
+        """Read the whole file, or at most `limit` bytes from `start`."""
         try:
             if self.path is not None:
                 with self.path.open("rb") as file:
@@ -96,29 +101,27 @@ class InputFile:
         )
 
     def head(self, limit: int) -> bytes:
-        """Its first bytes. Spark Connect gives only whole lines, and unpacks them."""
+        """Read the file's first bytes. Spark Connect gives only whole lines, and decompresses them."""
         if self.is_seekable or self.spark is None or not self.format:
             return self.read(0, limit)
         lines = self.spark.read.text(escape_glob(self.name), lineSep="\n").selectExpr("CAST(value AS BINARY)")
         return b"".join(bytes(line) + b"\n" for (line,) in lines.head(_SAMPLE_LINES))[:limit]
 
     def open(self) -> Any:
-        """What Arrow's readers take."""
+        """Return a path or a stream for Arrow's readers."""
         return str(self.path) if self.path else _RemoteStream(self)
 
     def spark_name(self) -> str:
-        """What to hand Spark's reader, which silently passes over some names and fails on others."""
-        name = self.location.rpartition("/")[2]
+        """The path to give Spark's reader. A local file whose name Spark would skip or refuse gets a link."""
+        name = self.base_name
         if self.path is None:
             if name.startswith(("_", ".")):
                 raise InputError(f"Spark cannot read {self.name}, as its name begins with {name[0]}. Rename it.")
             return escape_glob(self.name)
         if not name.startswith(("_", ".")) and ":" not in self.location.removeprefix(self.path.drive):
             return escape_glob(LocalFolder(self.path).uri())
-        keys = (
-            f"{quote(key, '')}={quote(value or _NULL_PARTITION, '')}"
-            for key, value in partition_values(self.location).items()
-        )
+        partitions = partition_values(self.location).items()
+        keys = (f"{quote(key, '')}={quote(value or _NULL_PARTITION, '')}" for key, value in partitions)
         link = Path(tempfile.mkdtemp(prefix="smartmtd-"), *keys, f"link{name.replace(':', '-')}")
         link.parent.mkdir(parents=True, exist_ok=True)
         link.symlink_to(self.path)
@@ -126,8 +129,10 @@ class InputFile:
 
 
 class _RemoteStream(io.RawIOBase):
+    """A remote file as a seekable stream, so that Arrow can read its footer alone."""
+
     def __init__(self, file: InputFile) -> None:
-        self._file, self._place = file, 0
+        self._file, self._position = file, 0
 
     def readable(self) -> bool:
         return True
@@ -136,11 +141,11 @@ class _RemoteStream(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._place = offset + (0, self._place, self._file.size)[whence]
-        return self._place
+        self._position = offset + (0, self._position, self._file.size)[whence]
+        return self._position
 
     def readinto(self, buffer: Any) -> int:
-        content = self._file.read(self._place, len(buffer))
+        content = self._file.read(self._position, len(buffer))
         buffer[: len(content)] = content
-        self._place += len(content)
+        self._position += len(content)
         return len(content)

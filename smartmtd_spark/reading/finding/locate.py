@@ -48,7 +48,7 @@ class Listing:
     is_delta: bool = False
 
     def is_small(self, share: float = 1) -> bool:
-        """Whether the driver can read it, and should."""
+        """Whether the driver should read the files. `share` lowers the limit where Spark runs anyway."""
         if self.is_delta or not all(file.path for file in self.files):
             return False
         size = sum(file.uncompressed_size for file in self.files)
@@ -59,20 +59,20 @@ class Listing:
 
 
 def is_small_and_local(location: str) -> bool:
-    """Whether it can be read without Spark, and should be."""
+    """Whether the data at a location can be read without Spark, and is small enough for that."""
     if location.startswith(CATALOG_PREFIX) or (path := local_path(location)) is None:
         return False
     return _select_data(*_list_local(path), None).is_small()
 
 
 def is_on_this_machine(location: str) -> bool:
-    """Whether a location names any file here."""
+    """Whether a location names any local file."""
     path = local_path(location)
     return path is not None and bool(_list_local(path)[1])
 
 
 def listing_at(location: str, spark: SparkSession | None) -> Listing:
-    """The data at a location, here or wherever the session can see."""
+    """List the data at a location, on this machine or wherever the session can see."""
     path = local_path(location)
     base, found = _list_local(path) if path else ("", [])
     if not found and spark and not (path and path.is_dir()):
@@ -94,7 +94,7 @@ def listing_at(location: str, spark: SparkSession | None) -> Listing:
 
 
 def _select_data(base: str, found: list[InputFile], spark: SparkSession | None) -> Listing:
-    """Tell the data from the rest. Only the names below `base` count, as the user asked for all above by name."""
+    """Pick out the data files. Only names below `base` are judged, as the user named the rest."""
     holds_result = cache(lambda folder: _holds_result(folder, found[0], spark))
     kept = []
     for file in sorted(set(found), key=lambda file: file.location):
@@ -110,17 +110,13 @@ def _select_data(base: str, found: list[InputFile], spark: SparkSession | None) 
         ]
         if not any(index in saved or _IGNORED.fullmatch(parts[index]) for index in below):
             kept.append(replace(file, in_result=bool(saved)))
-    candidates = [file for file in kept if not _README.fullmatch(_last_name(file))] or kept
-    data = [file for file in candidates if file.format or _PART.fullmatch(_last_name(file))] or candidates
+    candidates = [file for file in kept if not _README.fullmatch(file.base_name)] or kept
+    data = [file for file in candidates if file.format or _PART.fullmatch(file.base_name)] or candidates
     return Listing(data, sorted(set(kept) - set(data), key=lambda file: file.name))
 
 
-def _last_name(file: InputFile) -> str:
-    return file.location.rpartition("/")[2]
-
-
 def _holds_result(folder: str, sibling: InputFile, spark: SparkSession | None) -> bool:
-    """Someone else's run.json is no reason to pass over anything."""
+    """Whether a folder holds a saved result. Another program's run.json does not make it one."""
     name = f"{folder}/{manifest.MANIFEST}"
     try:
         files = [_local_file(Path(name))] if sibling.path or spark is None else _list_remote(name, spark)[1]
@@ -130,7 +126,7 @@ def _holds_result(folder: str, sibling: InputFile, spark: SparkSession | None) -
 
 
 def _list_local(path: Path) -> tuple[str, list[InputFile]]:
-    """A name is taken literally if something has it, and otherwise as a glob."""
+    """List the files at a path or glob, and the folder they are below. A path that exists is never a glob."""
     if path.exists():
         base, matches = path, [path]
     else:
@@ -142,7 +138,7 @@ def _list_local(path: Path) -> tuple[str, list[InputFile]]:
 
 
 def _walk(path: Path, seen: set[str], top: bool = True) -> Iterator[InputFile]:
-    """Links are followed, each folder once. A folder that cannot be listed is an error, not an empty one."""
+    """Yield the files below a path, following links to each folder once. An unreadable folder is an error."""
     if not top and path.name != _DELTA_LOG and _IGNORED.fullmatch(path.name):
         return
     if not path.is_dir():
@@ -190,7 +186,7 @@ def _list_with_hadoop(location: str, spark: SparkSession) -> tuple[str, list[Inp
 
 
 def _list_with_spark(location: str, spark: SparkSession) -> tuple[str, list[InputFile]]:
-    """Spark Connect can list only what Spark's readers see, which is no name that begins with _ or a dot."""
+    """List files on Spark Connect, which sees no name that begins with _ or a dot."""
 
     def files(pattern: str) -> list[InputFile]:
         try:

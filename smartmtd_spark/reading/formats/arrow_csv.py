@@ -1,6 +1,6 @@
-"""Delimited text in which every line is a well-formed row, read by Arrow with no Python object for any cell.
+"""The fast path for delimited text: Arrow reads it, with no Python object for any cell, if every line is a row.
 
-Whatever needs judgement, such as a blank line, a line break in a cell or a repeated header, is left to `delimited`.
+Anything irregular, such as a blank line, a line break in a cell or a repeated header, is left to `delimited`.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ _MAX_CHARACTERS = 2**29  # a column then fits one Arrow array
 
 
 def columns_of(text: str, layout: CsvLayout) -> list[pa.Array] | None:
-    """The wanted columns, or None if the text is not so regular."""
+    """Read the wanted columns with Arrow, or return None if the text needs the full parser."""
     header, delimiter = layout.header, layout.delimiter
     is_plain = layout.quoting == "double" and not layout.padded and not header.omitted and delimiter.isascii()
     if not is_plain or len(header.names) > _MAX_COLUMNS or len(text) > _MAX_CHARACTERS or "\ufeff" in text:

@@ -39,7 +39,7 @@ class ErrorText(str):
 
 
 def unescaped(stored: str) -> str:
-    """Stored text, in which _x0009_ stands for a tab, and so on for any UTF-16 code unit."""
+    """Undo xlsx's escapes, in which _x0009_ stands for a tab, and so on for any UTF-16 code unit."""
     if "_x" not in stored:
         return stored
     units = re.sub("_x([0-9A-Fa-f]{4})_", lambda escape: chr(int(escape[1], 16)), stored)
@@ -73,7 +73,7 @@ class NumberFormat:
         return section.filled(plain) if section and section.is_id_mask and plain.isdigit() else plain
 
     def date_text(self, timestamp: dt.date | dt.time | dt.timedelta) -> str:
-        """Year first, without a time of midnight, and without zero seconds that the format does not show."""
+        """Write a date or time year first, without a midnight or zero seconds that the format hides."""
         if isinstance(timestamp, dt.datetime) and timestamp.time() == dt.time():
             return timestamp.date().isoformat()
         if isinstance(timestamp, dt.datetime | dt.time) and "s" not in self._first.symbols.lower():
@@ -90,7 +90,7 @@ class NumberFormat:
 
 
 def _plain(number: float) -> str:
-    """With no exponent, and with a fraction cut to the 15 digits that Excel keeps."""
+    """Write a number with no exponent, and cut a fraction to the 15 digits that Excel keeps."""
     if number.is_integer():
         return str(int(Decimal(repr(number))))
     return f"{Decimal(f'{number:.15g}'):f}"
@@ -102,8 +102,8 @@ class _Section:
 
     condition: tuple[str, float] | None = None
     symbols: str = ""  # whatever is neither quoted nor escaped
-    digits: str = ""  # the places for digits: 0 is always filled, # only if the number reaches it
-    literals: list[str] = field(default_factory=lambda: [""])  # before, between and after those places
+    digits: str = ""  # the digit placeholders: 0 is always filled, # only if the number reaches it
+    literals: list[str] = field(default_factory=lambda: [""])  # before, between and after those placeholders
     is_money: bool = False
     is_duration: bool = False
 
@@ -126,7 +126,7 @@ class _Section:
         self.is_money |= any(unicodedata.category(character) == "Sc" for character in text)
 
     def _add_bracketed(self, token: str) -> None:
-        """Colours and locales change nothing."""
+        """Take in a condition, a currency or an elapsed time. Colours and locales are ignored."""
         if (condition := _CONDITION.fullmatch(token)) and condition[1] in _COMPARISONS:
             self.condition = condition[1], float(condition[2])
         elif re.match(r"\[\$[^-\]]", token):
@@ -139,13 +139,13 @@ class _Section:
 
     @cached_property
     def is_date(self) -> bool:
-        """A date has no places for digits, but for fractions of a second."""
+        """Whether the section shows a date or time, which has digit placeholders only for parts of a second."""
         symbols = re.sub(r"s[.,]0+", "s", self.symbols.lower())
         return self.is_duration or (bool(re.search("[ymdhs]", symbols)) and not re.search("[0#]", symbols))
 
     @cached_property
     def is_id_mask(self) -> bool:
-        """Whether it pads, breaks up or labels the digits, and has nothing of a quantity."""
+        """Whether the section pads, breaks up or labels the digits, and has no sign of a quantity."""
         if not self.digits or self.is_money or _ARITHMETIC.search(self.symbols):
             return False
         prefix, *between, suffix = self.literals
@@ -156,7 +156,7 @@ class _Section:
         return ("0" in self.digits[:-1] or any(between)) and not has_unit and not _THOUSANDS.fullmatch(body)
 
     def filled(self, number: str) -> str:
-        """A whole number's digits in their places, from the right. The first place takes any that are over."""
+        """Fill the placeholders with a whole number's digits, from the right. The first takes any left over."""
         number = number.lstrip("0").zfill(len(self.digits.lstrip("#")))
         cut = max(len(number) - len(self.digits) + 1, 0)
         pieces = [number[:cut], *[""] * (len(self.digits) - len(number) - 1), *number[cut:], ""]

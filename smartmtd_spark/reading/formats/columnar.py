@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,43 +13,36 @@ from pyarrow import orc, parquet
 
 from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
 from smartmtd_spark.errors import InputError, first_line
-from smartmtd_spark.reading.columns import shaping
-from smartmtd_spark.reading.columns.request import Request, Selection
-from smartmtd_spark.reading.finding.input_file import InputFile, partition_values
+from smartmtd_spark.reading.columns.request import Request
+from smartmtd_spark.reading.finding.input_file import InputFile
+from smartmtd_spark.reading.formats.records import ParsedFile
 
 
-def wanted_columns(
-    file: InputFile, format: str, request: Request, content: bytes | None = None
-) -> tuple[list[pa.Array], Selection]:
-    """Those that one file holds, on the driver. `content` is for a file that had to be unpacked."""
+def parse_columnar(file: InputFile, format: str, request: Request, content: bytes) -> ParsedFile:
+    """Read a file's wanted columns on the driver. `content` is empty unless the file had to be loaded whole."""
     with reporting_damage(file, format):
-        reader = reader_of(file.open() if content is None else pa.BufferReader(content), format)
+        reader = reader_of(pa.BufferReader(content) if content else file.open(), format)
         names = schema_of(reader).names
-        selection = file.refine(request).select(names, file.name)
-        table = reader.read(columns=list(dict.fromkeys(names[index] for index in selection.indices)))
-    return [combine_chunks(to_plain_type(table[names[index]])) for index in selection.indices], selection
-
-
-def shaped(columns: list[pa.Array], selection: Selection, file: InputFile, request: Request) -> pa.Table:
-    """The claims in a file's wanted columns."""
-    columns = shaping.with_partitions(columns, selection, partition_values(file.location))
-    return shaping.shape(columns, selection, request.options, file.name)
+        selection = replace(request.select(names, file.name), escaped=False)
+        wanted = [names[index] for index in selection.indices]
+        table = reader.read(columns=list(dict.fromkeys(wanted)))
+    return ParsedFile(selection, iter(()), [combine_chunks(to_plain_type(table[name])) for name in wanted])
 
 
 def reader_of(source: Any, format: str) -> Any:
-    """An open file."""
+    """Open a path or a stream with Arrow's reader of this format."""
     pd.io.parquet.get_engine("pyarrow")  # teaches Arrow the types that pandas writes, such as periods
     return parquet.ParquetFile(source) if format == "parquet" else orc.ORCFile(source)
 
 
 def schema_of(reader: Any) -> pa.Schema:
-    """Its columns."""
+    """The Arrow schema of an open Parquet or ORC file."""
     return reader.schema_arrow if isinstance(reader, parquet.ParquetFile) else reader.schema
 
 
 @contextmanager
 def reporting_damage(file: InputFile, format: str) -> Iterator[None]:
-    """Blame the file for whatever Arrow cannot read."""
+    """Turn Arrow's errors into an InputError that names the file."""
     try:
         yield
     except (pa.ArrowException, OSError) as error:

@@ -1,4 +1,4 @@
-"""From a file's bytes to its text."""
+"""Decompressing a file's bytes, detecting their encoding, and cutting the text into lines."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def decompress(content: bytes, where: str) -> bytes:
 
 
 def decompress_head(head: bytes, limit: int) -> bytes:
-    """As `decompress`, for a file's first bytes. Damaged gzip gives none."""
+    """Decompress the start of a file, if it is gzip, to at most `limit` bytes. Damaged gzip gives none."""
     try:
         return zlib.decompressobj(31).decompress(head, limit) if is_gzip(head) else head[:limit]
     except zlib.error:
@@ -77,7 +77,7 @@ def detect_encoding(content: bytes, where: str) -> str:
 
 
 def decode(content: bytes, encoding: str) -> str:
-    """The text, without a byte-order mark or an old end-of-file mark."""
+    """Decode bytes, and drop a byte-order mark or a DOS end-of-file mark. Invalid bytes become surrogates."""
     try:
         text = content.decode(encoding, "surrogateescape")
     except UnicodeError:  # wide encodings cannot escape every byte
@@ -86,12 +86,12 @@ def decode(content: bytes, encoding: str) -> str:
 
 
 def lines_of(text: str) -> Iterator[str]:
-    """Lines with their ends, which are LF, CRLF or CR and nothing else."""
+    """Yield the lines with their ends, which are LF, CRLF or CR and nothing else."""
     return chain.from_iterable(io.StringIO(chunk, newline="") for chunk in _chunks(text))
 
 
 def _chunks(text: str) -> Iterator[str]:
-    """Whole lines, about a million characters at a time, as StringIO takes four bytes for each."""
+    """Yield whole lines, about a million characters at a time, as StringIO takes four bytes for each."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 2**20) + 1 or len(text)

@@ -30,7 +30,7 @@ _TOO_LONG = f"a cell is past the limit of {MAX_CELL_CHARACTERS:,} characters, or
 
 @dataclass(frozen=True)
 class CsvLayout:
-    """How one file is laid out."""
+    """The dialect and the header of one delimited file."""
 
     delimiter: str
     quoting: str
@@ -57,7 +57,7 @@ class CsvLayout:
 
     @property
     def selection(self) -> Selection:
-        """The wanted columns."""
+        """The columns to read from the file."""
         return self.header.selection
 
     def _first_rows(self, sample: str) -> Iterator[list[str]]:
@@ -75,7 +75,7 @@ class CsvLayout:
         )
 
     def _with_best_quoting(self, sample: str, where: str) -> CsvLayout:
-        """Doubled quotes, unless they leave rows malformed that another reading does not."""
+        """Choose doubled quotes, unless they leave rows malformed that another quoting does not."""
 
         def faults(quoting: str) -> int:
             return sum(
@@ -92,7 +92,7 @@ class CsvLayout:
         return self
 
     def parse(self, lines: Iterable[str], from_top: bool = True) -> Iterator[Record]:
-        """The records in some lines. A broken quote costs only its own line: parsing resumes at the next."""
+        """Parse lines into records. A broken quote costs only its own line: parsing resumes at the next."""
         number = row = self.skipped_lines if from_top else 0
         is_sheet = self.selection.is_sheet
         buffer, reader = self._reader(islice(lines, number, None))
@@ -120,14 +120,15 @@ class CsvLayout:
             number, row = number + len(buffer.consumed), row + 1
 
     def _could_be_rows(self, lines: list[str]) -> bool:
-        """Two stray quotes look like one quoted cell, and would swallow the rows between them."""
+        """Whether each line of a quoted cell is as wide as a row, which suggests two stray quotes."""
         return not self.quoting_given and all(
             line.count(self.delimiter) == len(self.header.names) - self.header.omitted - 1 for line in lines
         )
 
     def _to_rfc_4180(self, line: str, inside_quotes: bool) -> str:
         """Rewrite quoted cells as RFC 4180 has them, which is the one dialect that the csv module checks."""
-        escape, gap = r"\\." if self.quoting == "backslash" else '""', " *" * self.padded
+        escape = r"\\." if self.quoting == "backslash" else '""'
+        gap = " *" if self.padded else ""
         cell = rf'(^|{re.escape(self.delimiter)}){gap}"((?:{escape}|[^"])*)(?:("){gap}|$)'
 
         def rewritten(found: re.Match[str]) -> str:
@@ -136,11 +137,11 @@ class CsvLayout:
                 text = re.sub(r'\\(["\\])', lambda escaped: escaped[1].replace('"', '""'), text)
             return f'{found[1]}"{text}{found[3] or ""}'
 
-        return re.sub(cell, rewritten, '"' * inside_quotes + line)[inside_quotes:]
+        return re.sub(cell, rewritten, f'"{line}')[1:] if inside_quotes else re.sub(cell, rewritten, line)
 
 
 class _LineBuffer:
-    """Lines for a csv.reader, remembering those of the current record so that they can be read again."""
+    """Feeds lines to a csv.reader, and keeps those of the current record so that they can be read again."""
 
     def __init__(self, lines: Iterator[str], rewrite: Callable[[str, bool], str] | None) -> None:
         self._lines, self._rewrite, self.is_exhausted = lines, rewrite, False
@@ -159,11 +160,11 @@ class _LineBuffer:
         self.consumed.append(line)
         if not continuing:
             line = line.removeprefix("\ufeff")  # files that were joined keep their byte-order marks
-        return self._rewrite(line, continuing) if self._rewrite and '"' * (not continuing) in line else line
+        return self._rewrite(line, continuing) if self._rewrite and (continuing or '"' in line) else line
 
 
 def _next_row(reader: Iterator[list[str]], buffer: _LineBuffer) -> list[str]:
-    """The csv module's limit on a cell is the whole process's, so it is lifted only for a row that needs it."""
+    """Read one row. The csv module's limit on a cell is global, so it is lifted only for a row that needs it."""
     buffer.consumed, buffer.is_exhausted = [], False
     try:
         return next(reader)
@@ -179,7 +180,7 @@ def _next_row(reader: Iterator[list[str]], buffer: _LineBuffer) -> list[str]:
 
 
 def _whole_header(header: Header, head: list[str], delimiter: str) -> tuple[Header, int]:
-    """The header, read on past any line break in a quoted name, and the lines above the data."""
+    """Extend a header past any line break in a quoted name. Also return the number of lines above the data."""
     first = end = header.skipped
     while 0 < end < len(head) and "".join(head[first - 1 : end]).count('"') % 2:
         end += 1
@@ -196,13 +197,13 @@ def _reason(error: csv.Error) -> str:
 
 
 def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
-    """Each line on its own, so that a stray quote in a title cannot hide the header."""
+    """Parse each line on its own, so that a stray quote in a title cannot hide the header."""
     cut = (line[:MAX_CELL_CHARACTERS].replace("\0", "") for line in lines)
     return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != " "), []) for line in cut]
 
 
 def _detect_delimiter(head: list[str], request: Request, where: str) -> str:
-    """The one that reveals the wanted header, or as many cells as there should be; failing that, the sniffer's."""
+    """Choose the delimiter that reveals the wanted header, or else the expected width, or ask csv.Sniffer."""
     tables = {delimiter: _rows(head, delimiter) for delimiter in _DELIMITERS}
     for delimiter, rows in tables.items():
         if any(request.matches(row) == -1 for row in rows):

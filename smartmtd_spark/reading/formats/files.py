@@ -21,7 +21,7 @@ _MAGIC = {b"PAR1": "parquet", b"ORC": "orc", b"PK\x03\x04": "xlsx"}
 
 
 def format_of(file: InputFile, head: bytes, request: Request) -> str:
-    """What the user said, or else the file's name, or else its first bytes."""
+    """Take a file's format from the options, or else from its name, or else from its first bytes."""
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old or a password-protected Excel file. Save it as plain xlsx or as CSV.")
     if packing := re.search(r"\.(zip|bz2|xz|zst|snappy|lz4|deflate|7z|tar|tgz|tar\.gz)$", file.name.lower()):
@@ -32,12 +32,12 @@ def format_of(file: InputFile, head: bytes, request: Request) -> str:
 
 
 def detect_layout(sample: str, format: str, request: Request, where: str) -> TextLayout:
-    """How a text file is laid out."""
+    """Detect the layout of a delimited or JSON file from its first lines."""
     return (JsonLayout if format in JSON else CsvLayout).detect(sample, request, where)
 
 
 def parse_text(content: bytes, format: str, request: Request, where: str) -> ParsedFile:
-    """The records of an unpacked file whose cells are all text."""
+    """Parse a whole decompressed file whose cells are read as text: delimited, JSON or xlsx."""
     if format == "xlsx":
         return parse_workbook(content, request, where)
     text = decoding.decode(content, request.options.encoding or decoding.detect_encoding(content, where))

@@ -22,16 +22,16 @@ SEARCHED_ROWS = 50
 
 @dataclass(frozen=True)
 class Header:
-    """The columns of a delimited file or a sheet."""
+    """The column names of a delimited file or a worksheet, and which columns are wanted."""
 
     names: tuple[str, ...]
     selection: Selection
     skipped: int  # rows above the data, this one included
-    omitted: int = 0  # last columns, none of them wanted, that the rows have no cells for
+    omitted: int = 0  # how many unwanted last columns the rows have no cells for
 
     @classmethod
     def find(cls, rows: Sequence[Sequence[str]], request: Request, where: str) -> Header:
-        """The first row that names every wanted column, unless the user supplied the names."""
+        """Take the first row that names every wanted column as the header, unless the user supplied the names."""
         if (given := request.given_header) and not any(map(request.is_review_header, rows[:1])):
             return cls(tuple(given), request.select(given, f"{where}, as given by {named('columns')}"), 0)
         filled = [index for index, row in enumerate(rows[:SEARCHED_ROWS]) if not is_empty(row)]
@@ -77,7 +77,7 @@ class Header:
         return {name.strip().lower() for name in self.names}
 
     def cells(self, row: Sequence[str]) -> tuple[str, ...] | str | None:
-        """A row's wanted cells; or why it is malformed; or None if it is empty or repeats the header."""
+        """Return a row's wanted cells, or the reason why it is malformed, or None if it is empty or a header."""
         if len(row) != len(self.names) - self.omitted:
             if is_empty(row) or list(map(column_key, row)) == self._loose_names:
                 return None
@@ -91,21 +91,18 @@ class Header:
         if not cells[0].strip(SPACES):
             return None if is_empty(row) else cells
         if cells[0].strip().lower() in self._lower_names and sorted(map(column_key, row)) == sorted(self._loose_names):
-            return (
-                None
-                if list(map(column_key, row)) == self._loose_names
-                else "a second header, with its columns in another order"
-            )
+            is_repeated = list(map(column_key, row)) == self._loose_names
+            return None if is_repeated else "a second header, with its columns in another order"
         return cells
 
     def _is_added_to_a_sheet(self, row: Sequence[str]) -> bool:
-        """A row that someone typed may end at its verdict."""
+        """Whether a short row is one that a reviewer typed, which may end at its verdict."""
         selection = self.selection
         needed = [index for index in selection.origins[: selection.values.stop + 1] if isinstance(index, int)]
         return selection.is_sheet and max(needed) < len(row) < len(self.names)
 
     def _differs_by_trailing_delimiters(self, row: Sequence[str]) -> bool:
-        """Any other difference in width may have shifted the wanted cells."""
+        """Whether only empty last cells are missing or extra, so that no wanted cell has shifted."""
         if len(row) < len(self.names):
             return is_empty(self.names[len(row) :])
         return is_empty(row[len(self.names) :]) and (
@@ -114,5 +111,5 @@ class Header:
 
 
 def is_empty(row: Sequence[str]) -> bool:
-    """Whether no cell holds anything."""
+    """Whether every cell of a row is blank."""
     return not any(cell.strip(SPACES) for cell in row)

@@ -26,13 +26,13 @@ _SEARCHED_RECORDS = 1000
 
 @dataclass(frozen=True)
 class JsonLayout:
-    """Which keys of a file's records are wanted."""
+    """How a JSON file holds its records, and which of their keys are wanted."""
 
     keys: tuple[str, ...]
     selection: Selection
     one_per_line: bool
-    has_tasks: bool  # of Label Studio
-    all_keys: frozenset[str] | None  # loosely, if every key is a source, so that a new one cannot be passed over
+    has_tasks: bool  # the records are Label Studio's tasks
+    all_keys: frozenset[str] | None  # the keys seen, if every key is wanted, so that a later new one is an error
 
     @staticmethod
     def is_one_per_line(sample: str) -> bool:
@@ -66,7 +66,7 @@ class JsonLayout:
         return cls(tuple(names[index] for index in selection.indices), selection, one_per_line, has_tasks, all_keys)
 
     def parse(self, lines: Iterable[str], from_top: bool = True) -> Iterator[Record]:
-        """The records in some lines."""
+        """Parse lines into records. A line or an item that is no flat JSON object is malformed."""
         values = self.selection.origins[self.selection.values]
         readers = [_value if index in values else _text for index in self.selection.indices]
         for number, text, item in _by_line(lines) if self.one_per_line else _in_document("".join(lines)):
@@ -89,7 +89,7 @@ class JsonLayout:
 
 
 def _annotations(tasks: Iterable[Any], request: Request, where: str) -> list[dict[str, Any]]:
-    """The first of them, however many tasks without any come before."""
+    """Flatten the first annotations of Label Studio's tasks, however many tasks without any come before."""
     rows: list[dict[str, Any]] = []
     questions: set[str] = set()
     for task in tasks:
@@ -139,16 +139,17 @@ def _by_line(lines: Iterable[str]) -> Iterator[tuple[int, str, Any]]:
 
 
 def _in_document(text: str) -> Iterator[tuple[int, str, Any]]:
-    """The items of an array, or objects one after another, each with the line it starts on."""
+    """Yield the items of an array, or objects one after another, each with its first line and its text."""
     index = len(text) - len(text.lstrip())
     in_array = text.startswith("[", index)
-    index += in_array
+    if in_array:
+        index += 1
     number, counted = 1, 0
     while True:
         while index < len(text) and text[index] in " \t\r\n,":
             index += 1
         number, counted = number + text.count("\n", counted, index), index
-        if text[index : index + 1] == "]" * in_array and not text[index + 1 :].strip():
+        if text[index : index + 1] == ("]" if in_array else "") and not text[index + 1 :].strip():
             return
         try:
             item, end = DECODER.raw_decode(text, index)

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def is_task(item: Any) -> bool:
-    """Whether a decoded record is one of its tasks."""
+    """Whether a decoded JSON record is a Label Studio task."""
     return isinstance(item, dict) and {"id", "data"} <= item.keys() and isinstance(item.get("annotations"), list)
 
 

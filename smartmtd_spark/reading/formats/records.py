@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.record_request import RecordRequest
 from smartmtd_spark.reading.columns.request import Request, Selection
+from smartmtd_spark.reading.finding.input_file import partition_values
 
 _BATCH_ROWS = 100_000
 
@@ -28,11 +29,11 @@ class MalformedRow(NamedTuple):
     unfinished: bool = False  # the text ended inside a quoted cell
 
     def describe(self, where: str) -> str:
-        """Its place and the reason."""
+        """Say in which file and line the row is, and what is wrong with it."""
         return f"{where}, line {self.line}: {self.reason}"
 
     def to_error(self, where: str) -> InputError:
-        """The error that stops a run."""
+        """The error that stops a run at this row."""
         return InputError(
             f"{self.describe(where)}: {self.printable[:120]!r}. Mend the row, "
             f"or set {named('on_malformed')} to skip to carry on and have such rows written out."
@@ -40,7 +41,7 @@ class MalformedRow(NamedTuple):
 
     @property
     def printable(self) -> str:
-        """Its text, with undecodable bytes as escapes."""
+        """The row's text, with undecodable bytes written as escapes."""
         return self.text.rstrip("\r\n").encode("utf-8", "backslashreplace").decode()
 
 
@@ -52,25 +53,23 @@ class NumberedRow(NamedTuple):
 
 
 Record = Sequence[Any] | MalformedRow
-"""The wanted cells of a row, in the order of Selection.places. A value's may be a list."""
+"""The wanted cells of a row, in the order of `Selection.indices`. A value cell may be a list."""
 
 
 class ParsedFile(NamedTuple):
-    """A file of text, or a piece of one."""
+    """The selected cells of a file, or of one block of it."""
 
     selection: Selection
     records: Iterator[Record]
-    columns: list[pa.Array] | None = None  # the same cells, where they could be had at once
+    columns: list[pa.Array] | None = None  # all the cells, if Arrow could read them. Typed files have only these
 
 
-def batches(
-    parsed: ParsedFile, request: Request, where: str, partitions: Mapping[str, str | None]
-) -> Iterator[pa.Table]:
-    """Records as tables of claims, whose schemas `text_schema` covers."""
-    selection = parsed.selection
+def batches(parsed: ParsedFile, request: Request, where: str, location: str) -> Iterator[pa.Table]:
+    """Turn a parsed file into tables of claims, and tables of its malformed rows if those are to be skipped."""
+    selection, partitions = parsed.selection, partition_values(location)
     if parsed.columns:
         columns = [formulas.unescape(column) if selection.escaped else column for column in parsed.columns]
-        yield shaping.shape(shaping.with_partitions(columns, selection, partitions), selection, request.options, where)
+        yield shaping.shape(columns, partitions, selection, request.options, where)
         return
     while chunk := list(islice(parsed.records, _BATCH_ROWS)):
         malformed = [record for record in chunk if isinstance(record, MalformedRow)]
@@ -78,16 +77,14 @@ def batches(
             raise malformed[0].to_error(where)
         if rows := [record for record in chunk if not isinstance(record, MalformedRow)] if malformed else chunk:
             columns = [to_array(cells, selection.escaped) for cells in zip(*rows, strict=True)]
-            yield shaping.shape(
-                shaping.with_partitions(columns, selection, partitions), selection, request.options, where
-            )
+            yield shaping.shape(columns, partitions, selection, request.options, where)
         if malformed:
             reasons, texts = [row.describe(where) for row in malformed], [row.printable for row in malformed]
             yield pa.table({REJECTED_REASON: reasons, REJECTED_TEXT: texts})
 
 
 def to_array(cells: Sequence[Any], escaped: bool) -> pa.Array:
-    """One column of some records."""
+    """Make an Arrow column of some cells. If any cell is a list, all become lists."""
     try:
         texts = pa.array(cells, pa.string())
     except pa.ArrowTypeError:
@@ -98,11 +95,11 @@ def to_array(cells: Sequence[Any], escaped: bool) -> pa.Array:
 def text_schema(request: Request, arrays: bool = False, names: Sequence[str] = ()) -> pa.Schema:
     """The schema of the claims in text files, or of records with these column names."""
     options = request.options
-    value = pa.list_(pa.string()) if arrays or options.split or options.lists else pa.string()
-    keys = ["object"] if request.gold else ["source", "object"]
-    extra = [REJECTED_REASON, REJECTED_TEXT] if options.on_malformed == "skip" else []
     if isinstance(request, RecordRequest):
-        return pa.schema([(name, pa.string()) for name in (*names, *extra)])
-    return pa.schema(
-        [*((key, pa.string()) for key in keys), ("value", value), *((name, pa.string()) for name in extra)]
-    )
+        columns = dict.fromkeys(names, pa.string())
+    else:
+        columns = dict.fromkeys(["object"] if request.gold else ["source", "object"], pa.string())
+        columns["value"] = pa.list_(pa.string()) if arrays or options.split or options.lists else pa.string()
+    if options.on_malformed == "skip":
+        columns |= dict.fromkeys((REJECTED_REASON, REJECTED_TEXT), pa.string())
+    return pa.schema(columns)

@@ -17,7 +17,7 @@ from smartmtd_spark.reading.formats.worksheets import Worksheet, sheets_of
 
 
 def parse_workbook(content: bytes, request: Request, where: str) -> ParsedFile:
-    """The records of the one sheet that has the wanted columns."""
+    """Parse the one worksheet that has the wanted columns."""
     sheet = _choose_sheet(sheets_of(content, where), request, where)
     header = Header.find(_head(sheet), request, where)
     selection = replace(header.selection, escaped=False) if header.selection.is_sheet else header.selection

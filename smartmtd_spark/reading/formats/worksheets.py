@@ -26,7 +26,7 @@ _Grid = dict[int, dict[int, str]]  # by row, then by column, both from 1
 
 
 def sheets_of(content: bytes, where: str) -> list[Worksheet]:
-    """The sheets that have cells, as charts do not. Each is parsed when its rows are first asked for."""
+    """List a workbook's worksheets, without its chart sheets. Each is parsed when its rows are first asked for."""
     with _reading(where):
         book = _Workbook(content, where)
         return [
@@ -46,7 +46,7 @@ class Worksheet:
     _part: str
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """The rows that hold something, each with its number, and all of one width."""
+        """Yield each non-empty row with its number. All rows have the same width."""
         width = max((max(cells, default=0) for cells in self._cells.values()), default=0)
         for number, cells in sorted(self._cells.items()):
             row = [""] * width
@@ -73,7 +73,7 @@ def _reading(where: str) -> Iterator[None]:
 
 
 class _Workbook:
-    """The archive, with the texts and formats that its sheets share."""
+    """An open xlsx archive, with the texts and number formats that its worksheets share."""
 
     def __init__(self, content: bytes, where: str) -> None:
         from openpyxl.reader.excel import ExcelReader
@@ -92,7 +92,7 @@ class _Workbook:
         self._formats = {str(style): formats[code] for style, code in enumerate(codes)}
 
     def cells(self, part: str) -> _Grid:
-        """A sheet's cells that hold something."""
+        """Read the non-empty cells of the worksheet in one part of the archive."""
         from openpyxl.utils.cell import coordinate_to_tuple
 
         cells: _Grid = defaultdict(dict)
@@ -148,7 +148,7 @@ class _Workbook:
         return [codes.get(number, "General") for number in used]
 
     def _elements(self, part: str, *names: str) -> Iterator[Element]:
-        """The elements of these names, each emptied once it has been used."""
+        """Stream the XML elements of these names, and empty each once it has been used."""
         from openpyxl.xml.functions import iterparse
 
         tags = {_MAIN + name for name in names}
@@ -160,7 +160,7 @@ class _Workbook:
 
 
 def _joined_runs(text: Element) -> str:
-    """A text in one font or several, without its phonetic guide."""
+    """Join the runs of a rich text, leaving out its phonetic guide."""
     runs = [text, *text.findall(f"{_MAIN}r")]
     return unescaped("".join(run.findtext(f"{_MAIN}t", "") for run in runs))
 

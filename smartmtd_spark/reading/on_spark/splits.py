@@ -1,4 +1,4 @@
-"""Large input is read in portions, each of files that are alike. They are then made one DataFrame."""
+"""Large input is read as input splits, each of files with one layout, and their union is the DataFrame."""
 
 from __future__ import annotations
 
@@ -20,16 +20,16 @@ Batches = Iterable[pa.RecordBatch]
 
 @dataclass(frozen=True)
 class InputSplit:
-    """What Spark reads of some files, and how a task makes claims of it."""
+    """Spark's scan of some files, and the function with which a task turns the scanned batches into claims."""
 
     raw: DataFrame
     schema: pa.Schema  # of the claims
     parse_batches: Callable[[Batches], Iterator[pa.Table]]
-    is_ready: bool = False  # the raw columns are the claims already, so no task is needed
+    is_shaped: bool = False  # the raw columns are the claims already, so no task is needed
 
     def to_dataframe(self, schema: pa.Schema) -> DataFrame:
-        """In the schema that all portions share."""
-        if self.is_ready and schema == self.schema:
+        """The split's claims, widened to the schema that all splits share."""
+        if self.is_shaped and schema == self.schema:
             return self.raw.toDF(*schema.names)
         parse_batches = self.parse_batches
 
@@ -42,14 +42,14 @@ class InputSplit:
 
 
 def union_all(splits: list[InputSplit]) -> DataFrame:
-    """All the claims."""
+    """Unite the claims of all the splits in one DataFrame."""
     schema = shaping.common_schema([split.schema for split in splits])
     return reduce(lambda one, other: one.union(other), [split.to_dataframe(schema) for split in splits])
 
 
 def slices_by_file(batches: Batches, first: int) -> Iterator[pa.RecordBatch]:
-    """Cut batches wherever the columns from `first` on, which say where a row came from, change."""
+    """Slice batches wherever the columns from index `first` on, which name a row's file or block, change."""
     for batch in batches:
         codes = [np.asarray(column.dictionary_encode().indices) for column in batch.columns[first:]]
-        cuts = [0, *np.flatnonzero(np.diff(codes).any(axis=0)) + 1, len(batch)]
-        yield from (batch[begin:end] for begin, end in pairwise(cuts) if end > begin)
+        boundaries = [0, *np.flatnonzero(np.diff(codes).any(axis=0)) + 1, len(batch)]
+        yield from (batch[begin:end] for begin, end in pairwise(boundaries) if end > begin)

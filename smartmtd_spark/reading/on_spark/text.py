@@ -1,16 +1,16 @@
 """Reading large text files in Spark's tasks, with the driver's parsers.
 
 Spark cuts a file at newlines. One pass checks that no cut falls inside a quoted cell, finds the first malformed
-row and counts each piece's lines; the DataFrame then parses the pieces. Files that cannot be cut (UTF-16, JSON
+row and counts each block's lines; the DataFrame then parses the blocks. Files that cannot be cut (UTF-16, JSON
 arrays, workbooks, or a cut inside quotes) are read one to a task.
 """
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from smartmtd_spark.base import tables
 from smartmtd_spark.base.spark.tuning import executor_heap
 from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.errors import InputError, SmartMTDError
 from smartmtd_spark.reading.columns.request import Request
-from smartmtd_spark.reading.finding.input_file import InputFile, partition_values, path_of
+from smartmtd_spark.reading.finding.input_file import InputFile, path_of
 from smartmtd_spark.reading.formats import decoding, files, records
 from smartmtd_spark.reading.formats.json_records import JsonLayout
 from smartmtd_spark.reading.formats.records import MalformedRow, ParsedFile, Record
@@ -33,31 +34,32 @@ _MAX_ROW_BYTES = 2**31 - 1
 _COPIES_IN_HEAP = 8
 """Spark holds a whole file several times over on its way to Python, beside the other tasks' files."""
 
-_SURVEY = (
-    "file string, start long, lines long, arrays boolean, unfinished boolean, line long, reason string, text string, "
-    "names string"
+_SURVEY = pa.schema(
+    {"file": pa.string(), "start": pa.int64(), "lines": pa.int64(), "arrays": pa.bool_(), "unfinished": pa.bool_()}
+    | {"line": pa.int64(), "reason": pa.string(), "text": pa.string(), "names": pa.list_(pa.string())}
 )
+"""What the first pass finds in a block. Line, reason and text are those of its first malformed row."""
 
 
 @dataclass
 class _FileBlock:
-    """Part of a file, or all of it, to be parsed once."""
+    """The part of a file that one task reads, from the byte `start` on. It can be parsed only once."""
 
     file: str
     start: int
     parse: Callable[[_FileBlock], ParsedFile]
-    lines: int = 0  # so far
+    lines: int = 0  # how many have been read
 
 
 @dataclass(frozen=True)
 class _TextScan:
-    """Files that are read the same way."""
+    """Spark's scan of files with one layout, and the function that cuts a task's batches into blocks."""
 
     raw: DataFrame
     blocks: Callable[[Batches], Iterator[_FileBlock]]
 
     def survey(self, request: Request) -> list[Any]:
-        """One row for each piece, in order: a few for each gigabyte."""
+        """Run the first pass, and collect one row for each block, in order: a few for each gigabyte."""
         blocks = self.blocks
 
         def task(batches: Batches) -> Iterator[pa.RecordBatch]:
@@ -65,9 +67,10 @@ class _TextScan:
                 yield _survey_block(block, request)
 
         with using_driver_python(self.raw.sparkSession):
-            return sorted(self.raw.mapInArrow(task, _SURVEY).collect())
+            return sorted(self.raw.mapInArrow(task, tables.spark_schema(_SURVEY.empty_table())).collect())
 
     def to_split(self, surveys: list[Any], request: Request) -> InputSplit:
+        """Make the input split, whose malformed rows are numbered by their lines in the whole file."""
         blocks, above = self.blocks, _lines_above(surveys)
         unfinished = {block.file for block in surveys if block.unfinished}
 
@@ -84,36 +87,34 @@ class _TextScan:
             for block in blocks(batches):
                 selection, found, _ = block.parse(block)
                 parsed = ParsedFile(selection, in_file(block, found))
-                yield from records.batches(parsed, request, block.file, partition_values(block.file))
+                yield from records.batches(parsed, request, block.file, block.file)
 
-        names = list(dict.fromkeys(name for block in surveys for name in json.loads(block.names)))
+        names = list(dict.fromkeys(name for block in surveys for name in block.names))
         schema = records.text_schema(request, any(block.arrays for block in surveys), names)
         return InputSplit(self.raw, schema, parse_batches)
 
 
 def splits_of(found: list[InputFile], format: str, request: Request, spark: SparkSession) -> list[InputSplit]:
-    """For text files or workbooks of one format."""
+    """Make the input splits of text files or workbooks of one format: one for each layout."""
     groups: dict[Any, list[InputFile]] = defaultdict(list)
     for file in found:
-        file_request = file.refine(request)
-        groups[file_request.partition_columns, file_request.is_saved_csv, _plan(file, format, file_request)].append(
-            file
-        )
+        refined = file.refine(request)
+        groups[refined.partition_columns, refined.is_saved_csv, _plan(file, format, refined)].append(file)
     splits = []
     for (*_, (encoding, layout)), members in groups.items():
-        file_request = members[0].refine(request)
-        group = _by_line(members, encoding, layout, spark) if layout else _by_file(members, format, file_request, spark)
-        surveys = group.survey(file_request)
-        if layout and any(a.unfinished and a.file == b.file for a, b in pairwise(surveys)):
-            group = _by_file(members, format, file_request, spark)
-            surveys = group.survey(file_request)
-        _refuse_malformed(surveys, file_request)
-        splits.append(group.to_split(surveys, file_request))
+        refined = members[0].refine(request)
+        scan = _by_line(members, encoding, layout, spark) if layout else _by_file(members, format, refined, spark)
+        surveys = scan.survey(refined)
+        if layout and any(a.unfinished and a.file == b.file for a, b in pairwise(surveys)):  # cut inside quotes
+            scan = _by_file(members, format, refined, spark)
+            surveys = scan.survey(refined)
+        _refuse_malformed(surveys, refined)
+        splits.append(scan.to_split(surveys, refined))
     return splits
 
 
 def _plan(file: InputFile, format: str, request: Request) -> tuple[str, files.TextLayout | None]:
-    """A file's encoding and layout. It has no layout here if Spark cannot cut it into lines."""
+    """Detect a file's encoding and layout. The layout is None if Spark cannot cut the file into lines."""
     if format == "xlsx":
         return "", None
     head = file.head(files.SAMPLE_BYTES)
@@ -135,6 +136,7 @@ def _plan(file: InputFile, format: str, request: Request) -> tuple[str, files.Te
 
 
 def _by_line(members: list[InputFile], encoding: str, layout: files.TextLayout, spark: SparkSession) -> _TextScan:
+    """Scan files with Spark's text reader, which cuts them into blocks at line ends."""
     lines = spark.read.text([file.spark_name() for file in members], lineSep="\n", recursiveFileLookup=True)
     raw = lines.select(F.col("value").cast("binary"), "_metadata.file_path", "_metadata.file_block_start")
 
@@ -145,24 +147,19 @@ def _by_line(members: list[InputFile], encoding: str, layout: files.TextLayout, 
             text = decoding.decode(content, encoding or decoding.detect_encoding(content, block.file))
             yield from decoding.lines_of(text + "\n")
 
-    def block_of(uri: str, start: int, slices: Iterable[pa.RecordBatch]) -> _FileBlock:
-        return _FileBlock(
-            path_of(uri),
-            start,
-            lambda block: ParsedFile(layout.selection, layout.parse(decoded(block, slices), not start)),
-        )
+    def parse(slices: Iterable[pa.RecordBatch], block: _FileBlock) -> ParsedFile:
+        return ParsedFile(layout.selection, layout.parse(decoded(block, slices), from_top=block.start == 0))
 
     def blocks(batches: Batches) -> Iterator[_FileBlock]:
-        for origin, slices in groupby(
-            slices_by_file(batches, 1), lambda part: (part[1][0].as_py(), part[2][0].as_py())
-        ):
-            yield block_of(*origin, slices)
+        by_block = groupby(slices_by_file(batches, 1), lambda part: (part[1][0].as_py(), part[2][0].as_py()))
+        for (uri, start), slices in by_block:
+            yield _FileBlock(path_of(uri), start, partial(parse, slices))
 
     return _TextScan(raw, blocks)
 
 
 def _by_file(members: list[InputFile], format: str, request: Request, spark: SparkSession) -> _TextScan:
-    """A task opens a local file itself. Any other comes through the JVM, as one row."""
+    """Scan whole files. A task opens a local file itself, and a remote one comes through the JVM as one row."""
     if members[0].path:
         names = spark.createDataFrame([(file.location,) for file in members], "path string")
         raw = names.repartition(min(len(members), 1000)).withColumn("content", F.lit(None).cast("binary"))
@@ -171,16 +168,14 @@ def _by_file(members: list[InputFile], format: str, request: Request, spark: Spa
         reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
         raw = reader.load([file.spark_name() for file in members]).select("path", "content")
 
-    def block_of(where: str, content: pa.Scalar) -> _FileBlock:
-        def parse(_: _FileBlock) -> ParsedFile:
-            packed = content.as_py() if content.is_valid else InputFile(where, 0, Path(where)).read()
-            return files.parse_text(decoding.decompress(packed, where), format, request, where)
-
-        return _FileBlock(where, 0, parse)
+    def parse(content: pa.Scalar, block: _FileBlock) -> ParsedFile:
+        stored = content.as_py() if content.is_valid else InputFile(block.file, 0, Path(block.file)).read()
+        return files.parse_text(decoding.decompress(stored, block.file), format, request, block.file)
 
     def blocks(batches: Batches) -> Iterator[_FileBlock]:
         for batch in batches:
-            yield from (block_of(path.as_py(), content) for path, content in zip(*batch.columns, strict=True))
+            for path, content in zip(*batch.columns, strict=True):
+                yield _FileBlock(path.as_py(), 0, partial(parse, content))
 
     return _TextScan(raw, blocks)
 
@@ -189,7 +184,7 @@ def _check_fits_in_a_row(file: InputFile, spark: SparkSession) -> None:
     heap = executor_heap(spark)
     limit = min(heap // _COPIES_IN_HEAP, _MAX_ROW_BYTES) if heap else _MAX_ROW_BYTES
     if file.size > limit:
-        more = f", or give executors a heap of {_COPIES_IN_HEAP} times its size" * (file.size <= _MAX_ROW_BYTES)
+        more = f", or give executors a heap of {_COPIES_IN_HEAP} times its size" if file.size <= _MAX_ROW_BYTES else ""
         raise InputError(
             f"{file.name} cannot be cut into lines (it is UTF-16, a JSON array, or has quoted line breaks), and is "
             f"over the {limit >> 20:,} MB that one task can take. Split it, or convert it to Parquet{more}."
@@ -210,15 +205,12 @@ def _survey_block(block: _FileBlock, request: Request) -> pa.RecordBatch:
     except SmartMTDError as error:
         first = MalformedRow(0, str(error), "")  # line 0: the whole file is at fault
     problem = (first.line, first.reason, first.printable[:1000]) if first else (None, None, None)
-    dtypes = {"string": pa.string(), "long": pa.int64(), "boolean": pa.bool_()}
-    names, types = zip(*map(str.split, _SURVEY.split(",")), strict=True)
-    cells = (block.file, block.start, block.lines, arrays, unfinished, *problem, json.dumps(columns))
-    return pa.record_batch(
-        [pa.array([cell], dtypes[dtype]) for cell, dtype in zip(cells, types, strict=True)], list(names)
-    )
+    cells = (block.file, block.start, block.lines, arrays, unfinished, *problem, columns)
+    return pa.RecordBatch.from_pylist([dict(zip(_SURVEY.names, cells, strict=True))], _SURVEY)
 
 
 def _lines_above(surveys: list[Any]) -> dict[tuple[str, int], int]:
+    """Count the lines that precede each block in its file."""
     above, so_far = {}, defaultdict[str, int](int)
     for block in surveys:
         above[block.file, block.start] = so_far[block.file]
@@ -232,6 +224,5 @@ def _refuse_malformed(surveys: list[Any], request: Request) -> None:
         if block.line == 0:
             raise InputError(block.reason)
         if block.line and request.options.on_malformed == "stop":
-            raise MalformedRow(block.line + above[block.file, block.start], block.reason, block.text).to_error(
-                block.file
-            )
+            line = block.line + above[block.file, block.start]
+            raise MalformedRow(line, block.reason, block.text).to_error(block.file)

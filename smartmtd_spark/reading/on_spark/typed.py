@@ -1,4 +1,4 @@
-"""Parquet, ORC, Delta and catalog tables, whose columns have types. Only the wanted columns are ever decoded."""
+"""Reading Parquet, ORC, Delta and catalog tables with Spark's own scans. Only the wanted columns are ever decoded."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from smartmtd_spark.reading.on_spark.splits import Batches, InputSplit, slices_b
 
 @dataclass(frozen=True)
 class _StoredColumn:
-    """How Spark is to read a column. One of a type that Spark lacks is read as the numbers or bytes it is stored as."""
+    """How Spark is to read a column. A type that Spark lacks is read as the numbers or bytes that store it."""
 
     dtype: pa.DataType
     as_text: bool = False  # it has nanoseconds, which no plain type holds
@@ -52,7 +52,7 @@ class _StoredColumn:
         return bool(pa.types.is_uint64(self.dtype) or self.for_spark == self.restore(pa.nulls(0, self.for_spark)).type)
 
     def restore(self, column: pa.Array) -> pa.Array:
-        """From what Spark read, the column that the driver would have."""
+        """Convert what Spark read into the column that the driver's reader would give."""
         dtype = self.dtype
         if pa.types.is_list(dtype):
             return pa.ListArray.from_arrays(column.offsets, _StoredColumn(dtype.value_type).restore(column.values))
@@ -66,7 +66,7 @@ class _StoredColumn:
 
 
 def splits_of(files: list[InputFile], format: str, request: Request, spark: SparkSession) -> list[InputSplit]:
-    """Spark reads exactly these files. Those whose wanted columns differ in name or type are read apart."""
+    """Make an input split of each group of files whose wanted columns have the same names and types."""
     groups: dict[Any, list[InputFile]] = defaultdict(list)
     merged = None if files[0].is_seekable else _merged_schema(files, format, spark)
     fields = {}
@@ -82,7 +82,7 @@ def splits_of(files: list[InputFile], format: str, request: Request, spark: Spar
 
 
 def _merged_schema(files: list[InputFile], format: str, spark: SparkSession) -> pa.Schema | None:
-    """One job, where each footer would cost its own. It fails on types that Spark lacks, wanted or not."""
+    """The files' schema from one Spark job, not one for each footer. None if Spark lacks any column's type."""
     with suppress(Exception):
         reader = spark.read.format(format).option("mergeSchema", "true").option("recursiveFileLookup", "true")
         return tables.arrow_schema(reader.load([file.spark_name() for file in files]).schema)
@@ -90,19 +90,16 @@ def _merged_schema(files: list[InputFile], format: str, spark: SparkSession) -> 
 
 
 def _schema_for_spark(reader: Any) -> pa.Schema:
-    """Arrow says nanoseconds of the times in ORC and of Parquet's INT96 too, which Spark reads only as times."""
+    """A file's schema, but with ORC's and INT96 timestamps as Spark reads them, not in nanoseconds."""
     is_parquet = isinstance(reader, parquet.ParquetFile)
     in_int96 = {column.path for column in reader.schema if column.physical_type == "INT96"} if is_parquet else set()
 
     def dtype(field: pa.Field) -> pa.DataType:
-        column = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
-        if pa.types.is_timestamp(column) and (field.name in in_int96 or not is_parquet):
+        plain = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+        if pa.types.is_timestamp(plain) and (field.name in in_int96 or not is_parquet):
             return pa.timestamp("us", "UTC")
-        return (
-            pa.list_(column.value_type)
-            if pa.types.is_large_list(column) or pa.types.is_fixed_size_list(column)
-            else column
-        )
+        is_other_list = pa.types.is_large_list(plain) or pa.types.is_fixed_size_list(plain)
+        return pa.list_(plain.value_type) if is_other_list else plain
 
     return pa.schema([(field.name, dtype(field)) for field in schema_of(reader)])
 
@@ -117,13 +114,12 @@ def _split_of_files(
 ) -> InputSplit:
     stored = [_StoredColumn(field.type) for field in wanted]
     empty = {field.name: pa.nulls(0, column.for_spark) for field, column in zip(wanted, stored, strict=True)}
-    reader = (
-        spark.read.format(format).schema(tables.spark_schema(pa.table(empty))).option("recursiveFileLookup", "true")
-    )
-    frame = reader.load([file.spark_name() for file in files])
+    reader = spark.read.schema(tables.spark_schema(pa.table(empty))).option("recursiveFileLookup", "true")
+    frame = reader.format(format).load([file.spark_name() for file in files])
     columns = [F.col("`{}`".format(field.name.replace("`", "``"))).alias(f"c{n}") for n, field in enumerate(wanted)]
-    is_partitioned = len(wanted) < len(selection.origins)
-    raw = frame.select(*columns, *["_metadata.file_path"] * is_partitioned)
+    if len(wanted) < len(selection.origins):  # the other columns are partition values, which are in the path
+        columns.append(F.col("_metadata.file_path"))
+    raw = frame.select(*columns)
     for index, column in enumerate(stored):
         if column.has_nanoseconds and not raw.where(F.col(f"c{index}") % 1000 != 0).isEmpty():
             stored[index] = _StoredColumn(column.dtype, as_text=True)
@@ -131,7 +127,7 @@ def _split_of_files(
 
 
 def split_of_table(frame: DataFrame, request: Request, where: str) -> InputSplit:
-    """For a Delta or a catalog table, which Spark has opened."""
+    """Make the input split of a Delta or catalog table, which Spark has opened."""
     selection = request.select(frame.columns, where)
     raw = tables.select_by_position(frame, selection.indices)
     assert not isinstance(raw, pd.DataFrame)
@@ -141,23 +137,23 @@ def split_of_table(frame: DataFrame, request: Request, where: str) -> InputSplit
 def _shaping_split(
     raw: DataFrame, stored: list[_StoredColumn] | None, selection: Selection, request: Request, where: str
 ) -> InputSplit:
+    """Make the input split whose tasks restore and shape the columns of a scan."""
     options, count = request.options, len(selection.indices)
     is_partitioned = count < len(selection.origins)
 
-    def shape(column: list[pa.Array], partitions: dict[str, str | None]) -> pa.Table:
+    def shape(columns: list[pa.Array], partitions: shaping.PartitionValues) -> pa.Table:
         if stored:
-            column = [storage.restore(column) for storage, column in zip(stored, column, strict=True)]
-        return shaping.shape(shaping.with_partitions(column, selection, partitions), selection, options, where)
+            columns = [storage.restore(column) for storage, column in zip(stored, columns, strict=True)]
+        return shaping.shape(columns, partitions, selection, options, where)
 
     def parse_batches(batches: Batches) -> Iterator[pa.Table]:
         for batch in slices_by_file(batches, count) if is_partitioned else batches:
-            yield shape(
-                batch.columns[:count], partition_values(path_of(batch[count][0].as_py())) if is_partitioned else {}
-            )
+            partitions = partition_values(path_of(batch[count][0].as_py())) if is_partitioned else {}
+            yield shape(batch.columns[:count], partitions)
 
     empty = [pa.nulls(0, field.type) for field in tables.arrow_schema(raw.schema)][:count]
     schema = shape(empty, defaultdict(str)).schema
     changes_cells = selection.shaper or options.trim or options.split or options.lists or as_list(options.missing)
     changes_rows = is_partitioned or selection.sources or count != len(schema)
-    is_ready = not changes_cells and not changes_rows and all(column.is_native for column in stored or [])
-    return InputSplit(raw, schema, parse_batches, is_ready)
+    is_shaped = not changes_cells and not changes_rows and all(column.is_native for column in stored or [])
+    return InputSplit(raw, schema, parse_batches, is_shaped)

@@ -26,7 +26,7 @@ _MAX_NUMBER_OR_DATE_LENGTH = 60
 
 
 def encode(cells: Sequence[str]) -> str:
-    """The copy of a row's ids and value. It is empty if no spreadsheet could hold it."""
+    """Encode a row's ids and value as one text that no spreadsheet alters. It is empty if too long for a cell."""
     copy = _VERSION + "/".join(quote(cell, safe="").replace("_x", "%5Fx") for cell in cells)
     return copy if len(copy) <= MAX_CELL_UNITS else ""
 
@@ -55,7 +55,7 @@ def could_become(written: str, seen: str) -> bool:
 
 
 def _lost_characters(written: str, seen: str) -> bool:
-    """A code page writes ? for a letter that it lacks, and two for one outside Unicode's first plane."""
+    """Whether `seen` is `written` in a code page, which has ? for a missing character and ?? for an emoji."""
     if "?" not in seen or written.isascii():
         return False
     if len(written) != len(seen):
@@ -64,7 +64,7 @@ def _lost_characters(written: str, seen: str) -> bool:
 
 
 def _numbers(text: str) -> list[Decimal]:
-    """What it is with a decimal point, and with a decimal comma. (5) is an accountant's -5."""
+    """The numbers that a text could be, with a decimal point or a decimal comma. (5) is an accountant's -5."""
     if mixed := re.fullmatch(r"(\d+) (\d+)/([1-9]\d*)", text):
         return [int(mixed[1]) + Decimal(mixed[2]) / int(mixed[3])]
     bare = re.sub(r"^\((.*)\)$", r"-\1", re.sub(r"[\s$€£%]", "", text))
@@ -73,14 +73,14 @@ def _numbers(text: str) -> list[Decimal]:
 
 
 def _rounds_to(number: Decimal, shown: Decimal) -> bool:
-    """A spreadsheet keeps 15 digits, and shows fewer of a long fraction or of a number that needs an exponent."""
+    """Whether a spreadsheet could show a number so. It keeps 15 digits, and shows fewer of a long one."""
     _, digits, exponent = shown.as_tuple()
     is_cut = int(exponent) > 0 or int(exponent) < -6 or (int(exponent) < 0 and len(digits) >= 9)
     return abs(number - shown) <= max(Decimal(1).scaleb(int(exponent)) / 2 * is_cut, abs(number).scaleb(-14))
 
 
 def _same_timestamp(written: str, seen: str) -> bool:
-    """The parts may come in any order. A year may be added to a day and a month, and seconds may be dropped."""
+    """Whether two dates have the same parts in any order. A year may be added, and seconds dropped."""
     if written.count(":") > seen.count(":"):
         written = re.sub(r"(:\d\d):\d\d", r"\1", written)
     before, after = _date_parts(written), _date_parts(seen)

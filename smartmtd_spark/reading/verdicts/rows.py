@@ -1,4 +1,4 @@
-"""From a sheet's rows to verdicts. Files and DataFrames both come through here."""
+"""Turning a review sheet's rows into verdicts. Files and DataFrames both come through here."""
 
 from __future__ import annotations
 
@@ -6,27 +6,28 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.column_types import text
+from smartmtd_spark.base.column_types import cells_of, text
 from smartmtd_spark.base.tables import Table
+from smartmtd_spark.claims.local import role_column
 from smartmtd_spark.claims.rules import SPACES
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns import shaping
-from smartmtd_spark.reading.columns.loose_cells import without_blanks
 from smartmtd_spark.reading.columns.request import AS_WRITTEN, ORIGIN, VERDICT, Selection
 from smartmtd_spark.reading.verdicts import as_written
 
 MAX_ROWS = 2_000_000
-"""Sheets are read on the driver."""
+"""Review sheets are collected to the driver, so their size is bounded."""
 
 _WORDS = dict.fromkeys((*shaping.YES, "1.0", "1,0"), True) | dict.fromkeys((*shaping.NO, "0.0", "0,0"), False)
 
 
 class Verdict(NamedTuple):
-    """What someone said of one value, and the file and row in which they said it."""
+    """A reviewer's yes or no to one value of an object, and the file and row that hold it."""
 
     object: Any
     value: Any
@@ -39,7 +40,7 @@ class Verdict(NamedTuple):
 
 
 def of_table(table: Table, selection: Selection, where: str) -> list[Verdict]:
-    """The verdicts in a DataFrame. Messages name a row by its index."""
+    """Read the verdicts in a DataFrame. Messages name a row by its index."""
     rows = tables.collect_bounded(
         tables.select_by_position(table, selection.indices), MAX_ROWS, where, "Keep the rows that have a verdict."
     )
@@ -50,7 +51,7 @@ def of_table(table: Table, selection: Selection, where: str) -> list[Verdict]:
 def of_columns(
     columns: Sequence[pd.Series], selection: Selection, origins: Sequence[str], trim: bool = False
 ) -> list[Verdict]:
-    """The verdicts in a sheet's selected columns. A cell is one value: it is never split, nor taken for a marker."""
+    """Read the verdicts in a sheet's selected columns. A cell is one value, and is never split or blanked."""
     sheet_columns = dict(zip(selection.sheet_columns, columns[selection.values.stop :], strict=True))
     if ORIGIN in sheet_columns:
         origins = [given or items for given, items in zip(_texts(sheet_columns[ORIGIN], ORIGIN), origins, strict=True)]
@@ -87,16 +88,32 @@ def of_columns(
 
 
 def require_any(verdicts: list[Verdict], where: str) -> list[Verdict]:
-    """Refuse a sheet that nobody filled in."""
+    """Return the verdicts, and refuse a sheet that nobody filled in."""
     if not verdicts:
         raise InputError(f"{where} has no verdict filled in. Write yes or no in its verdict column, and save it.")
     return verdicts
 
 
 def as_frame(verdicts: Sequence[Verdict]) -> pd.DataFrame:
-    """What `read_gold` gives for a sheet. Ids are text, which finds its like in a column of any type."""
+    """Verdicts as `read_gold` returns them. Ids are text, which can be matched to a column of any type."""
     rows = [(text(obj), text(value), is_true, origin) for obj, value, is_true, origin in verdicts]
     return pd.DataFrame(rows, columns=["object", "value", VERDICT, ORIGIN])
+
+
+def without_blanks(column: pd.Series, role: str) -> Iterator[list[Any]]:
+    """Yield each cell as a list of its non-blank items. Hand-made gold may mix types, lists and scalars."""
+    if column.dtype != object:
+        rows = [[cell] for cell in cells_of(role_column(column, role))]
+    else:
+        rows = [list(cell) if isinstance(cell, list | tuple | set | np.ndarray) else [cell] for cell in column]
+        for cell_type in {type(cell) for row in rows for cell in row} - {str}:
+            positions = [(row, index) for row in rows for index, cell in enumerate(row) if type(cell) is cell_type]
+            plain = cells_of(role_column(pd.Series([row[index] for row, index in positions], dtype=object), role))
+            for (row, index), cell in zip(positions, plain, strict=True):
+                row[index] = cell
+    for row in rows:
+        cells = row[0] if row and isinstance(row[0], list) else row  # from a column of Arrow lists
+        yield [x for x in cells if x is not None and x == x and (not isinstance(x, str) or x.strip(SPACES))]
 
 
 def _texts(column: pd.Series, role: str) -> list[str]:
@@ -104,15 +121,16 @@ def _texts(column: pd.Series, role: str) -> list[str]:
 
 
 def _restore(cells: list[list[list[Any]]], key_parts: int, copies: list[str]) -> dict[int, str]:
-    """Put back what a spreadsheet changed. Gives the rows whose id could be one of several."""
+    """Undo a spreadsheet's changes to the cells, in place. Return the rows whose id could be one of several."""
     originals, ambiguous = list(map(as_written.decode, copies)), {}
     for index, column in enumerate(cells):
         seen = [" ".join(map(text, items)) for items in column]
-        restored = dict(_recoverable(seen, [items[index] if len(items) == len(cells) else None for items in originals]))
-        meanings = defaultdict(set)
-        for row, written in restored.items():
-            column[row] = [written]
-            meanings[seen[row]].add(written)
+        meanings, restored = defaultdict(set), set()
+        for row, original in enumerate(originals):
+            if len(original) == len(cells) and as_written.could_become(original[index], seen[row]):
+                column[row] = [original[index]]
+                meanings[seen[row]].add(original[index])
+                restored.add(row)
         for row, shown in enumerate(seen if index < key_parts else ()):
             meant = () if row in restored else sorted(meanings[shown])  # an added row has the id of its neighbours
             if len(meant) > 1:
@@ -120,9 +138,3 @@ def _restore(cells: list[list[list[Any]]], key_parts: int, copies: list[str]) ->
             elif meant and shown:
                 column[row] = list(meant)
     return ambiguous
-
-
-def _recoverable(seen: list[str], originals: list[str | None]) -> Iterator[tuple[int, str]]:
-    for row, (shown, written) in enumerate(zip(seen, originals, strict=True)):
-        if written is not None and as_written.could_become(written, shown):
-            yield row, written

@@ -1,4 +1,4 @@
-"""Sheets in files. They are read on the driver, where each row's number is known."""
+"""Review sheets in files. They are read on the driver, where each row's number is known."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from smartmtd_spark.base import tables
 from smartmtd_spark.claims.rules import column_key
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns import shaping
-from smartmtd_spark.reading.columns.request import VERDICT, Request, Selection
+from smartmtd_spark.reading.columns.request import VERDICT, Request
 from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile, partition_values
 from smartmtd_spark.reading.formats import columnar, decoding, records
 from smartmtd_spark.reading.formats.records import MalformedRow, NumberedRow, ParsedFile
@@ -23,7 +23,7 @@ _VERDICT_CELL = re.compile(rb'(^|[,;|\t"]) *verdict *[,;|\t"\r\n]', re.IGNORECAS
 
 
 def may_be_sheets(found: Sequence[InputFile], request: Request) -> bool:
-    """A glance at the first file, for gold that Spark would otherwise read."""
+    """Guess from the start of the first file whether gold is a review sheet, which Spark must not read."""
     if not request.gold or sum(file.uncompressed_size for file in found) > shaping.MAX_SHEET_BYTES:
         return False
     first, format = found[0], request.options.input_format or found[0].format
@@ -36,25 +36,20 @@ def may_be_sheets(found: Sequence[InputFile], request: Request) -> bool:
     return bool(_VERDICT_CELL.search(head.replace(b"\0", b"")))
 
 
-def of_records(parsed: ParsedFile, file: InputFile, request: Request) -> list[Verdict]:
-    """The verdicts in a file of text or a workbook. A malformed row is never skipped, as it may hold one."""
-    numbered = []
+def verdicts_in(parsed: ParsedFile, file: InputFile, request: Request) -> list[Verdict]:
+    """Read the verdicts in a parsed file. A malformed row is never skipped, as it may hold one."""
+    numbered, arrays = [], parsed.columns
     for count, record in enumerate(parsed.records, start=1):
         if isinstance(record, MalformedRow):
             raise InputError(f"{record.describe(file.name)}: {record.printable[:120]!r}. Mend the row.")
         numbered.append(record if isinstance(record, NumberedRow) else NumberedRow(count, record))
-    if not numbered:
+    if numbered:
+        by_column = zip(*(record.cells for record in numbered), strict=True)
+        arrays = [records.to_array(cells, parsed.selection.escaped) for cells in by_column]
+    if not arrays:
         return []
-    numbers, cells = zip(*numbered, strict=True)
-    arrays = [records.to_array(column, parsed.selection.escaped) for column in zip(*cells, strict=True)]
-    return of_arrays(arrays, parsed.selection, file, request, numbers)
-
-
-def of_arrays(
-    arrays: Sequence[pa.Array], selection: Selection, file: InputFile, request: Request, numbers: Sequence[int] = ()
-) -> list[Verdict]:
-    """The verdicts in the columns that a file holds."""
-    columns = shaping.with_partitions(arrays, selection, partition_values(file.location))
+    numbers = [record.row for record in numbered] or range(1, len(arrays[0]) + 1)
+    columns = shaping.with_partitions(arrays, parsed.selection, partition_values(file.location))
     series = [tables.from_arrow(pa.table({"cells": column}))["cells"] for column in columns]
-    origins = [f"{file.name}, row {number}" for number in numbers or range(1, len(arrays[0]) + 1)]
-    return rows.of_columns(series, selection, origins, request.options.trim)
+    origins = [f"{file.name}, row {number}" for number in numbers]
+    return rows.of_columns(series, parsed.selection, origins, request.options.trim)
