@@ -17,7 +17,8 @@ from common import REAL_SETS, real, show
 from scipy.stats import spearmanr
 
 from smartmtd_spark import CalibratedSmartMTD, SmartMTD, evaluate, generate
-from smartmtd_spark.methods.calibrated import constants, solver, votes
+from smartmtd_spark.estimators import calibrated
+from smartmtd_spark.methods.calibrated import constants, rates
 from smartmtd_spark.methods.calibrated.copying import search, shared_errors
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.decision import Decider
@@ -54,17 +55,19 @@ SHAPES: dict[str, dict[str, Any]] = {
 }
 REMOVED = {
     "nothing": nullcontext(),
-    "copy detection": patch.object(solver, "search", lambda *_: Copying.none()),
+    "copy detection": patch.object(calibrated, "search", lambda *_: Copying.none()),
     "mirrors": patch.object(search, "find_mirrors", lambda blocks, pairs, duplicates, *_: duplicates.only([])),
     "the shared-error test": patch.object(constants, "MIN_SHARED_ERROR_EVIDENCE", np.inf),
     "counting suspects once": patch.object(shared_errors, "are_suspects", lambda pairs, _: 0 * pairs["common_objects"]),
-    "each source's own rates": patch.object(votes, "PSEUDO_COUNTS", 1e12),
-    "shrinking to the pooled rates": patch.object(votes, "PSEUDO_COUNTS", 1e-3),
-    "the rounds of EM": patch.object(votes, "ANCHOR", 1),
-    "the anchor": patch.object(votes, "ANCHOR", 0),
-    "the correlation": patch.object(votes, "MAX_CORRELATION", 0),
-    "the prior": patch.object(votes, "pool", lambda sums, pool=votes.pool: votes.Pooled(0, pool(sums).correlation)),
-    "weighting the prior": patch.object(votes, "PRIOR_PSEUDO_COUNTS", 1e12),
+    "each source's own rates": patch.object(constants, "RATE_PSEUDO_COUNTS", 1e12),
+    "shrinking to the pooled rates": patch.object(constants, "RATE_PSEUDO_COUNTS", 1e-3),
+    "the rounds of EM": patch.object(constants, "DAMPING", 1),
+    "the damping": patch.object(constants, "DAMPING", 0),
+    "the correlation": patch.object(constants, "MAX_CORRELATION", 0),
+    "the prior": patch.object(
+        rates, "pool", lambda sums, pool=rates.pool: rates.Pooled(np.zeros(1), pool(sums).correlation)
+    ),
+    "weighting the prior": patch.object(constants, "PRIOR_PSEUDO_COUNTS", 1e12),
     "deciding by expected F1": patch.object(Decider, "_best_f1", lambda _, score, p: (p > 0.5, 0 * p + 0.5)),
 }
 

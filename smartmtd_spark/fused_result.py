@@ -11,7 +11,9 @@ from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.settings import settings_from
-from smartmtd_spark.claims.cells.settings import CellSettings, Field
+from smartmtd_spark.claims.cells.settings import CellSettings
+from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.fields.registry import fields_of
 from smartmtd_spark.reading.columns.request import ReadOptions
 from smartmtd_spark.report.review import sheet
 from smartmtd_spark.result_data import schema
@@ -135,7 +137,7 @@ class FusedResult:
 
     @property
     def _fields(self) -> list[Field]:
-        return [Field(**own) for own in self.run["fields"]]
+        return fields_of(self.run)
 
     def _evaluate(self, gold: Any) -> CellScores:
         from smartmtd_spark.evaluation import cell_gold, cell_scores

@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.methods.calibrated import solver
+from smartmtd_spark.methods.calibrated import scoring
 from smartmtd_spark.report import explanation
 from smartmtd_spark.report.explanation import Explanation
 from smartmtd_spark.report.review import selection, sheet
@@ -131,7 +131,7 @@ class Result:
 
         A source not seen before gets the pooled rates of all sources. `settings` override the fit's own.
         """
-        return self._of(solver.score(self._data, claims, settings))
+        return self._of(scoring.score(self._data, claims, settings))
 
     def explain(self, object: Any, value: Any = None) -> Explanation:
         """Who claimed and who left out each of an object's values, or just one, and what each contributed."""

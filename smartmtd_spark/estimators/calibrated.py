@@ -1,4 +1,4 @@
-"""The calibrated estimator."""
+"""The estimator of our calibrated model."""
 
 from __future__ import annotations
 
@@ -10,9 +10,12 @@ from smartmtd_spark.engines.choice import load
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.estimators.estimator import Method, require_pandas
 from smartmtd_spark.evaluation.gold import Gold
-from smartmtd_spark.methods.calibrated.known import Known
+from smartmtd_spark.methods.calibrated.copying.pairs import Copying
+from smartmtd_spark.methods.calibrated.copying.search import search
+from smartmtd_spark.methods.calibrated.known import Known, from_user
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
-from smartmtd_spark.methods.calibrated.solver import Fitting
+from smartmtd_spark.methods.calibrated.solver import CalibratedSolver
+from smartmtd_spark.methods.calibrated.votes import one_field
 from smartmtd_spark.methods.rounds import solve
 from smartmtd_spark.methods.solver import Solver
 from smartmtd_spark.result import Result
@@ -24,6 +27,18 @@ class CalibratedSmartMTD(CalibratedSettings, Method):
 
     Beside the common columns, `sources` has precision, recall, false_positive_rate, precision_evidence and
     recall_evidence; `values` has score, threshold and known; and the result has a `copying` table.
+
+    Args:
+        detect_copying: Find sources that copy, and let each group of them count as about one source.
+        single_truth: Give every object exactly one value, with confidences that sum to 1.
+
+    It also takes the settings that all methods share, such as the column names, `normalize` and `engine`.
+
+    Example:
+        >>> import pandas as pd
+        >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Dune", "value": ["1965", "1965", "1984"]})
+        >>> CalibratedSmartMTD(single_truth=True).fit(claims).truths["value"].tolist()
+        ['1965']
     """
 
     def fit(self, claims: Table, known: Table | None = None) -> Result:
@@ -36,7 +51,7 @@ class CalibratedSmartMTD(CalibratedSettings, Method):
         """
         gold = None if known is None else Gold.of(known, self.object_column, self.value_column)
         with load(claims, self, self._needs) as workspace:
-            matched = Known.given(gold, workspace.engine, self, self.single_truth) if gold else None
+            matched = from_user(gold, workspace.engine, self) if gold else None
             return Result._of(solve(self, workspace, lambda engine: self._solver(engine, matched)))
 
     def fit_pandas(self, frame: Any, known: Table | None = None) -> Result:
@@ -44,4 +59,5 @@ class CalibratedSmartMTD(CalibratedSettings, Method):
         return self.fit(require_pandas(frame), known)
 
     def _solver(self, engine: Engine, known: Known | None = None) -> Solver:
-        return Fitting(engine, self.detect_copying, self.single_truth, known)
+        copying = search(engine, self.single_truth) if self.detect_copying else Copying.none()
+        return CalibratedSolver(engine, one_field(self.single_truth), copying, known)

@@ -10,19 +10,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.column_types import text
 from smartmtd_spark.base.folders import CATALOG_PREFIX
 from smartmtd_spark.claims.cells import on_driver
-from smartmtd_spark.claims.cells.settings import CellSettings, Field
-from smartmtd_spark.claims.normalize import align, fold
-from smartmtd_spark.claims.parsers import values
-from smartmtd_spark.claims.parsers.values import MEASURED, SEVERAL
+from smartmtd_spark.claims.cells.settings import CellSettings
+from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.normalize import align
 from smartmtd_spark.claims.rules import SPACES, column_key, listed
 from smartmtd_spark.errors import InputError, SmartMTDError
 from smartmtd_spark.evaluation.gold import MAX_GOLD_ROWS
@@ -44,26 +41,26 @@ _TWO_PARTS = re.compile(r"((?:[^|\\]|\\.)*)\|(.*)", re.DOTALL)
 
 @dataclass
 class CellTruth:
-    """What was said of one cell. A person's name is as it was written."""
+    """The values that the user says are true and false of one cell. A person's name is as it was written."""
 
     true: dict[str, str] = field(default_factory=dict)  # each canonical value's spelling
     false: set[str] = field(default_factory=set)
     complete: bool = False  # every other value is false
 
-    def among(self, claimed: Iterable[str], own: Field) -> CellTruth:
-        """With names as the claims spell them, and with every claimed value that this makes false."""
+    def against(self, claimed: Iterable[str], of_field: Field) -> CellTruth:
+        """The same, with names spelled as in the claims, and with every claimed value that it makes false."""
         true, false, claimed = self.true, self.false, set(claimed)
-        if own.type == "person-names":
-            true = {name: name for name in align(sorted(true), sorted(claimed), own.type)}
-            false = align(sorted(false), sorted(claimed), own.type) if false else false
-        if self.complete or (true and own.type not in SEVERAL):
+        if of_field.normalize != "none":
+            true = {name: name for name in align(sorted(true), sorted(claimed), of_field.normalize)}
+            false = align(sorted(false), sorted(claimed), of_field.normalize) if false else false
+        if self.complete or (true and of_field.single_truth):
             false = false | (claimed - true.keys())
         return CellTruth(true, false, claimed <= false | true.keys())
 
 
 @dataclass(frozen=True)
 class LoadedGold:
-    """What was given, before the fields' types are known."""
+    """Known or gold tables as they were read. They can be parsed only once the fields' types are known."""
 
     settings: CellSettings
     records: list[pd.DataFrame] = field(default_factory=list)
@@ -100,59 +97,48 @@ def _read(location: Any, settings: CellSettings, options: ReadOptions, spark: Sp
 
 
 def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth]:
-    """All that some loaded tables say. A blank cell is not known."""
+    """What the tables say of each cell. A blank cell is not known."""
     cells: dict[Cell, CellTruth] = defaultdict(CellTruth)
-    place = {column_key(own.name): n for n, own in enumerate(fields)}
+    place = {column_key(one.name): n for n, one in enumerate(fields)}
     for records in loaded.records:
         claims: Any = on_driver.parse_records(records, loaded.settings, fields).claims
         for obj, name, value, spelling in claims[["object", "field", "value", "spelling"]].itertuples(index=False):
             n = place[column_key(name)]
-            own = cells[obj, n]
-            own.true[spelling if fields[n].type == "person-names" else value] = spelling.strip(SPACES)
-            own.complete = True
-    if torn := sorted(cell for cell, own in cells.items() if len(own.true) > 1 and fields[cell[1]].type not in SEVERAL):
+            truth = cells[obj, n]
+            truth.true[spelling if fields[n].normalize != "none" else value] = spelling.strip(SPACES)
+            truth.complete = True
+    if conflicting := sorted(
+        cell for cell, truth in cells.items() if len(truth.true) > 1 and fields[cell[1]].single_truth
+    ):
         log.warning(
             "Left out %d known or gold cell(s) given several values where one is true, such as %r of %r.",
-            *(len(torn), fields[torn[0][1]].name, torn[0][0]),
+            *(len(conflicting), fields[conflicting[0][1]].name, conflicting[0][0]),
         )
-        for cell in torn:
+        for cell in conflicting:
             del cells[cell]
     for verdict in loaded.verdicts:
         parts = _TWO_PARTS.fullmatch(text(verdict.object))
         obj, name = (re.sub(r"\\([|\\])", r"\1", part) for part in parts.groups()) if parts else ("", "")
         if (n := place.get(column_key(name), -1)) < 0:
             raise InputError(f"{verdict.origin}: {name!r} is none of the fields, {listed(f.name for f in fields)}.")
-        value, own = _canonical(verdict, fields[n]), cells[obj, n]
+        try:
+            value, truth = fields[n].parse_verdict(text(verdict.value).strip(SPACES)), cells[obj, n]
+        except ValueError as error:
+            raise InputError(f"{verdict.origin}: {error}") from None
         if verdict.is_true:
-            own.true.setdefault(value, text(verdict.value).strip(SPACES))
+            truth.true.setdefault(value, text(verdict.value).strip(SPACES))
         else:
-            own.false.add(value)
-    for (obj, n), own in cells.items():
-        if both := sorted(own.false & own.true.keys()):
+            truth.false.add(value)
+    for (obj, n), truth in cells.items():
+        if both := sorted(truth.false & truth.true.keys()):
             raise InputError(
                 f"{both[0]!r} is given as both true and false for {fields[n].name!r} of {obj!r}. Mend one."
             )
-        if len(own.true) > 1 and fields[n].type not in SEVERAL:
+        if len(truth.true) > 1 and fields[n].single_truth:
             raise InputError(
-                f"{fields[n].name!r} takes one value, but {listed(sorted(own.true))} are given as true for {obj!r}. "
+                f"{fields[n].name!r} takes one value, but {listed(sorted(truth.true))} are given as true for {obj!r}. "
                 "Keep one."
             )
     if not cells:
         raise InputError("The known or gold records hold no values. Fill in some cells.")
     return dict(cells)
-
-
-def _canonical(verdict: Verdict, own: Field) -> str:
-    """A sheet is written in canonical form, so a cell that is in that form means what it says."""
-    written = text(verdict.value).strip(SPACES)
-    if own.type not in MEASURED:
-        return written if own.type == "person-names" else fold(written)
-    found = values.read(pa.array([written]), own.type)
-    readings = np.array([found.first[0], found.second[0]])
-    forms = list(dict.fromkeys(values.written(readings[~np.isnan(readings)], own.type, own.zoned).to_pylist()))
-    if written not in forms and len(forms) != 1:
-        example = {"number": "1200.5", "date": "2024-01-31", "datetime": "2024-01-31T14:06:00", "clock": "14:06"}
-        raise InputError(
-            f"{verdict.origin}: {written[:80]!r} is not plainly one {own.type}. Write it as {example[own.type]}."
-        )
-    return written if written in forms else str(forms[0])

@@ -11,9 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import ids, tables
-from smartmtd_spark.claims.cells import cell_ids
-from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.parsers.values import MEASURED
+from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.fields.numeric import NumericField
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.evaluation.cell_gold import Cell, CellTruth
 from smartmtd_spark.evaluation.scores import harmonic_mean
@@ -59,14 +58,14 @@ class CellScores:
 
 
 def accuracy_line(scores: dict[str, Any]) -> str:
-    """The share that is right, and which gold cells counted."""
+    """Say what share of the gold cells is right, and which were left out."""
     left_out = {"with no claims": scores["unclaimed_cells"], "given as known": scores["known_cells"]}
     notes = [f"{n:,} {why} left out" for why, n in left_out.items() if n]
     return "; ".join([f"{scores['accuracy']:.3f} of {scores['cells']:,} gold cells right", *notes])
 
 
 def score(result: ResultData, gold: dict[Cell, CellTruth], fields: list[Field]) -> CellScores:
-    """Only the candidates of gold objects are collected."""
+    """Score the fused cells against gold. Only the candidates of gold objects are collected."""
     found = tables.to_pandas(ids.matching(result[schema.CANDIDATES], "object", {obj for obj, _ in gold}))
     if found.empty:
         claimed = tables.top(result[schema.CANDIDATES], {"object": True}, 1)["object"][0]
@@ -78,21 +77,19 @@ def score(result: ResultData, gold: dict[Cell, CellTruth], fields: list[Field]) 
     for row in found.itertuples():
         candidates[row.object, row.field].append(row)
     rows, pairs, unclaimed, known = [], [], 0, 0
-    for (obj, place), said in sorted(gold.items()):
-        own = candidates[obj, fields[place].name]
-        if not own:
+    for (obj, place), given in sorted(gold.items()):
+        values_of_cell = candidates[obj, fields[place].name]
+        if not values_of_cell:
             unclaimed += 1
-        elif any(row.known for row in own):
+        elif any(row.known for row in values_of_cell):
             known += 1
-        elif (told := said.among((row.canonical for row in own), fields[place])).true and told.complete:
-            accepted = {row.canonical: row.value for row in own if row.is_true}
-            hits, shown = (
-                len(accepted.keys() & told.true),
-                ("; ".join(sorted(v.values())) for v in (accepted, told.true)),
-            )
-            shares = hits / max(len(accepted), 1), hits / len(told.true)
-            rows.append((obj, fields[place].name, *shown, accepted.keys() == told.true.keys(), *shares, np.nan))
-            pairs.append((min(accepted, default=None), min(told.true)))
+        elif (truth := given.against((row.canonical for row in values_of_cell), fields[place])).true and truth.complete:
+            accepted = {row.canonical: row.value for row in values_of_cell if row.is_true}
+            hits = len(accepted.keys() & truth.true)
+            shown = ("; ".join(sorted(values.values())) for values in (accepted, truth.true))
+            shares = hits / max(len(accepted), 1), hits / len(truth.true)
+            rows.append((obj, fields[place].name, *shown, accepted.keys() == truth.true.keys(), *shares, np.nan))
+            pairs.append((min(accepted, default=None), min(truth.true)))
     if not rows:
         raise InputError(
             f"No gold cell is left to score: the fit was told of {known:,}, and no source fills {unclaimed:,}. "
@@ -103,13 +100,13 @@ def score(result: ResultData, gold: dict[Cell, CellTruth], fields: list[Field]) 
 
 
 def _with_errors(by_cell: pd.DataFrame, pairs: Any, fields: list[Field]) -> pd.DataFrame:
-    for own in (own for own in fields if own.type in MEASURED):
-        rows = (by_cell["field"] == own.name).to_numpy()
-        ours, true = (cell_ids.measure(pa.array(side, pa.string()), own) for side in pairs[rows].T)
-        right = cell_ids.agree(ours, true, own)
+    for column in (column for column in fields if isinstance(column, NumericField)):
+        rows = (by_cell["field"] == column.name).to_numpy()
+        ours, true = (column.to_numbers(pa.array(side, pa.string())) for side in pairs[rows].T)
+        right = column.agree(ours, true)
         by_cell.loc[rows, "gold"], by_cell.loc[rows, "right"] = pairs[rows, 1], right
         by_cell.loc[rows, "precision"] = by_cell.loc[rows, "recall"] = right * 1.0
-        by_cell.loc[rows, "error"] = cell_ids.distance(ours, true, own)
+        by_cell.loc[rows, "error"] = column.distance(ours, true)
     return by_cell.astype({"right": bool})
 
 
@@ -117,4 +114,4 @@ def _by_field(by_cell: pd.DataFrame, fields: list[Field]) -> pd.DataFrame:
     means = {name: (name, "mean") for name in ("precision", "recall", "error")}
     rows = by_cell.groupby("field").agg(cells=("right", "size"), accuracy=("right", "mean"), **means)
     rows.insert(4, "f1", harmonic_mean(rows["precision"].to_numpy(), rows["recall"].to_numpy()))
-    return rows.loc[[own.name for own in fields if own.name in rows.index]].reset_index()
+    return rows.loc[[column.name for column in fields if column.name in rows.index]].reset_index()

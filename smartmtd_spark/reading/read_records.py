@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells.settings import CellSettings
-from smartmtd_spark.claims.parsers.values import SEVERAL
+from smartmtd_spark.claims.fields.registry import TYPES
 from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.reading.columns.record_request import RecordRequest
@@ -110,7 +110,7 @@ def _file_request(default: RecordRequest, settings: CellSettings, pattern: str, 
     return replace(
         default,
         options=replace(options, source_column=settings.source_column, object_column=settings.object_column),
-        several=tuple(name for name, kind in settings.declared.items() if kind in SEVERAL),
+        several=tuple(name for name, kind in settings.declared.items() if kind and not TYPES[kind].single_truth),
         rename=tuple(rename.items()),
         extract=tuple(extract.items()),
         source=source,

@@ -71,7 +71,7 @@ class LogOdds(DecisionRule):
     def rule(self, run: dict[str, Any]) -> str:
         single = run["settings"]["single_truth"]
         choice = "The likeliest value is accepted" if single else "The values that maximise expected F1 are accepted"
-        learnt = " Both were corrected by learning from the known objects." * ("learnt" in run["model"])
+        learnt = " Both were corrected by learning from the known objects." if "learnt" in run["model"] else ""
         return f"Each source adds log-odds to a prior, and a copier adds less.{learnt} {choice}."
 
     def terms(self, sources: pd.DataFrame, run: dict[str, Any]) -> Terms:
@@ -81,7 +81,9 @@ class LogOdds(DecisionRule):
         if "learnt" not in model:
             return Terms(model["prior"], *terms)
         return Terms(
-            None, *terms + features.voice(weight, weight.sum()) * sources[list(features.SOURCE_WEIGHTS)].to_numpy().T
+            None,
+            *terms
+            + features.vote_scale(weight, weight.sum()) * sources[list(features.SOURCE_COEFFICIENTS)].to_numpy().T,
         )
 
     def scores(self, values: pd.DataFrame) -> Any:

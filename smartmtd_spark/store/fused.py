@@ -12,8 +12,9 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.base import batches, tables, thresholds
 from smartmtd_spark.base.folders import CATALOG_PREFIX
 from smartmtd_spark.base.tables import AnyTable
+from smartmtd_spark.claims.fields import registry
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.result_data import manifest, record_types
+from smartmtd_spark.result_data import manifest
 from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.result_data.manifest import LazyTables
 from smartmtd_spark.result_data.schema import RECORDS
@@ -33,7 +34,7 @@ def save(
             stored[RECORDS.name] = tables.arrow_backed(records)
     else:
         if format == "csv":
-            as_text = partial(record_types.for_csv, fields=data.run["fields"])
+            as_text = partial(registry.records_for_csv, fields=registry.fields_of(data.run))
             stored[RECORDS.name] = batches.map_batches(stored[RECORDS.name], as_text)
         stored = {
             name: _here_if_small(table, data.run["keys"] if name == RECORDS.name else _ORDER)
@@ -61,6 +62,8 @@ def load(location: str, spark: SparkSession | None) -> ResultData:
     def opened(name: str) -> AnyTable:
         if name != RECORDS.name or data.run["format"] != "csv":
             return batches.arrow_or_spark(data.stored[name]) if name == RECORDS.name else data.stored[name]
-        return batches.map_batches(data.stored[name], partial(record_types.typed, fields=data.run["fields"]))
+        return batches.map_batches(
+            data.stored[name], partial(registry.typed_records, fields=registry.fields_of(data.run))
+        )
 
     return replace(data, stored=LazyTables(data.run, opened))

@@ -40,7 +40,7 @@ def of(*rows, **settings):
     return parse_records(pd.DataFrame(rows, columns=["source", "object", "x"]), CellSettings(**settings))
 
 
-def said(found, field="x"):
+def claimed(found, field="x"):
     return sorted(found.claims.query("field == @field")[["source", "value"]].itertuples(index=False, name=None))
 
 
@@ -51,11 +51,11 @@ def rows_of(table):
 def test_every_row_and_cell_is_accounted_for(caplog):
     found = parse_records(MESSY, ABOUT_MESSY)
     assert [field.type for field in found.fields] == ["number", "number", "datetime", "set", "person-names"]
-    assert said(found, "price") == [("a", "1200"), ("b", "1200"), ("c", "1200")]
-    assert said(found, "weight") == [("a", "1.234"), ("b", "2")]
-    assert said(found, "tags") == [("a", "y"), ("a", "z, w"), ("c", "y")]
-    assert {value for _, value in said(found, "at")} == {"2020-01-01T09:00:00Z"}
-    assert len({value for _, value in said(found, "by")}) == 1
+    assert claimed(found, "price") == [("a", "1200"), ("b", "1200"), ("c", "1200")]
+    assert claimed(found, "weight") == [("a", "1.234"), ("b", "2")]
+    assert claimed(found, "tags") == [("a", "y"), ("a", "z, w"), ("c", "y")]
+    assert {value for _, value in claimed(found, "at")} == {"2020-01-01T09:00:00Z"}
+    assert len({value for _, value in claimed(found, "by")}) == 1
     assert found.rows == {"read": 7, "accepted": 6, "rejected": 1, "undated": 1}
     totals = found.cells.query("field == 'price'").iloc[:, 2:].sum().to_dict()
     assert totals == {
@@ -81,35 +81,35 @@ def test_spark_gives_the_same(spark, monkeypatch):
         on_spark.parse_records(to_spark(MESSY, spark), ABOUT_MESSY, scratch),
         parse_records(MESSY, ABOUT_MESSY),
     )
-    for name in ("claims", "contradictions", "unparsed", "rejected", "objects", "cells", "units"):
+    for name in ("claims", "contradictions", "unparsed", "rejected", "objects", "cells"):
         assert rows_of(getattr(there, name)) == rows_of(getattr(here, name)), name
-    assert (there.fields, there.rows) == (here.fields, here.rows)
+    assert (there.fields, there.rows, there.mixed_units) == (here.fields, here.rows, here.mixed_units)
     scratch.release()
 
 
 def test_each_source_has_its_own_order_and_doubt_stops_the_run():
     rows = [("us", 1, "01/02/2020"), ("us", 2, "01/13/2020"), ("uk", 1, "02/01/2020")]
-    assert said(of(*rows)) == [("uk", "2020-01-02"), ("us", "2020-01-02"), ("us", "2020-01-13")]
-    assert ("uk", "2020-02-01") in said(of(*rows, date_order="uk=month-first"))
+    assert claimed(of(*rows)) == [("uk", "2020-01-02"), ("us", "2020-01-02"), ("us", "2020-01-13")]
+    assert ("uk", "2020-02-01") in claimed(of(*rows, date_order="uk=month-first"))
     with pytest.raises(InputError, match="--date-order"):
         of(rows[0], rows[2])
     with pytest.raises(InputError, match="--decimal-mark"):
         of(("a", 1, "1,200"))
-    assert said(of(("a", 1, "1,200"), decimal_mark="comma")) == [("a", "1.2")]
-    assert said(of(("a", 1, "02/02/2020"))) == [("a", "2020-02-02")]
+    assert claimed(of(("a", 1, "1,200"), decimal_mark="comma")) == [("a", "1.2")]
+    assert claimed(of(("a", 1, "02/02/2020"))) == [("a", "2020-02-02")]
 
 
 def test_contradictions_sets_zones_and_mixed_columns():
     found = of(("a", 1, "Red"), ("a", 1, " red"), ("a", 1, "blue"), ("b", 1, "red"))
     assert sorted(found.contradictions["value"]) == ["blue", "red"]
     found = of(("a", 1, "x, y"), ("b", 1, "x, y; z"), ("b", 2, "v, w"), field="x:set")
-    assert said(found) == [("a", "x"), ("a", "y"), ("b", "v, w"), ("b", "x, y"), ("b", "z")]
+    assert claimed(found) == [("a", "x"), ("a", "y"), ("b", "v, w"), ("b", "x, y"), ("b", "z")]
     rows = ("a", 1, "2020-01-01 10:00:00"), ("b", 1, "2020-01-01T09:00Z")
     assert of(*rows).mixed_units == {"x": ["", "UTC"]}
     assert len(set(of(*rows, time_zone="Europe/Paris").claims["value"])) == 1
-    assert said(of(("a", 1, 2**62 + 1))) == [("a", str(2**62 + 1))]
+    assert claimed(of(("a", 1, 2**62 + 1))) == [("a", str(2**62 + 1))]
     assert of(("a", 1, 7)).fields[0].type == "number"
-    assert said(of(("a", 1, 1.5), ("b", 1, "n/a"), missing="n/a")) == [("a", "1.5")]
+    assert claimed(of(("a", 1, 1.5), ("b", 1, "n/a"), missing="n/a")) == [("a", "1.5")]
     assert of(("a", 1, "2:06 PM"), **from_fields({"x": {"within": "5min"}})).fields[0].within == 300
 
 
@@ -143,8 +143,8 @@ def test_each_file_is_a_source_with_its_own_columns(side, saved, tmp_path):
     own = {"object_column": "Id", "rename": {"Preis": "price"}, "extract": {"object": r"\d+"}, "missing": "k.A."}
     records = read_records(tmp_path / "in", side, CellSettings(), ReadOptions(on_malformed="skip"), {"b": own})
     found = parse_records(to_pandas(records), CellSettings())
-    assert said(found, "price") == [("a", "5"), ("b", "1.5"), ("c", "7"), ("d", "2.5")]
-    assert said(found, "tags") == [("c", "x"), ("c", "y")]
+    assert claimed(found, "price") == [("a", "5"), ("b", "1.5"), ("c", "7"), ("d", "2.5")]
+    assert claimed(found, "tags") == [("c", "x"), ("c", "y")]
     assert sorted(found.objects["object"]) == ["1", "2"]
     assert found.rejected["text"].tolist() == ["broken"]
 
@@ -160,7 +160,7 @@ def test_workbooks_are_sources_too(tmp_path):
     for name in "ab":
         pd.DataFrame({"object": [1], "x": [dt.date(2020, 1, 2)]}).to_excel(tmp_path / f"{name}.xlsx", index=False)
     found = parse_records(read_records(tmp_path / "*.xlsx", None, CellSettings()), CellSettings())
-    assert said(found) == [("a", "2020-01-02"), ("b", "2020-01-02")]
+    assert claimed(found) == [("a", "2020-01-02"), ("b", "2020-01-02")]
 
 
 def test_a_lone_file_needs_a_source_and_a_stray_entry_is_refused(saved):
@@ -178,7 +178,7 @@ def test_real_flights_and_their_gold(data):
     assert [field.type for field in found.fields] == ["clock", "clock", "text"] * 2
     assert not found.unparsed["spelling"].str.contains(r"\d:\d\d").any()
     records = read_records(data / "flights-raw/gold.tsv", None, settings, options, sourceless=True)
-    assert ("known", "20:23") in said(parse_records(records, settings, like=found.fields), "actual_dep")
+    assert ("known", "20:23") in claimed(parse_records(records, settings, like=found.fields), "actual_dep")
 
 
 def test_real_weather_needs_only_its_config(data):

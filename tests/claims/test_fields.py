@@ -8,17 +8,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from smartmtd_spark.claims.fields import registry
+from smartmtd_spark.claims.fields.column import Strings
+from smartmtd_spark.claims.fields.text import fold_all
 from smartmtd_spark.claims.normalize import fold
-from smartmtd_spark.claims.parsers import guessing, values
 
 pytestmark = pytest.mark.oldest
-MOMENTS = st.datetimes(dt.datetime(1970, 1, 1), dt.datetime(2068, 1, 1)).map(lambda own: own.replace(microsecond=0))
+TIMESTAMPS = st.datetimes(dt.datetime(1970, 1, 1), dt.datetime(2068, 1, 1)).map(
+    lambda time: time.replace(microsecond=0)
+)
 
 
 def readings(kind, text, zone=None):
-    found = values.read(pa.array([text]), kind, zone)
+    field = registry.TYPES[kind]("x")
+    found = field.read(Strings.of(pa.array([text]), zone))
     both = np.array([found.first[0], found.second[0]])
-    return list(dict.fromkeys(values.written(both[~np.isnan(both)], kind).to_pylist()))
+    return list(dict.fromkeys(field.format(both[~np.isnan(both)]).to_pylist()))
 
 
 @pytest.mark.parametrize(
@@ -56,8 +61,8 @@ def test_numbers_come_back(cents, marks, unit):
     assert list(map(float, readings("number", text))) == [cents / 100]
 
 
-@given(MOMENTS, st.integers(-48, 56))
-def test_moments_come_back(moment, quarters):
+@given(TIMESTAMPS, st.integers(-48, 56))
+def test_timestamps_come_back(moment, quarters):
     local = moment.replace(tzinfo=dt.timezone.utc).astimezone(dt.timezone(dt.timedelta(minutes=15 * quarters)))
     forms = ["%a, %d %b %Y %H:%M:%S %z", "%B %d, %Y at %I:%M:%S %p %z", "%d.%m.%Y %H:%M:%S%z", "%m/%d/%y %H:%M:%S %z"]
     for text in [local.isoformat(), *map(local.strftime, forms)]:
@@ -69,8 +74,9 @@ def test_moments_come_back(moment, quarters):
 @given(st.lists(st.text("0123456789:-+/., APMTZaeh$%()ßÉ\t", max_size=20) | st.text(max_size=8), max_size=30))
 def test_no_text_breaks_a_reader(texts):
     strings = pa.array(texts, pa.string())
-    assert values.folded(strings).to_pylist() == list(map(fold, texts))
-    assert not any(np.isinf(values.read(strings, kind).first).any() for kind in values.MEASURED)
+    assert fold_all(strings).to_pylist() == list(map(fold, texts))
+    for kind in ("number", "date", "datetime", "clock"):
+        assert not np.isinf(registry.TYPES[kind].read(Strings.of(strings)).first).any()
 
 
 @pytest.mark.parametrize(
@@ -89,6 +95,5 @@ def test_no_text_breaks_a_reader(texts):
     ],
 )
 def test_guesses_are_cautious(kind, cells):
-    strings = pa.array(cells.split("|"))
-    counts = guessing.signs(strings, np.ones(len(strings)), lambda own: values.read(strings, own))
-    assert guessing.guess(counts) == kind
+    marks = registry.guess_marks(Strings.of(pa.array(cells.split("|"))), registry.TYPES.values())
+    assert registry.guess({what: mark.sum() for what, mark in marks.items()}).type == kind

@@ -10,8 +10,8 @@ from cases import FILMS, ROOT
 
 from smartmtd_spark import CalibratedSmartMTD, FusedResult, SmartMTDError, evaluate, fuse, read_claims
 from smartmtd_spark.base import tables
+from smartmtd_spark.methods.calibrated.solver import CalibratedSolver
 from smartmtd_spark.methods.fusion import output
-from smartmtd_spark.methods.fusion.solver import Fusing
 
 SHOPS = ROOT / "examples/shops/records"
 
@@ -217,7 +217,7 @@ def test_row_order_and_partitions_change_nothing():
 
 def test_a_run_that_died_resumes(tmp_path, monkeypatch):
     records, fields, _ = of_every_kind()
-    settings, step, steps = {"tolerance": 0, "max_rounds": 4, "checkpoint_dir": tmp_path}, Fusing.step, []
+    settings, step, steps = {"tolerance": 0, "max_rounds": 4, "checkpoint_dir": tmp_path}, CalibratedSolver.step, []
 
     def dying(solver):
         steps.append(None)
@@ -226,7 +226,7 @@ def test_a_run_that_died_resumes(tmp_path, monkeypatch):
         return step(solver)
 
     whole = fuse(records, fields, **settings)
-    monkeypatch.setattr(Fusing, "step", dying)
+    monkeypatch.setattr(CalibratedSolver, "step", dying)
     with pytest.raises(KeyboardInterrupt):
         fuse(records, fields, **settings)
     assert_alike(fuse(records, fields, resume=True, **settings), whole)

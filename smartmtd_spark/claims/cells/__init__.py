@@ -1,1 +1,9 @@
-"""From records, a row for each source and entity, to typed claims on cells."""
+"""From records, a row for each source and object, to claims on cells. Read the files in this order.
+
+layout.py        which columns are the source, the key and the fields
+batch.py         a batch of rows, and the counts that are taken from it
+plan.py          from the counts of all batches, each field's type and each source's way of writing it
+outcomes.py      parsing a batch under that plan, and what becomes of each cell
+cell_claims.py   the claims, and the account of every row and cell
+on_driver.py     all of that for a pandas DataFrame, and on_spark.py for a Spark one
+"""

@@ -1,9 +1,9 @@
-"""Some accepted rows, coded so that each distinct string is read once; and the counts taken from them."""
+"""A batch of accepted rows, and the counts from which the plan for parsing them is made."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,118 +15,93 @@ from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims import rules
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.parsers import guessing, values
-from smartmtd_spark.claims.parsers.values import ITEM_END, MEASURED, Readings
+from smartmtd_spark.claims.codes import Categorical
+from smartmtd_spark.claims.fields import registry
+from smartmtd_spark.claims.fields.column import Cells, SourceFormat, Strings
+from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.fields.numeric import NumericField
 
 Counts = Counter[tuple[str, str, str]]
 """Counts by field, source and what is counted. Those of batches add up."""
 
-UNIT = "unit "
-STRONG_SEPARATORS = (";", "|", "\n")
-_NEAR = 2  # numbers within this ratio agree, as the two readings are a thousand times apart
-
-
-class TextColumn:
-    """One field's cells that are not blank."""
-
-    def __init__(self, cells: pa.Array, zone: str | None, is_time: bool) -> None:
-        coded = cells.drop_null().dictionary_encode()
-        self.rows, self.codes = np.flatnonzero(np.asarray(cells.is_valid())), np.asarray(coded.indices)
-        self.spellings, self.strings = coded.dictionary, pc.utf8_trim(coded.dictionary, rules.SPACES + ITEM_END)
-        self._zone, self._is_time, self._readings = zone, is_time, dict[str, Readings]()
-
-    def read(self, kind: str) -> Readings:
-        """Its distinct strings in a type. In a time column, a day stands for its start."""
-        if kind not in self._readings:
-            found = self._readings[kind] = values.read(self.strings, kind, self._zone)
-            if self._is_time and kind == "datetime":
-                days, timeless = self.read("date"), ~found.parsed & ~self.read("clock").parsed
-                found.first[timeless], found.second[timeless] = days.first[timeless], days.second[timeless]
-                found.plain[timeless] = days.plain[timeless]
-        return self._readings[kind]
+Formats = Mapping[tuple[str, str], SourceFormat]
+"""How each source writes each field, by the names of the field and the source."""
 
 
 class Batch:
-    """Rows as `Layout.rows` gives them. Agreement and claims need all the rows of each object in one batch."""
+    """Rows as `Layout.rows` gives them. Comparing sources and parsing need all the rows of an object in one batch."""
 
     def __init__(self, rows: pa.Table, layout: Layout) -> None:
         self.layout, self.size = layout, len(rows)
-        source, obj = (combine_chunks(rows[role]).dictionary_encode() for role in ("source", "object"))
-        self.sources, self.source = source.dictionary, np.asarray(source.indices)
-        self.objects, self.object = obj.dictionary, np.asarray(obj.indices)
-        self.columns = {
-            name: TextColumn(combine_chunks(rows[f"f{n}"]), layout.settings.time_zone, name == layout.time)
-            for n, name in enumerate(layout.fields)
-        }
+        self.source, self.object = _encoded(rows["source"]), _encoded(rows["object"])
+        self.cells = {name: self._cells(combine_chunks(rows[f"f{n}"])) for n, name in enumerate(layout.fields)}
+
+    def _cells(self, column: pa.Array) -> Cells:
+        settings, filled = self.layout.settings, _encoded(column.drop_null())
+        rows = np.flatnonzero(np.asarray(column.is_valid()))
+        strings = Strings.of(filled.names, settings.time_zone, settings.all_of("split"))
+        return Cells(strings, filled.codes, rows, self.source.take(rows), self.object.take(rows))
 
     @cached_property
     def source_names(self) -> list[str]:
-        """By code."""
-        return list(self.sources.to_pylist())
+        """The name of each source, by its code."""
+        return list(self.source.names.to_pylist())
 
     @cached_property
-    def pair(self) -> Array:
+    def record(self) -> Array:
         """A code for each row's source and object."""
-        return np.asarray(pd.factorize(self.object.astype(np.int64) * len(self.sources) + self.source)[0])
+        return np.asarray(
+            pd.factorize(self.object.codes.astype(np.int64) * len(self.source.names) + self.source.codes)[0]
+        )
 
-    def signs(self, names: Sequence[str]) -> Counts:
-        """What speaks for each type, in the fields whose type is not known."""
-        tally: Counts = Counter()
-        for name in names:
-            column = self.columns[name]
-            cells = np.bincount(column.codes, minlength=len(column.strings))
-            found = guessing.signs(column.strings, cells, column.read, self.layout.settings.all_of("split"))
-            found["list"] += int(values.matching(column.spellings, ITEM_END).any())
-            tally.update({(name, "", what): count for what, count in found.items()})
-        return tally
+    def formats_of(self, name: str, formats: Formats) -> list[SourceFormat]:
+        """How each source of this batch writes a field, by the source's code."""
+        unseen = SourceFormat(Counter())
+        return [formats.get((name, source), unseen) for source in self.source_names]
 
-    def habits(self, types: Mapping[str, str]) -> Counts:
+    def count_type_marks(self, candidates: Mapping[str, Iterable[type[Field]]]) -> Counts:
+        """How many cells speak for each of a field's candidate types."""
+        counts: Counts = Counter()
+        for name, kinds in candidates.items():
+            cells = self.cells[name]
+            for what, mark in registry.guess_marks(cells.strings, kinds).items():
+                counts[name, "", what] = int(mark[cells.codes].sum())
+        return counts
+
+    def count_format_marks(self, types: Mapping[str, type[Field]]) -> Counts:
         """How each source writes each field: the readings that its cells allow, its units and its separators."""
-        tally = self._by_source("", "rows", np.arange(self.size))
+        counts = self._by_source("", "rows", self.source.codes)
         for name, kind in types.items():
-            column, marks = self.columns[name], {}
-            for strings in (column.spellings, self.sources, self.objects):
+            cells = self.cells[name]
+            for texts in (cells.strings.written, self.source.names, self.object.names):
                 rules.check_cells(
-                    pc.max(pc.utf8_length(strings)).as_py(), pc.any(pc.match_substring(strings, "\0")).as_py()
+                    pc.max(pc.utf8_length(texts)).as_py(), pc.any(pc.match_substring(texts, "\0")).as_py()
                 )
-            if kind in MEASURED:
-                read = column.read(kind)
-                marks = {"first": read.parsed & np.isnan(read.second), "second": read.parsed & np.isnan(read.first)}
-                marks |= {"ambiguous": read.ambiguous, "parsed": read.parsed}
-                codes, units = pd.factorize(read.unit)
-                marks |= {UNIT + unit: read.parsed & (codes == code) for code, unit in enumerate(units)}
-            elif kind == "set":
-                marks = {"separated": values.matching(column.strings, f"[{''.join(STRONG_SEPARATORS)}]")}
-            for what, mark in marks.items():
-                tally.update(self._by_source(name, what, column.rows[mark[column.codes]]))
-        return tally
+            for what, mark in kind.format_marks(cells.strings).items():
+                counts.update(self._by_source(name, what, cells.source.codes[mark[cells.codes]]))
+        return counts
 
-    def numbers(self, name: str, kind: str, readings: Mapping[tuple[str, str], int]) -> Array:
-        """Each cell's number. It is NaN if the cell has no reading, or two and its source's is not settled."""
-        column = self.columns[name]
-        read = column.read(kind)
-        choice = np.array([readings.get((name, source), -1) for source in self.source_names], np.int64)
-        choice, first, second = choice[self.source[column.rows]], read.first[column.codes], read.second[column.codes]
-        chosen = np.select([choice == 0, choice == 1], [first, second], np.nan)
-        return np.where(read.ambiguous[column.codes], chosen, np.fmax(first, second))
-
-    def agreement(self, types: Mapping[str, str], readings: Mapping[tuple[str, str], int]) -> Counts:
-        """How often each reading of an unsettled cell, and not the other, is what others say of the same object."""
-        tally: Counts = Counter()
+    def count_agreement(self, types: Mapping[str, type[NumericField]], formats: Formats) -> Counts:
+        """How often one reading of an unsettled cell, and not the other, is what others say of the same object."""
+        counts: Counts = Counter()
         for name, kind in types.items():
-            column, settled = self.columns[name], self.numbers(name, kind, readings)
-            read, objects, known = column.read(kind), self.object[column.rows], ~np.isnan(settled)
-            usual = pd.Series(settled[known]).groupby(objects[known]).quantile(0.5, interpolation="lower")
-            others = usual.reindex(objects).to_numpy()
-            with np.errstate(all="ignore"):
-                first, second = (
-                    np.abs(np.log(own / others)) <= np.log(_NEAR) if kind == "number" else abs(own - others) < 86_400
-                    for own in (read.first[column.codes], read.second[column.codes])
-                )
-            tally.update(self._by_source(name, "first", column.rows[~known & first & ~second]))
-            tally.update(self._by_source(name, "second", column.rows[~known & second & ~first]))
-        return tally
+            cells = self.cells[name]
+            numbers, readings = kind.numbers(cells, self.formats_of(name, formats)), kind.read(cells.strings)
+            settled, objects = ~np.isnan(numbers), cells.object.codes
+            medians = pd.Series(numbers[settled]).groupby(objects[settled]).quantile(0.5, interpolation="lower")
+            others = medians.reindex(objects).to_numpy()
+            first = kind.is_roughly(readings.first[cells.codes], others)
+            second = kind.is_roughly(readings.second[cells.codes], others)
+            counts.update(self._by_source(name, "first", cells.source.codes[~settled & first & ~second]))
+            counts.update(self._by_source(name, "second", cells.source.codes[~settled & second & ~first]))
+        return counts
 
-    def _by_source(self, name: str, what: str, rows: Array) -> Counts:
-        counts = np.bincount(self.source[rows])
+    def _by_source(self, name: str, what: str, sources: Array) -> Counts:
+        counts = np.bincount(sources)
         return Counter({(name, self.source_names[code], what): int(counts[code]) for code in np.flatnonzero(counts)})
+
+
+def _encoded(column: pa.Array) -> Categorical:
+    """Dictionary-encode a column. Its names are left unsorted, as nothing here compares codes."""
+    encoded = combine_chunks(column).dictionary_encode()
+    return Categorical(np.asarray(encoded.indices), encoded.dictionary)

@@ -13,30 +13,31 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims import rules
-from smartmtd_spark.claims.cells.settings import CellSettings, Field
+from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.cells.texts import key_of, text_of
+from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.errors import InputError
 
 NO_SOURCE = "known"
 """The source of records that have none."""
 
 UNNAMED = re.compile(r"|unnamed: \d+|index level \d+")
-_HANDED_ON = (rules.REJECTED_REASON, rules.REJECTED_TEXT)
+_REJECTION_COLUMNS = (rules.REJECTED_REASON, rules.REJECTED_TEXT)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Places among the records' columns."""
+    """The positions of the source, the key and the fields among the records' columns."""
 
     settings: CellSettings
     source: int | None
     keys: dict[str, int]
     fields: dict[str, list[int]]  # files may spell one name differently; the time column is last, if there is one
-    handed_on: list[int]
+    rejection: list[int]  # the reader's reason and text for a row that it could not read
 
     @classmethod
     def of(cls, columns: Sequence[object], settings: CellSettings, like: Sequence[Field] | None = None) -> Layout:
-        """With `like`, the records have no source and no time, and hold some of those fields."""
+        """Find the columns. With `like`, the records have no source and no time, and hold some of those fields."""
 
         def find(name: str, role: str) -> int:
             return rules.find_column(columns, name, role, "Records")
@@ -44,8 +45,8 @@ class Layout:
         source = find(settings.source_column, "source") if like is None else None
         keys = {name: find(name, "object") for name in settings.all_of("object_column")}
         time = {name: [find(name, "time")] for name in settings.all_of("time_column") if like is None}
-        handed_on = [columns.index(name) for name in _HANDED_ON if name in columns]
-        taken = {source, *keys.values(), *handed_on, *(place for [place] in time.values())}
+        rejection = [columns.index(name) for name in _REJECTION_COLUMNS if name in columns]
+        taken = {source, *keys.values(), *rejection, *(place for [place] in time.values())}
         others = defaultdict(list)
         for place, name in enumerate(columns):
             if place not in taken:
@@ -56,20 +57,20 @@ class Layout:
             names = [field.name for field in like if rules.column_key(field.name) in others]
         else:
             names = list(settings.declared) or [
-                str(columns[own[0]]) for n, own in others.items() if not UNNAMED.fullmatch(n)
+                str(columns[places[0]]) for key, places in others.items() if not UNNAMED.fullmatch(key)
             ]
         if not names or (lacking := [name for name in names if rules.column_key(name) not in others]):
             what = f"is named {lacking[0]!r}" if names else "holds a field"
             raise InputError(
                 f"Records: no column {what}; the columns are {rules.listed(columns)}. Check {named('field')}."
             )
-        return cls(settings, source, keys, {name: others[rules.column_key(name)] for name in names} | time, handed_on)
+        return cls(settings, source, keys, {name: others[rules.column_key(name)] for name in names} | time, rejection)
 
     @property
     def places(self) -> list[int]:
-        """All that are read."""
-        fields = [place for own in self.fields.values() for place in own]
-        return [*([] if self.source is None else [self.source]), *self.keys.values(), *fields, *self.handed_on]
+        """The positions of all the columns that are read."""
+        fields = [place for places in self.fields.values() for place in places]
+        return [*([] if self.source is None else [self.source]), *self.keys.values(), *fields, *self.rejection]
 
     @property
     def time(self) -> str | None:
@@ -92,13 +93,13 @@ class Layout:
             text = pc.if_else(
                 reason.is_null(), none, pc.binary_join_element_wise(*(c.fill_null("") for c in cells), "\t")
             )
-        if len(self.handed_on) == len(_HANDED_ON):
-            why, what = (text_of(columns[place], "rejected") for place in self.handed_on)
+        if len(self.rejection) == len(_REJECTION_COLUMNS):
+            why, what = (text_of(columns[place], "rejected") for place in self.rejection)
             reason, text = pc.coalesce(why, reason), pc.coalesce(what, text)
         return pa.table(
             {"source": self._trimmed(source), "object": obj, "reason": reason, "text": text}
             | {f"k{n}": key for n, key in enumerate(keys)}
-            | {f"f{n}": own for n, own in enumerate(cells)}
+            | {f"f{n}": column for n, column in enumerate(cells)}
         )
 
     def _cells(self, name: str, columns: Mapping[int, pa.Array]) -> pa.Array:

@@ -1,4 +1,4 @@
-"""Cell claims from a pandas DataFrame."""
+"""Parsing records in a pandas DataFrame, as one batch."""
 
 from __future__ import annotations
 
@@ -15,19 +15,22 @@ from smartmtd_spark.base.tables import arrow_backed, from_arrow
 from smartmtd_spark.claims.cells import cell_claims
 from smartmtd_spark.claims.cells.batch import Batch, Counts
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, SUMMARIES, UNREADABLE, judge
+from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, SUMMARIES, UNREADABLE, parse_batch
 from smartmtd_spark.claims.cells.plan import make_plan
-from smartmtd_spark.claims.cells.settings import CellSettings, Field
-from smartmtd_spark.claims.parsers.values import ITEM_END
+from smartmtd_spark.claims.cells.settings import CellSettings
+from smartmtd_spark.claims.fields.column import ITEM_END
+from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.errors import InputError, first_line
 
 
 def parse_records(
     records: pd.DataFrame, settings: CellSettings, like: Sequence[Field] | None = None, in_arrow: bool = False
 ) -> cell_claims.CellClaims:
-    """With `like`, the fields of other records, these have no source: they are known truths, or gold.
+    """Turn records into claims on cells.
 
-    `in_arrow` spares making a Python object of each cell of the claims and the objects.
+    Args:
+        like: The fields of other records. These then have no source column: they are known truths, or gold.
+        in_arrow: Leave the claims and the objects in Arrow's memory, which spares a Python object for each cell.
     """
     opened = arrow_backed if in_arrow else from_arrow
     layout = Layout.of(list(records.columns), settings, like)
@@ -35,11 +38,13 @@ def parse_records(
     rows = layout.rows(columns)
     accepted, rejected = rows.filter(rows["reason"].is_null()), rows.filter(rows["reason"].is_valid())
     batch = Batch(accepted, layout)
-    plan = make_plan(layout, {place: own.type for place, own in columns.items()}, lambda count: count(batch), like)
-    judged = judge(batch, plan)
+    plan = make_plan(
+        layout, {place: column.type for place, column in columns.items()}, lambda count: count(batch), like
+    )
+    outcomes_table = parse_batch(batch, plan)
 
     def having(outcomes: Sequence[str], names: list[str]) -> pa.Table:
-        return judged.select(names).filter(pc.is_in(judged["outcome"], pa.array(outcomes)))
+        return outcomes_table.select(names).filter(pc.is_in(outcomes_table["outcome"], pa.array(outcomes)))
 
     contradictions = from_arrow(having([CONTRADICTION], cell_claims.CLAIMS))
     counted = from_arrow(having(SUMMARIES, ["field", "source", "outcome", "cells"])).itertuples(index=False)
@@ -47,7 +52,7 @@ def parse_records(
     for (name, source), size in contradictions.groupby(["field", "source"]).size().items():
         counts[name, source, CONTRADICTION] = size
     keys = {"object": "object"} | {f"k{n}": f"key_{n}" for n in range(len(layout.keys))}
-    objects = accepted.select(list(keys)).take(np.unique(batch.object, return_index=True)[1])
+    objects = accepted.select(list(keys)).take(np.unique(batch.object.codes, return_index=True)[1])
     return cell_claims.account(
         layout,
         plan,

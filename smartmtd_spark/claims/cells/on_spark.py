@@ -1,9 +1,9 @@
-"""Cell claims from a Spark DataFrame. Tasks run the driver's code on batches of whole objects."""
+"""Parsing records in a Spark DataFrame. Tasks run the driver's code on batches of whole objects."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd
 import pyarrow as pa
@@ -17,23 +17,25 @@ from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.claims.cells import cell_claims
 from smartmtd_spark.claims.cells.batch import Batch, Counts
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, JUDGED, SUMMARIES, UNREADABLE, judge
+from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, OUTCOMES, SUMMARIES, UNREADABLE, parse_batch
 from smartmtd_spark.claims.cells.plan import make_plan
-from smartmtd_spark.claims.cells.settings import CellSettings, Field
+from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.rules import check_cells, unusable_type
 
 MAX_COUNTS = 5_000_000
 """The most rows of a summary that are collected. There are a few for each source and field."""
 
 _BATCH_CELLS = 500_000
-_TALLY = pa.schema([("field", pa.string()), ("source", pa.string()), ("outcome", pa.string()), ("cells", pa.int64())])
+_COUNTS = pa.schema([("field", pa.string()), ("source", pa.string()), ("outcome", pa.string()), ("cells", pa.int64())])
 
 
 def parse_records(
-    records: DataFrame, settings: CellSettings, scratch: Scratch, like: Sequence[Field] | None = None
+    records: DataFrame,
+    settings: CellSettings,
+    scratch: Scratch,
 ) -> cell_claims.CellClaims:
-    """As on the driver. The tables rest on two frames that `scratch` holds, and last until it is released."""
-    layout = Layout.of(records.columns, settings, like)
+    """Turn records into claims on cells. The tables are usable until `scratch` is released."""
+    layout = Layout.of(records.columns, settings)
     for field in (records.schema[place] for place in layout.places):
         if any(nested in field.dataType.simpleString() for nested in ("struct<", "map<", "array<array", "variant")):
             raise unusable_type(repr(field.name), field.dataType.simpleString())
@@ -60,20 +62,20 @@ def parse_records(
         batched = accepted.select(*texts, F.pmod(F.xxhash64("object"), F.lit(batches)).alias("batch"))
 
         def over_batches(work: Callable[[Batch], pa.Table], made: pa.Schema) -> DataFrame:
-            def task(own: pd.DataFrame) -> pd.DataFrame:
-                table = pa.table({name: pa.array(own[name], pa.string(), from_pandas=True) for name in texts})
+            def task(group: pd.DataFrame) -> pd.DataFrame:
+                table = pa.table({name: pa.array(group[name], pa.string(), from_pandas=True) for name in texts})
                 return tables.from_arrow(work(Batch(table, layout)))
 
             spread = batched.repartition(batches, "batch")  # Spark would merge partitions that are small in bytes
             return spread.groupBy("batch").applyInPandas(task, tables.spark_schema(made.empty_table()))
 
         plan = make_plan(
-            layout, kinds, lambda count: _summed(over_batches(lambda own: _table(count(own)), _TALLY)), like
+            layout, kinds, lambda count: _summed(over_batches(lambda batch: _table(count(batch)), _COUNTS)), None
         )
-        judged = scratch.persist(over_batches(lambda own: judge(own, plan), JUDGED))
+        parsed = scratch.persist(over_batches(lambda batch: parse_batch(batch, plan), OUTCOMES))
 
     def having(*outcomes: str) -> DataFrame:
-        return judged.where(F.col("outcome").isin(*outcomes))
+        return parsed.where(F.col("outcome").isin(*outcomes))
 
     keys = (F.col(f"k{n}").alias(f"key_{n}") for n in range(len(layout.keys)))
     return cell_claims.account(
@@ -89,9 +91,9 @@ def parse_records(
     )
 
 
-def _table(tally: Counts) -> pa.Table:
-    rows = [dict(zip(_TALLY.names, (*key, count), strict=True)) for key, count in tally.items()]
-    return pa.Table.from_pylist(rows, _TALLY)
+def _table(counts: Counts) -> pa.Table:
+    rows = [dict(zip(_COUNTS.names, (*key, count), strict=True)) for key, count in counts.items()]
+    return pa.Table.from_pylist(rows, _COUNTS)
 
 
 def _summed(counts: DataFrame) -> Counts:

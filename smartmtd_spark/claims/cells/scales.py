@@ -16,9 +16,9 @@ log = logging.getLogger(__name__)
 
 COMPARED, LARGER, SMALLER = MARKS = "compared", "larger", "smaller"
 
-_RATIO = 1.5  # a mile is 1.6 kilometres
-_SHARE = 0.9
-_FEWEST = 5
+_MIN_RATIO = 1.5  # a mile is 1.6 kilometres
+_MIN_SHARE = 0.9
+_MIN_COMPARED = 5
 
 
 def marks(objects: Array, numbers: Array) -> dict[str, Array]:
@@ -29,8 +29,8 @@ def marks(objects: Array, numbers: Array) -> dict[str, Array]:
     compared &= sizes > 0
     return {
         COMPARED: compared,
-        LARGER: compared & (sizes / _RATIO > median),
-        SMALLER: compared & (sizes < median / _RATIO),
+        LARGER: compared & (sizes / _MIN_RATIO > median),
+        SMALLER: compared & (sizes < median / _MIN_RATIO),
     }
 
 
@@ -39,7 +39,7 @@ def off_scale(counts: Counts) -> dict[str, list[str]]:
     found = defaultdict(list)
     for (name, source, what), compared in sorted(counts.items()):
         far = max(counts[name, source, LARGER], counts[name, source, SMALLER])
-        if what == COMPARED and compared >= _FEWEST and far >= _SHARE * compared:
+        if what == COMPARED and compared >= _MIN_COMPARED and far >= _MIN_SHARE * compared:
             found[name].append(source)
     for name, sources in found.items():
         log.warning("%r is on another scale from %s than from the rest. Check its units.", name, listed(sources, 5))

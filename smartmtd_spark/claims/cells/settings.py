@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, setting
-from smartmtd_spark.claims.parsers import numbers, times
-from smartmtd_spark.claims.parsers.values import MEASURED, TYPES
+from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.fields.numeric import NumericField
+from smartmtd_spark.claims.fields.registry import TYPES
+from smartmtd_spark.claims.parsers import times
 from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.errors import SettingError
 
@@ -18,21 +19,6 @@ Texts = str | Sequence[str]
 CHOICES = {"decimal_mark": ("point", "comma"), "date_order": ("day-first", "month-first")}
 """The settings that pick a cell's first reading or its second."""
 
-_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": times.DAY}
-
-
-@dataclass(frozen=True)
-class Field:
-    """A field, as it was read."""
-
-    name: str
-    type: str
-    guessed: bool = False
-    within: float | None = None  # values this near agree; in seconds for times
-    relative: bool = False  # `within` is a share of the value
-    zoned: bool = False  # its moments are in UTC
-    reading: int | None = None  # the place in CHOICES of what all its sources write, if they show one habit
-
 
 @dataclass(frozen=True, kw_only=True)
 class CellSettings(Settings):
@@ -40,7 +26,7 @@ class CellSettings(Settings):
 
     source_column: str = setting("source", TEXT, "the column that names the source")
     object_column: Texts = setting("object", TEXTS, "the column that names the object; several make a compound key")
-    time_column: str | None = setting(None, TEXT, "the column that dates a row; only a source's latest word counts")
+    time_column: str | None = setting(None, TEXT, "the column that dates a row; only a source's latest value counts")
     field: Texts = setting((), TEXTS, f"NAME or NAME:TYPE, once for each field; the types are {', '.join(TYPES)}")
     within: Texts = setting((), TEXTS, "FIELD=AMOUNT: values this near agree, as in price=0.05 or departure=5min")
     decimal_mark: Texts = setting((), TEXTS, "point or comma, where a column does not show it; or SOURCE=comma")
@@ -80,22 +66,20 @@ class CellSettings(Settings):
         """The named fields, each with its type if that was given."""
         return dict(map(_declaration, self.all_of("field")))
 
-    def nearness(self, types: Mapping[str, str]) -> dict[str, tuple[float, bool]]:
+    def tolerances(self, types: Mapping[str, type[Field]]) -> dict[str, tuple[float, bool]]:
         """For each field that has one, its `within` and whether that is relative."""
-        names, found = {column_key(name): name for name in types}, {}
+        numeric = {name: kind for name, kind in types.items() if issubclass(kind, NumericField)}
+        names, found = {column_key(name): name for name in numeric}, {}
         for given, amount in self.by_name("within").items():
-            name = names.get(column_key(given), "")
-            if types.get(name) not in MEASURED:
+            if (name := names.get(column_key(given))) is None:
                 raise SettingError(
                     f"{named('within')} takes FIELD=AMOUNT for a field of numbers or times, and {given!r} is none. "
-                    f"Such fields are {listed(name for name in types if types[name] in MEASURED)}."
+                    f"Such fields are {listed(numeric)}."
                 )
-            point, comma, unit, _ = numbers.read(amount)
-            scale = ({"": 1, "%": 0.01} if types[name] == "number" else _SECONDS).get(unit, math.nan)
-            if not (size := (comma if math.isnan(point) else point) * scale) >= 0:
-                like = "0.5 or 2%" if types[name] == "number" else "30s, 5min, 2h or 1d"
+            found[name] = numeric[name].parse_tolerance(amount)
+            if not found[name][0] >= 0:
+                like = numeric[name].tolerance_example
                 raise SettingError(f"{named('within')} for {name!r} must be like {like}, not {amount!r}.")
-            found[name] = size, unit == "%"
         return found
 
 

@@ -1,4 +1,4 @@
-"""Columns of any plain type as text, in Arrow alone."""
+"""Converting the records' columns, whatever their Arrow types, to the text that the field types parse."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.column_types import as_text, combine_chunks, lists_of, to_plain_type
-from smartmtd_spark.claims.parsers import values
-from smartmtd_spark.claims.parsers.values import ITEM_END
+from smartmtd_spark.claims.fields.column import ITEM_END
+from smartmtd_spark.claims.fields.number import NumberField
 from smartmtd_spark.claims.rules import SPACES, unusable_type
 
 _NONE = pa.scalar(None, pa.string())
@@ -29,7 +29,7 @@ def text_of(column: pa.Array, name: str, markers: Sequence[str] = ()) -> pa.Arra
 
 
 def key_of(parts: Sequence[pa.Array]) -> pa.Array:
-    """The texts of a key's parts, joined by | with | and \\ escaped. Null if any is."""
+    """Join the parts of a compound key by |, escaping any | and \\ in them. The key is null if any part is."""
     if len(parts) == 1:
         return parts[0]
     return pc.binary_join_element_wise(*(pc.replace_substring_regex(p, r"[|\\]", r"\\\0") for p in parts), "|")
@@ -43,7 +43,7 @@ def _written(column: pa.Array, name: str) -> pa.Array:
         wide = column.cast(pa.string()).cast(pa.float64()) if kind == pa.float32() else column
         numbers = wide.to_numpy(zero_copy_only=False)
         return pc.if_else(
-            np.isnan(numbers), _NONE, values.written(np.nan_to_num(numbers, posinf=np.inf, neginf=-np.inf), "number")
+            np.isnan(numbers), _NONE, NumberField(name).format(np.nan_to_num(numbers, posinf=np.inf, neginf=-np.inf))
         )
     if pa.types.is_timestamp(kind):
         text = pc.utf8_rtrim(pc.utf8_rtrim(column.cast(pa.timestamp("us")).cast(pa.string()), "0"), ".")

@@ -1,1 +1,1 @@
-"""The types of a field, read from distinct strings. Nothing here needs Spark."""
+"""Parsing one string as a number, a date or a time. The field types apply these to whole columns."""

@@ -69,7 +69,7 @@ def read(written: str) -> Read:
     found = _NUMBER.fullmatch(text[1:-1].strip() if owed else text)
     if not found or _NO_UNIT.fullmatch((found["unit"] or "").replace(".", "").replace(" ", "")):
         return NOTHING
-    signs = found["sign"] + (found["inner"] or "") + found["trailing"] + "-" * owed
+    signs = found["sign"] + (found["inner"] or "") + found["trailing"] + ("-" if owed else "")
     if len(signs) > 1:
         return NOTHING
     power, unit, is_plain = _scale_and_unit(found["currency"] or "", found["unit"] or "")

@@ -1,4 +1,4 @@
-"""Times of day, the zones beside them, and whole moments. A bare number is never a time."""
+"""Times of day, the zones beside them, and whole timestamps. A bare number is never a time."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from smartmtd_spark.claims.parsers.numbers import NOTHING, Read
 
 DAY = 86_400
 ZONED = "UTC"
-"""The unit of a moment that was written with a zone."""
+"""The unit of a timestamp that was written with a zone."""
 
 _ENDS = r"(?=[^a-z]|$|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun|[ecmp][sd]t)"
 _HALF = rf" ?[ap]\.? ?m\.?{_ENDS}"
@@ -41,7 +41,7 @@ _REGIONS = {"ET": "America/New_York", "CT": "America/Chicago", "MT": "America/De
 _EPOCH = dt.date(1970, 1, 1)
 
 
-class _Parts(NamedTuple):
+class _TimeInText(NamedTuple):
     seconds: float  # since midnight
     zone: dt.tzinfo | None
     has_zone: bool  # though it may be unknown
@@ -96,7 +96,7 @@ def _start(day: dt.date | None) -> float:
 
 
 @lru_cache(2**16)
-def _parts(written: str) -> _Parts | None:
+def _parts(written: str) -> _TimeInText | None:
     """The one time in some text. Two, as in a range, are none."""
     text = " ".join(written.split())
     found = _TIME.search(text)
@@ -116,7 +116,7 @@ def _parts(written: str) -> _Parts | None:
         if name[1] not in _NOT_ZONES:
             zone, has_zone, after = zone or zone_named(name[1]), True, after.replace(name[0], " ", 1)
     rest = _NOTE.sub(" ", f"{before} {after}")
-    return None if _TIME.search(rest) else _Parts(seconds, zone, has_zone, rest)
+    return None if _TIME.search(rest) else _TimeInText(seconds, zone, has_zone, rest)
 
 
 def _seconds(found: re.Match[str]) -> float | None:

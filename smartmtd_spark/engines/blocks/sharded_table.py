@@ -139,6 +139,11 @@ class ShardedTable:
         """Each shard's columns, with its keys as `key`."""
         return self._shards.map(lambda shard: shard.columns | {"key": shard.keys})
 
+    def collect(self) -> Columns:
+        """Bring the whole table to the driver, sorted by `key`. The caller has bounded its size."""
+        rows = concat(shard for shard in self.rows().collect() if len(shard["key"]))
+        return take(rows, np.argsort(rows["key"]))
+
     def table(self, types: Types, function: Callable[[Array, Columns], Columns]) -> Table:
         """What `function` makes of the keys and columns, as a table."""
         return self._shards.map(lambda shard: function(shard.keys, shard.columns)).table(types)

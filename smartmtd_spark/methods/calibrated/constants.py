@@ -3,6 +3,66 @@
 Code reads them as `constants.NAME` where it uses them, so that benchmarks/calibrated.py can patch one at a time.
 """
 
+# The fit
+
+INITIAL_THRESHOLD = 4 / 9
+"""The vote share at which the initial confidence is a half. The paper's model in effect accepts values above it."""
+
+INITIAL_STEEPNESS = 10
+"""The slope of the initial log-odds in the vote share. A unanimous value starts at 0.996, and a rare one near 0.01."""
+
+RATE_PSEUDO_COUNTS = 10
+"""Each rate of a source is shrunk to the usual one by this many counts, as most sources make only a few claims."""
+
+PRIOR_PSEUDO_COUNTS = 2
+"""The weight in the prior of the plain mean confidence. It matters only where few objects have three sources."""
+
+DAMPING = 0.5
+"""The share of the initial confidence in the expected counts. Without it, EM drifts to whatever it believed first."""
+
+MAX_CORRELATION = 0.3
+"""The most that two sources' votes are taken to correlate. At this, any crowd counts as 3.3 independent sources."""
+
+EXACT_MATCH_BONUS = 0.1
+"""Log-odds for a unanimous exact match. Of values that the same sources come near, it picks the one that most wrote."""
+
+# Learning from known objects
+
+MIN_KNOWN_OBJECTS = 5
+"""Fewer known objects teach as much of their own quirks as of the sources, and give no useful estimate."""
+
+MAX_TRAINING_ROWS = 1_000_000
+"""The most claims and statements that come to the driver to be learnt from. Past it, whole objects are sampled."""
+
+MAX_SCORE = 6
+"""Log-odds are clipped here before they are corrected, so that a few known objects can overturn a confident error."""
+
+MIN_FEATURE_DEVIATION = 0.1
+"""The least standard deviation that a feature is divided by, lest a nearly constant one be blown up."""
+
+INTERCEPT_VARIANCE, FEATURE_VARIANCE, VALUE_VARIANCE = 0.4, 0.1, 0.5
+"""Prior variances of the coefficients. That of the features is small, as one error in it would move every value."""
+
+SOURCE_VARIANCE = 0.7
+"""The prior variance of a source's coefficient. It is the largest, as most of the gain is in whom to trust."""
+
+FIELD_VARIANCE = 0.5
+"""In `fuse`, the prior variance of how far a source's coefficient on one field is from that on all of them."""
+
+OMISSION_SCALE = 0.5
+"""The prior deviation of the coefficient for leaving a value out, relative to that for claiming it, which says more."""
+
+FOLDS = 5
+"""The folds of the cross-validation behind the estimate of accuracy. Each one is a further fit."""
+
+# Medians of numbers, in `fuse`
+
+ERROR_PSEUDO_CELLS = 3
+"""A source's error starts as the usual one, as if this many known cells had shown that."""
+
+MIN_WHOLE_CODE = 1000
+"""Whole numbers from here on may be years, postcodes or ids, so they are averaged only in a declared number."""
+
 # Copying: which pairs of sources are compared
 
 MIN_DUPLICATE_OBJECTS = 2
@@ -42,6 +102,12 @@ MIN_CORRECTION_RATIO = 2
 
 A copier's own answers correct its feed, whereas an accurate source deviates by mistake, and anywhere.
 """
+
+MAX_PARTIAL_MIRROR_DIFFERENCE = 0.02
+"""In `fuse`, a source that leaves out whole fields is tried as a mirror if it differs this little on the rest."""
+
+MIN_PARTIAL_MIRROR_OVERLAP = 0.5
+"""The fields that both fill must hold this share of the cells, as accurate sources agree on one easy field too."""
 
 # Copying: shared errors
 

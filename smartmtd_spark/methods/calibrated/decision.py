@@ -16,7 +16,7 @@ CERTAIN = 1e9
 
 
 class Decision(NamedTuple):
-    """For each fact."""
+    """What was decided of each fact."""
 
     confidence: Array
     is_true: Array
@@ -25,17 +25,18 @@ class Decision(NamedTuple):
 
 @dataclass(frozen=True)
 class Decider:
-    """Facts, grouped by the object whose truths are chosen from them."""
+    """Facts grouped by object. It decides one truth by softmax, and several by the highest expected F1."""
 
     object: Array  # per fact
     single_truth: bool | Array  # for all objects, or per object
     may_be_empty: Array  # per object: some source says that it has no value
 
     @classmethod
-    def of(cls, block: Block, single_truth: bool | Array) -> Decider:
-        """The choices in a block."""
+    def of(cls, block: Block, single_truth: Array) -> Decider:
+        """The decider of a block's facts. `single_truth` has an entry for each object."""
         found_nothing = np.isin(np.arange(len(block.object_ids)), block.answer_object[block.answer_sizes == 0])
-        return cls(block.fact_object, single_truth, found_nothing)
+        is_mixed = single_truth.any() and not single_truth.all()
+        return cls(block.fact_object, single_truth if is_mixed else bool(single_truth[0]), found_nothing)
 
     @property
     def is_single(self) -> bool | Array:
@@ -51,7 +52,7 @@ class Decider:
         return max_by(self.object, by_fact, len(self.may_be_empty))[self.object]
 
     def probability(self, score: Array) -> Array:
-        """From log-odds. With a single truth, an object's values share a probability of 1."""
+        """Each fact's probability, from its log-odds. With a single truth, those of an object sum to 1."""
         if isinstance(self.single_truth, np.ndarray):
             return np.where(self.is_single, *(kind.probability(score) for kind in self._kinds()))
         if not self.single_truth:
@@ -60,10 +61,10 @@ class Decider:
         return odds / self.total(odds)[self.object]
 
     def decide(self, score: Array) -> Decision:
-        """The best value, or the best set."""
+        """Accept each object's best value, or its best set of values."""
         if isinstance(self.single_truth, np.ndarray):
             single, several = (kind.decide(score) for kind in self._kinds())
-            return Decision(*(np.where(self.is_single, *own) for own in zip(single, several, strict=True)))
+            return Decision(*(np.where(self.is_single, *both) for both in zip(single, several, strict=True)))
         confidence = self.probability(score)
         return Decision(confidence, *(self._single if self.single_truth else self._best_f1)(score, confidence))
 
@@ -71,7 +72,7 @@ class Decider:
         return [replace(self, single_truth=single) for single in (True, False)]
 
     def _single(self, score: Array, confidence: Array) -> tuple[Array, Array]:
-        """The threshold lies midway between the best value and the runner-up."""
+        """Accept the likeliest value. The threshold lies midway between the best value and the runner-up."""
         best = is_argmax_by(self.object, score, len(self.may_be_empty))
         return best, (self.largest(confidence) + self.largest(confidence * ~best)) / 2
 

@@ -1,91 +1,150 @@
-"""The calibrated model's equations on one block. docs/calibrated.md gives them by the same names."""
+"""The E-step on one block: from the sources' rates to each value's log-odds, and from those to expected counts."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import logit
+from scipy import sparse
 
-from smartmtd_spark.base.arrays import TIE, Array, Columns
+from smartmtd_spark.base.arrays import Array, Columns, concat_ranges, offsets_of, sum_by
+from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.fields.sets import SetField
+from smartmtd_spark.claims.fields.text import TextField
 from smartmtd_spark.engines.blocks.block import Block
+from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.decision import Decider
-
-PAPERS_THRESHOLD = 4 / 9  # the vote share above which the paper's model, in effect, accepts a value
-STEEPNESS = 10
-PSEUDO_COUNTS = 10
-PRIOR_PSEUDO_COUNTS = 2
-ANCHOR = 0.5
-MAX_CORRELATION = 0.3
-
-STATE = ("recall", "false_positive_rate")
-"""The ratings that a score depends on."""
+from smartmtd_spark.methods.calibrated.rates import Pooled
 
 
-@dataclass(frozen=True)
-class Pooled:
-    """The numbers that all sources and objects share."""
-
-    prior: float  # log-odds that a claimed value is true
-    correlation: float  # between two sources' votes on one value
+def one_field(single_truth: bool) -> list[Field]:
+    """The fields of a plain run, whose values are categories."""
+    return [TextField("value") if single_truth else SetField("value")]
 
 
 class Votes:
-    """A block whose statements are weighted: a copier's counts for less than 1."""
+    """A block whose statements are weighted, so that a copier's counts for less than 1.
 
-    def __init__(self, block: Block, weight: Array, single_truth: bool | Array) -> None:
-        self.block, self.weight, self.choice = block, weight, Decider.of(block, single_truth)
+    Attributes:
+        exact: The block as it was given, in which a source claims only what it wrote.
+        block: The same, but a source also claims every value within its field's tolerance of its own.
+        field, number: For each fact, its field's place, and the number that its value stands for or NaN.
+        total, share: For each fact, its object's total weight, and the share of that which claims it.
+        initial: Each fact's confidence before any source is rated: a softened weighted vote.
+    """
+
+    def __init__(self, block: Block, weight: Array, fields: Sequence[Field], facts: Columns | None = None) -> None:
+        """`facts` has the field and number of each fact. A single field of categories needs none."""
+        self.exact, self.weight, self.fields = block, weight, fields
+        self.field = facts["field"] if facts else np.zeros(len(block.fact_object), np.int8)
+        self.number = facts["number"] if facts else np.empty(0)
+        self.object_field = self.field[offsets_of(block.candidates)]
+        self._near = self._pairs_within_tolerance()
+        if self._near is not None:
+            block = replace(block, incidence=(block.incidence @ self._near).sign())
+        self.block = block
+        self.decider = Decider.of(block, np.array([field.single_truth for field in fields])[self.object_field])
         self.total = block.per_object(weight)[block.fact_object]
         self.share = block.over_claimers(weight) / self.total
-        self.initial = self.choice.probability(STEEPNESS * (self.share - PAPERS_THRESHOLD))
+        self.initial = self.decider.probability(
+            constants.INITIAL_STEEPNESS * (self.share - constants.INITIAL_THRESHOLD)
+        )
+
+    @property
+    def rating_index(self) -> Array:
+        """For each statement, the place of its source and field in a flattened column of ratings."""
+        if len(self.fields) == 1:
+            return self.block.source
+        return self.block.source.astype(np.int64) * len(self.fields) + self.object_field[self.block.object]
+
+    def of_statements(self, ratings: Array) -> Array:
+        """For each statement, the rating of its source on its field."""
+        return ratings.ravel()[self.rating_index]
+
+    def per_source_and_field(self, by_statement: Array) -> Array:
+        """Sum over the statements of each source on each field."""
+        shape = len(self.block.source_ids), len(self.fields)
+        return sum_by(self.rating_index, by_statement, shape[0] * shape[1]).reshape(*shape, *by_statement.shape[1:])
+
+    def nearby(self, by_fact: Array) -> Array:
+        """For each fact, the sum over the facts within the tolerance of it, itself among them."""
+        return by_fact if self._near is None else self._near @ by_fact
 
     def score(self, sources: Columns, pooled: Pooled) -> Array:
-        """Each fact's log-odds."""
-        return pooled.prior + self.log_odds(sources) / design_effect(self.total, pooled.correlation)
-
-    def log_odds(self, sources: Columns) -> Array:
-        """What each fact's sources would add to it, were they independent."""
+        """Each fact's log-odds: the prior, plus the sources' evidence discounted for their correlation."""
         block = self.block
         claiming, omitting = evidence(sources["recall"], sources["false_positive_rate"])
-        votes = block.over_claimers(self.weight * claiming[block.source])
-        votes += block.over_disclaimers(self.weight * omitting[block.source])
-        return votes
+        log_odds = block.over_claimers(self.weight * self.of_statements(claiming))
+        log_odds += block.over_disclaimers(self.weight * self.of_statements(omitting))
+        score = pooled.prior[self.field] + log_odds / design_effect(self.total, pooled.correlation[self.field])
+        if self._near is not None:
+            score += constants.EXACT_MATCH_BONUS * self.exact.over_claimers(self.weight) / self.total
+        return score
 
     def expected_counts(self, confidence: Array) -> Columns:
-        """The block's."""
-        return self.block.expected_counts(confidence)
+        """How many true and how many false values each source claimed and omitted, on each field.
 
-    def opening_counts(self) -> Columns:
-        """Expected counts under the opening confidence, and each source's statements with their total weight."""
-        weights = {"weight": self.block.per_source(self.weight), "statements": np.bincount(self.block.source)}
-        return self.expected_counts(self.initial) | weights
+        A claim counts once, and is right if any value near it is the truth.
+        """
+        by_truth = np.column_stack([confidence, 1 - confidence])
+        claimed, omitted = self.exact.over_claims(by_truth), self.exact.over_disclaims(by_truth)
+        if self._near is not None:
+            near_hits = np.outer(self.exact.over_claims(self.nearby(confidence) - confidence), [1, -1])
+            claimed, omitted = claimed + near_hits, omitted - near_hits
+        return {
+            "claimed": np.maximum(self.per_source_and_field(claimed), 0),
+            "omitted": np.maximum(self.per_source_and_field(omitted), 0),
+        }
 
-    def counts(self, sources: Columns, pooled: Pooled) -> Columns:
-        """Expected counts under the mean of the present and the opening confidence, which stops EM running away."""
-        confidence = self.choice.probability(self.score(sources, pooled))
-        return self.expected_counts(ANCHOR * self.initial + (1 - ANCHOR) * confidence)
+    def initial_counts(self) -> Columns:
+        """The expected counts under the initial confidence, and each source's statements with their total weight."""
+        return self.expected_counts(self.initial) | {
+            "weight": self.per_source_and_field(self.weight),
+            "statements": self.per_source_and_field(np.ones(len(self.weight))),
+        }
 
-    def moments(self, sources: Columns) -> list[float]:
-        """Sums for the prior and the correlation: (true facts, facts) plain and weighted, excess variance, its most.
+    def damped_counts(self, sources: Columns, pooled: Pooled) -> Columns:
+        """The expected counts under a mean of the present confidence and the initial one."""
+        confidence = self.decider.probability(self.score(sources, pooled))
+        return self.expected_counts(constants.DAMPING * self.initial + (1 - constants.DAMPING) * confidence)
 
-        With one or two sources every candidate passes the opening vote, so such objects say nothing of the prior.
+    def moments(self, sources: Columns) -> Array:
+        """Six sums for each field, from which `rates.pool` estimates its prior and its correlation.
+
+        With one or two sources every candidate passes the initial vote, so such objects say nothing of the prior.
         The correlation is that of votes on true values: how much more their total varies than independence allows.
         Copiers who share a vote vary as one source does, so variances add by weight and not by its square.
         """
-        telling, importance, excess, most = self.variation(sources)
-        facts: list[Any] = [self.initial.sum(), len(self.initial), telling @ self.initial, telling.sum()]
-        return [*facts, float(importance @ excess), float(importance @ most)]
-
-    def variation(self, sources: Columns) -> tuple[Array, Array, Array, Array]:
-        """For each fact: its say in the prior and in the correlation, its excess variance, and the most of that."""
-        block, recall = self.block, sources["recall"][self.block.source]
-        spread = np.sqrt(recall * (1 - recall))
-        expected, variance, most = (
-            block.per_object(self.weight * term)[block.fact_object] for term in (recall, spread**2, spread)
+        block, recall = self.block, self.of_statements(sources["recall"])
+        deviation = np.sqrt(recall * (1 - recall))
+        mean, variance, max_deviation = (
+            block.per_object(self.weight * term)[block.fact_object] for term in (recall, deviation**2, deviation)
         )
-        excess = (block.over_claimers(self.weight) - expected) ** 2 - variance
-        return np.maximum(1 - 2 / self.total, 0), self.initial / self.total, excess, most**2 - variance
+        informative, importance = np.maximum(1 - 2 / self.total, 0), self.initial / self.total
+        terms = (
+            self.initial,
+            np.ones(len(self.initial)),
+            informative * self.initial,
+            informative,
+            importance * ((block.over_claimers(self.weight) - mean) ** 2 - variance),
+            importance * (max_deviation**2 - variance),
+        )
+        return np.array([sum_by(self.field, term, len(self.fields)) for term in terms])
+
+    def _pairs_within_tolerance(self) -> sparse.csr_matrix | None:
+        """A facts x facts matrix of the values of one object that agree, or None if no field has a tolerance."""
+        block, pairs = self.exact, []
+        for place, field in enumerate(self.fields):
+            if field.within:
+                facts = np.flatnonzero(self.field == place)
+                obj = block.fact_object[facts]
+                one = np.repeat(facts, block.candidates[obj])
+                other = concat_ranges(offsets_of(block.candidates)[obj], block.candidates[obj])
+                agree = (one != other) & field.agree(self.number[one], self.number[other])
+                pairs.append((one[agree], other[agree]))
+        if not pairs:
+            return None
+        one, other = np.concatenate([*pairs, np.tile(np.arange(len(self.field)), (2, 1))], axis=1)
+        return sparse.csr_matrix((np.ones(len(one)), (one, other)), shape=(len(self.field),) * 2)
 
 
 def evidence(recall: Array, false_positive_rate: Array) -> tuple[Array, Array]:
@@ -94,49 +153,5 @@ def evidence(recall: Array, false_positive_rate: Array) -> tuple[Array, Array]:
 
 
 def design_effect(total_weight: Array | float, correlation: Array | float) -> Array:
-    """How many correlated votes are worth one independent vote."""
+    """Kish's design effect: how many correlated votes are worth one independent vote."""
     return 1 + correlation * (np.maximum(total_weight, 1) - 1)
-
-
-def pool(moments: Array) -> Pooled:
-    """From the sums of `Votes.moments`. Both are fixed before the rounds, as re-estimating them feeds on itself."""
-    true, facts, telling_true, telling, excess, most = moments
-    share = (telling_true + PRIOR_PSEUDO_COUNTS * (true + 1) / (facts + 2)) / (telling + PRIOR_PSEUDO_COUNTS)
-    correlation = min(max(excess / most, 0), MAX_CORRELATION) if most > TIE else 0
-    return Pooled(float(logit(share)), float(correlation))
-
-
-RATES = {
-    "recall": (("claimed", 0), ("omitted", 0)),
-    "false_positive_rate": (("claimed", 1), ("omitted", 1)),
-    "precision": (("claimed", 0), ("claimed", 1)),
-    "negative_precision": (("omitted", 1), ("omitted", 0)),
-}
-"""Each rate of a source is hits / (hits + misses), of these expected counts: column 0 true values, 1 false."""
-
-
-def mean_weight(counts: Columns) -> Array:
-    """How much of a source each one is. A group of mirrors adds up to 1."""
-    return counts["weight"] / counts["statements"]
-
-
-def totals(counts: Columns) -> list[list[Any]]:
-    """The hits and misses of each rate, over these sources."""
-    return [[mean_weight(counts) @ counts[name][:, truth] for name, truth in pair] for pair in RATES.values()]
-
-
-def pooled_rates(all_totals: Array) -> dict[str, float]:
-    """The rates of a source of which nothing is known."""
-    return {
-        name: float((hits + 1) / (hits + misses + 2)) for name, (hits, misses) in zip(RATES, all_totals, strict=True)
-    }
-
-
-def rates(counts: Columns, pooled: dict[str, float]) -> Columns:
-    """Each source's rates, shrunk to the pooled ones, and the counts behind its precision and its recall."""
-    found = {}
-    for rate, pair in RATES.items():
-        hits, misses = (counts[name][:, truth] for name, truth in pair)
-        found[rate] = (hits + PSEUDO_COUNTS * pooled[rate]) / (hits + misses + PSEUDO_COUNTS)
-        found[f"{rate}_evidence"] = hits + misses
-    return found

@@ -1,1 +1,1 @@
-"""The calibrated model over the cells of records: one fit, with a rating for each source and field."""
+"""Golden records by the calibrated model, whose objects are then the records' cells. Begin with `fit.py`."""

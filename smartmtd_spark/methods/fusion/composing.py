@@ -1,4 +1,4 @@
-"""From the verdicts on some whole cells and their claims to rows that people read. Both engines run this."""
+"""Joining the decisions on whole cells to their claims, which gives each value's spelling, sources and runner-up."""
 
 from __future__ import annotations
 
@@ -21,10 +21,9 @@ from smartmtd_spark.base.arrays import (
 )
 from smartmtd_spark.base.column_types import ArrowColumn, combine_chunks, lists_of, to_plain_type
 from smartmtd_spark.claims.cells import cell_ids
-from smartmtd_spark.claims.cells.settings import Field
 from smartmtd_spark.claims.codes import Categorical
-from smartmtd_spark.claims.parsers import values
-from smartmtd_spark.claims.parsers.values import SEVERAL
+from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.fields.number import NumberField
 from smartmtd_spark.claims.rules import SPACES
 from smartmtd_spark.result_data import schema
 
@@ -35,42 +34,41 @@ COMPOSED = pa.schema(
 """The candidates. Those that are accepted also have the columns of the cells table."""
 
 CLAIMS = ["source", "object", "value", "spelling"]
-"""Of claims as the engine has them: the object is a cell's id, and the value is canonical."""
-
-_AS_SPELLED = ("text", "set")
+"""The columns of the claims as the engine has them: the object is a cell's id, and the value is canonical."""
 
 
-def compose(judged: pa.Table, claims: pa.Table, fields: Sequence[Field]) -> pa.Table:
-    """Rows of COMPOSED. `judged` is JUDGED, with a `spelling` for each known value that nobody claimed."""
-    cells, canonical = Categorical.of(to_plain_type(judged["object"])), Categorical.of(_with_midpoints(judged))
+def compose(decided: pa.Table, claims: pa.Table, fields: Sequence[Field]) -> pa.Table:
+    """Make rows of COMPOSED from those of DECIDED, in which a known value that nobody claimed has a `spelling`."""
+    cells, canonical = Categorical.of(to_plain_type(decided["object"])), Categorical.of(_with_midpoints(decided))
     keys = pack(cells.codes, canonical.codes)
-    order = np.argsort(~np.asarray(combine_chunks(judged["is_true"])), kind="stable")
+    order = np.argsort(~np.asarray(combine_chunks(decided["is_true"])), kind="stable")
     order = order[stable_argsort(keys[order])]
     order = order[is_first(keys[order])]  # a midpoint replaces an equal claim that had no weight
-    keys, cell, canonical, judged = keys[order], cells.codes[order], canonical.take(order), judged.take(order)
+    keys, cell, canonical, decided = keys[order], cells.codes[order], canonical.take(order), decided.take(order)
     objects, place = cell_ids.decode(pa.DictionaryArray.from_arrays(cell, cells.names), fields)
-    confidence, is_true, backs = (
-        np.asarray(combine_chunks(judged[name])) for name in ("confidence", "is_true", "backs")
+    confidence, is_true, agrees = (
+        np.asarray(combine_chunks(decided[name])) for name in ("confidence", "is_true", "agrees")
     )
 
-    def of_type(types: Sequence[str]) -> Array:
-        return np.array([field.type in types for field in fields])[place]
+    shows_spelling = np.array([field.shows_spelling for field in fields])[place]
+    single_truth = np.array([field.single_truth for field in fields])[place]
+    takes_median = np.array([field.takes_median for field in fields])[place]
 
     source, claimed = Categorical.of(claims["source"]), _codes(claims["object"], cells.names)
     fact = index_in(keys, pack(claimed, _codes(claims["value"], canonical.names)))
-    spelled = np.flatnonzero(of_type(_AS_SPELLED)[fact])
+    spelled = np.flatnonzero(shows_spelling[fact])
     best = _best_spellings(fact[spelled], combine_chunks(claims["spelling"]).take(spelled), len(keys))
-    given = pc.if_else(of_type(_AS_SPELLED), combine_chunks(judged["spelling"]), None)
+    given = pc.if_else(shows_spelling, combine_chunks(decided["spelling"]), None)
     shown = pc.coalesce(best, given, canonical.names.take(canonical.codes))
 
-    answer = np.where(of_type(SEVERAL), np.arange(len(keys)), _row_of_cell(cell, is_true)[cell])
-    backing = backs[fact] & (answer[fact] >= 0)
-    backed, backer = unpack(distinct(pack(answer[fact[backing]], source.codes[backing])))
-    others = ~is_true & (~backs | of_type(["number"]) & (np.bincount(fact, minlength=len(keys)) == 0)[answer])
+    answer = np.where(single_truth, _row_of_cell(cell, is_true)[cell], np.arange(len(keys)))
+    agreeing = agrees[fact] & (answer[fact] >= 0)
+    answered, agreeing_source = unpack(distinct(pack(answer[fact[agreeing]], source.codes[agreeing])))
+    others = ~is_true & (~agrees | takes_median & (np.bincount(fact, minlength=len(keys)) == 0)[answer])
     leading = others & is_argmax_by(cell, np.where(others, confidence, -1), len(cells.names))
     runner_up = _row_of_cell(cell, leading)[cell]
     runner_up = pa.array(runner_up, mask=(runner_up < 0) | ~is_true)
-    backers = np.bincount(backed, minlength=len(keys))
+    agreeing_count = np.bincount(answered, minlength=len(keys))
     columns = {
         "object": objects,
         "field": pa.array([field.name for field in fields]).take(place),
@@ -78,23 +76,25 @@ def compose(judged: pa.Table, claims: pa.Table, fields: Sequence[Field]) -> pa.T
         "canonical": canonical.names.take(canonical.codes),
         "confidence": confidence,
         "is_true": is_true,
-        "known": judged["known"],
+        "known": decided["known"],
         "supporters": np.bincount(fact, minlength=len(keys)),
         "covering": np.bincount(unpack(distinct(pack(claimed, source.codes)))[0], minlength=len(cells.names))[cell],
-        "sources": pc.binary_join(lists_of(source.names.take(backer), backers, pa.array(backers == 0)), "; "),
+        "sources": pc.binary_join(
+            lists_of(source.names.take(agreeing_source), agreeing_count, pa.array(agreeing_count == 0)), "; "
+        ),
         "runner_up": shown.take(runner_up),
         "runner_up_confidence": pa.array(confidence).take(runner_up),
     }
     return pa.table([columns[name] for name in COMPOSED.names], schema=COMPOSED)
 
 
-def _with_midpoints(judged: pa.Table) -> pa.Array:
-    """Fifteen digits, so that halfway from 0.1 to 0.2 is 0.15."""
-    midpoint = combine_chunks(judged["midpoint"]).to_numpy(zero_copy_only=False)
+def _with_midpoints(decided: pa.Table) -> pa.Array:
+    """Each row's value, or its midpoint. That is rounded to 15 digits, so that halfway from 0.1 to 0.2 is 0.15."""
+    midpoint = combine_chunks(decided["midpoint"]).to_numpy(zero_copy_only=False)
     given = ~np.isnan(midpoint)
     unique, places = np.unique(midpoint[given], return_inverse=True)
-    texts = values.written(np.array([float(f"{own:.15g}") for own in unique]), "number").take(places)
-    return pc.replace_with_mask(combine_chunks(to_plain_type(judged["value"])), pa.array(given), texts)
+    texts = NumberField("midpoint").format(np.array([float(f"{number:.15g}") for number in unique])).take(places)
+    return pc.replace_with_mask(combine_chunks(to_plain_type(decided["value"])), pa.array(given), texts)
 
 
 def _codes(column: ArrowColumn, names: pa.Array) -> Array:
@@ -109,12 +109,12 @@ def _row_of_cell(cell: Array, marked: Array) -> Array:
 
 
 def _best_spellings(fact: Array, written: pa.Array, facts: int) -> pa.Array:
-    """That of most sources. Of equals, one in mixed case, and then the first."""
+    """Each fact's most frequent spelling. Of equals, one in mixed case wins, and then the first in sorted order."""
     spelling = Categorical.of(pc.utf8_trim(written, SPACES))
     keys, group = factorize(pack(fact, spelling.codes))
-    own, code = unpack(keys)
+    of_fact, code = unpack(keys)
     one_case = np.array(pc.or_(pc.utf8_is_upper(spelling.names), pc.utf8_is_lower(spelling.names)), bool)
-    best = is_argmax_by(own, np.bincount(group, minlength=len(keys)) - one_case[code] / 2, facts)
+    best = is_argmax_by(of_fact, np.bincount(group, minlength=len(keys)) - one_case[code] / 2, facts)
     chosen = np.full(facts, -1)
-    chosen[own[best]] = code[best]
+    chosen[of_fact[best]] = code[best]
     return spelling.names.take(pa.array(chosen, mask=chosen < 0))

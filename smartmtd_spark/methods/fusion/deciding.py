@@ -1,95 +1,86 @@
-"""The last word on a block of cells."""
-
-from __future__ import annotations
+"""From the model's prediction on a block of cells to their golden values, which for some fields are medians."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import TIE, Array, Columns, concat, index_in, take
-from smartmtd_spark.methods.calibrated.judging import decide
-from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED
+from smartmtd_spark.base.arrays import TIE, Array, Columns, concat, take
+from smartmtd_spark.methods.calibrated import constants
+from smartmtd_spark.methods.calibrated.copying.groups import Groups
+from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, Verdicts
+from smartmtd_spark.methods.calibrated.votes import Votes
 from smartmtd_spark.methods.fusion import medians
-from smartmtd_spark.methods.fusion.known_cells import Held
-from smartmtd_spark.methods.fusion.teaching import BY_FIELD, Lesson
-from smartmtd_spark.methods.fusion.votes import FieldVotes
 from smartmtd_spark.result_data.schema import USER_TYPE, ColumnSpec, Schema
 
-MIN_CODE = 1000
-"""Whole numbers from here on may be years, postcodes or ids, unless the user said that they are numbers."""
-
-JUDGED = Schema(
-    "judged",
+DECIDED = Schema(
+    "decided",
     (
         *(ColumnSpec(name, USER_TYPE) for name in ("object", "value")),
         *(ColumnSpec(name, "double") for name in ("confidence", "midpoint")),
-        *(ColumnSpec(name, "boolean") for name in ("is_true", "known", "backs")),
+        *(ColumnSpec(name, "boolean") for name in ("is_true", "known", "agrees")),
     ),
 )
-"""A row for each fact; `backs` says that its sources are for the answer. A row with a `midpoint` is a further value."""
+"""A row for each fact, where `agrees` says that it is the answer or near it. A row with a `midpoint` is a new value."""
 
 
 @dataclass(frozen=True)
-class Judge:
-    """What every block is sent."""
+class CellDecider:
+    """The kernel that decides a block's cells."""
 
-    held: Held | None
-    lessons: list[Lesson]
-    averaged: Array  # per field: two of its numbers may be averaged, as they are of one unit
-    guessed: Array  # per field
+    verdicts: Verdicts
+    mirrors: Groups
+    may_average: Array  # per field: its numbers are all of one unit
 
-    def judged(self, votes: FieldVotes, voters: Columns) -> tuple[Columns, Columns]:
-        """Rows of JUDGED, and the voters' counts under them."""
-        block, score = votes.exact, votes.score(voters, BY_FIELD)
-        for lesson in self.lessons:
-            score = lesson.applied(votes, score, voters)
-        verdict = near = np.full(len(score), UNCHECKED)
+    def __call__(self, votes: Votes, prediction: Columns, sources: Columns) -> tuple[Columns, Columns]:
+        """Rows of DECIDED, and the counts of each source on each field under those decisions."""
+        block, known, mirror_share = votes.exact, prediction["known"], self.mirrors.shares(votes.exact)
+        confidence = np.minimum(votes.nearby(prediction["confidence"]), 1)
         answer = np.full(len(block.object_ids), np.nan)
-        if self.held:
-            verdict, near = self.held.exact.on(block), self.held.near.on(block)
-            answer = self.held.truths(block.object_ids)
-        decided = decide(votes, score, verdict)
-        known, is_true = decided["known"], decided["is_true"]
-        confidence = np.minimum(votes.nearby(decided["confidence"]), 1)
-        by_median = votes.of_type("number") & (votes.choice.total(~known) > 0)
-        is_number, midpoints = by_median[block.fact_object], []
-        chosen, rows = is_true & ~is_number, block.fact_keys()
+        answer[block.fact_object] = self.verdicts.on(block, "true_number")
+        by_median = medians.is_median_cell(votes) & (votes.decider.total(~known) > 0)
+        in_median = by_median[block.fact_object]
+        is_true = prediction["is_true"] & ~in_median
+        chosen, keys, midpoints = is_true.copy(), block.fact_keys(), []
         if by_median.any():
-            share = medians.shares(votes, voters["trust"], verdict != FALSE)
-            confidence = np.where(is_number, np.minimum(votes.nearby(share), 1), confidence)
-            low, high = medians.middles(votes, share, by_median)
-            likelier, averaged = np.where(score[high] > score[low] + TIE, high, low), self.averaged[votes.field[low]]
-            middles = votes.number[np.array([low, high])]
-            averaged &= ~(self.guessed[votes.field[low]] & ((middles % 1 == 0) & (middles >= MIN_CODE)).all(axis=0))
-            if self.held:  # the midpoint may be what was ruled out
-                averaged &= index_in(self.held.object_ids, block.object_ids[by_median]) < 0
-            low, high = np.where(averaged, low, likelier), np.where(averaged, high, likelier)
-            answer[by_median], even = votes.number[low] / 2 + votes.number[high] / 2, low != high
-            is_true = chosen.copy()
-            is_true[low[~even]] = chosen[low] = chosen[high] = True
-            yes = np.ones(even.sum(), bool)
-            between = {
-                "midpoint": answer[by_median][even],
-                "confidence": (confidence[low] + confidence[high])[even] / 2,
+            share = medians.shares(votes, mirror_share, sources["trust"], self.verdicts.on(block, "verdict") != FALSE)
+            confidence = np.where(in_median, np.minimum(votes.nearby(share), 1), confidence)
+            low, high = self._to_average(votes, prediction["score"], *medians.middles(votes, share, by_median))
+            answer[by_median], is_even = votes.number[low] / 2 + votes.number[high] / 2, low != high
+            is_true[low[~is_even]] = chosen[low] = chosen[high] = True
+            rows = take(keys, low) | {
+                "midpoint": answer[by_median],
+                "confidence": (confidence[low] + confidence[high]) / 2,
             }
-            midpoints = [take(rows, low[even]) | between | {"is_true": yes, "known": ~yes, "backs": ~yes}]
+            midpoints = [take(rows | {"is_true": is_even, "known": ~is_even, "agrees": ~is_even}, is_even)]
         answer[block.fact_object[is_true]] = votes.number[is_true]
-        backs = (near == TRUE) | ((votes.nearby(chosen * 1.0) > 0) & ~known)
-        rows |= {"confidence": np.where(known, is_true, confidence), "midpoint": np.full(len(score), np.nan)}
-        rows |= {"is_true": is_true, "known": known, "backs": backs}
-        return concat([rows, *midpoints]), _counts(votes, np.where(is_number | known, backs, confidence), answer)
+        agrees = (self.verdicts.on(block, "near_verdict") == TRUE) | ((votes.nearby(chosen.astype(float)) > 0) & ~known)
+        rows = keys | {"confidence": np.where(known, is_true, confidence), "midpoint": np.full(len(known), np.nan)}
+        rows |= {"is_true": is_true, "known": known, "agrees": agrees}
+        counts = _counts(votes, np.where(in_median | known, agrees, confidence), answer)
+        return concat([rows, *midpoints]), counts | {"mirror_share": votes.per_source_and_field(mirror_share)}
+
+    def _to_average(self, votes: Votes, score: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        """Replace a cell's two middle facts by the likelier of them, where their midpoint could mislead."""
+        field, numbers = votes.field[low], votes.number[np.array([low, high])]
+        is_guessed = np.array([one.guessed for one in votes.fields])[field]
+        may_be_codes = is_guessed & ((numbers % 1 == 0) & (numbers >= constants.MIN_WHOLE_CODE)).all(axis=0)
+        may_be_ruled_out = self.verdicts.on(votes.exact, "of_known_object")[low]
+        averaged = self.may_average[field] & ~may_be_codes & ~may_be_ruled_out
+        likelier = np.where(score[high] > score[low] + TIE, high, low)
+        return np.where(averaged, low, likelier), np.where(averaged, high, likelier)
 
 
-def _counts(votes: FieldVotes, right: Array, answer: Array) -> Columns:
-    """With one truth to a cell, a source omits it just when its own value is wrong."""
-    block, error = votes.exact, medians.errors(votes, answer)
-    counts = block.expected_counts(right)
-    single = np.array(votes.choice.single_truth & np.ones(len(answer), bool))[block.object]
-    wrong = np.maximum(1 - block.over_claims(right), 0)
-    counts["omitted"][:, 0] = block.per_source(np.where(single, wrong, np.maximum(block.over_disclaims(right), 0)))
-    measured = ~np.isnan(error)
-    return counts | {
-        "error": block.per_source(np.where(measured, error, 0)),
-        "measured": block.per_source(measured * 1.0),
-        "mirror_share": block.per_source(votes.mirror_share),
+def _counts(votes: Votes, is_right: Array, answer: Array) -> Columns:
+    """Expected counts, and distances from the answers. A source omits a single truth just when its value is wrong."""
+    block, error = votes.exact, medians.errors(votes, answer[votes.exact.fact_object])
+    by_truth = np.column_stack([is_right, 1 - is_right])
+    claimed, omitted = block.over_claims(by_truth), block.over_disclaims(by_truth)
+    is_single = np.broadcast_to(votes.decider.single_truth, len(answer))[block.object]
+    omitted[is_single, 0] = 1 - claimed[is_single, 0]
+    by_statement = {
+        "claimed": claimed,
+        "omitted": np.maximum(omitted, 0),
+        "error": np.where(np.isnan(error), 0, error),
+        "measured": (~np.isnan(error)).astype(float),
     }
+    return {name: votes.per_source_and_field(column) for name, column in by_statement.items()}

@@ -27,11 +27,9 @@ from smartmtd_spark.errors import DriverTooSmallError
 from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.evaluation.cell_gold import LoadedGold
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
-from smartmtd_spark.methods.fusion import output
-from smartmtd_spark.methods.fusion.deciding import JUDGED
-from smartmtd_spark.methods.fusion.known_cells import KnownCells
+from smartmtd_spark.methods.fusion import cell_model, known_cells, output
+from smartmtd_spark.methods.fusion.deciding import DECIDED
 from smartmtd_spark.methods.fusion.settings import MODEL
-from smartmtd_spark.methods.fusion.solver import Fusing
 from smartmtd_spark.methods.rounds import iterate
 from smartmtd_spark.methods.versions import versions
 from smartmtd_spark.result_data import manifest, schema
@@ -39,7 +37,7 @@ from smartmtd_spark.result_data.data import ResultData
 
 
 def fit(records: Table, settings: CellSettings, method: CalibratedSettings, known: LoadedGold | None) -> ResultData:
-    """Small records are collected from Spark at once, as each step there would take longer than all of them here."""
+    """Fuse some records. Small ones are first collected from Spark, where each step takes longer than all do here."""
     if isinstance(records, pd.DataFrame):
         return _fit(records, settings, method, known, None)
     spark = records.sparkSession
@@ -57,7 +55,7 @@ def fit(records: Table, settings: CellSettings, method: CalibratedSettings, know
 
 
 def _collected(records: DataFrame, settings: CellSettings, method: CalibratedSettings) -> pd.DataFrame | None:
-    """The columns that are read, if they are small."""
+    """Collect the columns that are read, or give None if they are too large."""
     places = Layout.of(records.columns, settings).places
     narrow: DataFrame = tables.select_by_position(records, places)
     text = F.octet_length(F.concat_ws("", *(F.col(name).cast("string") for name in narrow.columns)))
@@ -76,28 +74,35 @@ def _fit(
     scratch: Scratch | None,
 ) -> ResultData:
     began, spark = time.perf_counter(), scratch.spark if scratch else None
-    keep: Any = scratch.persist if scratch else lambda table: table
+    persist: Any = scratch.persist if scratch else lambda table: table
     with progress.run() as current:
         with progress.stage("parsing", spark):
             if scratch:
                 found = on_spark.parse_records(records, settings, scratch)
             else:
                 found = on_driver.parse_records(records, settings, in_arrow=True)
-            own, told = found.fields, cell_gold.by_cell(known, found.fields) if known else None
-            claims = keep(batches.map_batches(found.claims, partial(output.on_cells, fields=own)))
-        needs = Requirements(pairs=["answer_pairs"] if any(field.within for field in own) else [])
+            fields = found.fields
+            given = cell_gold.by_cell(known, fields) if known else None
+            claims = persist(batches.map_batches(found.claims, partial(output.on_cells, fields=fields)))
+        needs = Requirements(pairs=["answer_pairs"] if any(field.within for field in fields) else [])
         with load(tables.arrow_backed(claims) if isinstance(claims, pa.Table) else claims, method, needs) as workspace:
             engine = workspace.engine
             with progress.stage("preparing", spark):
-                matched = KnownCells.match(told, engine, found.objects, own) if told else None
-                solver = Fusing(engine, found, method.detect_copying, matched)
+                matched, known_count = None, 0
+                if given:
+                    matched, known_count = known_cells.match(given, engine, found.objects, fields)
+                solver = cell_model.make_solver(engine, fields, method.detect_copying, matched)
             history, converged, checkpoints = iterate(method, workspace, solver)
             with progress.stage("deciding", spark):
-                findings, unclaimed = solver.solution(), matched.unclaimed if matched else None
-                judged = engine.named(findings.values, JUDGED)
-                rows = keep(output.composed(judged, unclaimed, claims, own, engine.sizes.claims))
-                stored = _tables(rows, found) | {"sources": output.sources(findings.sources, found)} | findings.more
-                stored["records"] = keep(stored["records"])
+                model, learnt_from = cell_model.learn_from_cells(solver.model)
+                decided, ratings = cell_model.decide_cells(model, found)
+                unclaimed = matched.unclaimed if matched else None
+                rows = persist(
+                    output.composed(engine.named(decided, DECIDED), unclaimed, claims, fields, engine.sizes.claims)
+                )
+                copying, fitted = model.describe_copying()
+                stored = _tables(rows, found) | {"sources": output.sources(ratings, found), "copying": copying}
+                stored["records"] = persist(stored["records"])
             if checkpoints:
                 checkpoints.finish()
         counts = {
@@ -110,7 +115,7 @@ def _fit(
             "method": "fuse",
             "settings": asdict(settings) | {name: getattr(method, name) for name in sorted(MODEL)},
             "keys": found.keys,
-            "fields": list(map(asdict, own)),
+            "fields": [field.as_dict() for field in fields],
             "engine": {"name": engine.name, "reason": workspace.reason},
             "versions": versions(spark, engine.name),
             "rows": found.rows,
@@ -118,7 +123,7 @@ def _fit(
             **_account(found),
             "history": history,
             "converged": converged,
-            "model": findings.model,
+            "model": ({"known": {"cells": known_count, "learnt_from": learnt_from}} if matched else {}) | fitted,
             "seconds": time.perf_counter() - began,
             "stages": dict(current.seconds),
         }

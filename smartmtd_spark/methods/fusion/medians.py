@@ -1,73 +1,72 @@
-"""Numbers. The answer is a median in which mirrors share a vote, and only known cells make other weights unequal.
+"""The weighted median of a cell's numbers. Mirrors share a vote, and only known cells make other weights unequal.
 
 Sources that agree with each other are not thereby right, so agreement earns no weight.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from smartmtd_spark.base.arrays import Array, Columns, offsets_of, ratio
-from smartmtd_spark.claims.cells import cell_ids
-from smartmtd_spark.methods.fusion.ratings import Voters
-from smartmtd_spark.methods.fusion.votes import FieldVotes
+from smartmtd_spark.methods.calibrated import constants
+from smartmtd_spark.methods.calibrated.rates import other_fields
+from smartmtd_spark.methods.calibrated.votes import Votes
 
-PSEUDO_CELLS = 3
-"""A source's error starts as the usual one, as if so many known cells had shown that."""
-
-STEEPNESS = 2
-"""A weight is the error to minus this power: the inverse of a variance."""
-
-_HAIR = 1e-7
+_ROUNDING = 1e-7
 
 
-def shares(votes: FieldVotes, trust: Array, allowed: Array) -> Array:
-    """Each fact's share of its cell's weight. A source that gives several numbers splits its own among them.
+def is_median_cell(votes: Votes) -> Array:
+    """Which of a block's objects are cells of a field that takes the median."""
+    return np.array([field.takes_median for field in votes.fields])[votes.object_field]
 
-    Sources with no trust are heard only where no others are.
+
+def shares(votes: Votes, mirror_share: Array, trust: Array, allowed: Array) -> Array:
+    """Each allowed fact's share of its cell's weight. A source that gives several numbers splits its own among them.
+
+    Sources with no trust count only in the cells that no other source fills.
     """
     block = votes.exact
 
-    def among(weight: Array) -> Array:
-        own = block.over_claimers(weight * votes.mirror_share / block.answer_sizes[block.answer]) * allowed
-        return ratio(own, votes.choice.total(own)[block.fact_object])
+    def shares_by(weight: Array) -> Array:
+        by_fact = block.over_claimers(weight / block.answer_sizes[block.answer]) * allowed
+        return ratio(by_fact, votes.decider.total(by_fact)[block.fact_object])
 
-    share = among(trust[block.source])
-    is_heard = votes.choice.total(share) > 0
-    return share if trust.all() else np.where(is_heard[block.fact_object], share, among(np.ones(len(block.source))))
+    share = shares_by(mirror_share * votes.of_statements(trust))
+    return np.where(votes.decider.total(share)[block.fact_object] > 0, share, shares_by(mirror_share))
 
 
-def middles(votes: FieldVotes, share: Array, cells: Array) -> tuple[Array, Array]:
-    """For each of some cells, the facts just below and above half the weight. They are one, but for an even split."""
+def middles(votes: Votes, share: Array, cells: Array) -> tuple[Array, Array]:
+    """For each marked cell, the facts just below and above half the weight. They differ only in an even split."""
     obj = votes.exact.fact_object
     facts = np.flatnonzero(cells[obj])
     facts = facts[np.lexsort((votes.number[facts], obj[facts]))]
-    reached = np.cumsum(share[facts])
-    half = np.append(0, reached)[offsets_of(votes.exact.candidates[cells])] + 0.5
-    return facts[np.searchsorted(reached, half - _HAIR)], facts[np.searchsorted(reached, half + _HAIR)]
+    cumulative = np.cumsum(share[facts])
+    half = np.append(0, cumulative)[offsets_of(votes.exact.candidates[cells])] + 0.5
+    return facts[np.searchsorted(cumulative, half - _ROUNDING)], facts[np.searchsorted(cumulative, half + _ROUNDING)]
 
 
-def errors(votes: FieldVotes, answer: Array) -> Array:
-    """How far each statement is from its cell's answer. NaN where that is."""
-    block, apart = votes.exact, np.full(len(votes.number), np.nan)
+def errors(votes: Votes, target: Array) -> Array:
+    """How far each statement is from a number that is given for each of its facts. It is NaN where that is."""
+    block, distance = votes.exact, np.full(len(votes.number), np.nan)
     for place, field in enumerate(votes.fields):
-        own = votes.field == place
-        apart[own] = cell_ids.distance(votes.number[own], answer[block.fact_object[own]], field)
-    return block.over_claims(apart) / block.answer_sizes[block.answer]
+        facts = votes.field == place
+        distance[facts] = field.distance(votes.number[facts], target[facts])
+    return block.over_claims(distance) / block.answer_sizes[block.answer]
 
 
-def relative_errors(votes: FieldVotes, truth: Array) -> Columns:
-    """Each voter's errors on known numbers, over the mean error on the same cell, so no cell's scale dominates."""
+def relative_errors(votes: Votes, mirror_share: Array, true_number: Array) -> Columns:
+    """Sum the sources' errors on known numbers, each over its cell's mean error, so that no cell's scale dominates."""
     block = votes.exact
-    error = np.nan_to_num(errors(votes, np.where(votes.of_type("number"), truth, np.nan)))
-    voices = block.per_object(votes.mirror_share)
-    usual = (block.per_object(votes.mirror_share * error) / voices)[block.object]
-    telling = (usual > 0) & (voices[block.object] > 1 + _HAIR)
-    return {"errors": block.per_source(ratio(error, usual) * telling), "trials": block.per_source(telling * 1.0)}
+    error = np.nan_to_num(errors(votes, np.where(is_median_cell(votes)[block.fact_object], true_number, np.nan)))
+    total = block.per_object(mirror_share)[block.object]
+    mean_error = block.per_object(mirror_share * error)[block.object] / total
+    counted = (mean_error > 0) & (total > 1 + _ROUNDING)
+    return {
+        "errors": votes.per_source_and_field(ratio(error, mean_error) * counted),
+        "trials": votes.per_source_and_field(counted.astype(float)),
+    }
 
 
-def trust(voters: Voters, counts: Columns) -> Array:
-    """Each voter's weight, from `relative_errors`. Its error is shrunk to that of its source's other fields."""
-    own, trials = counts["errors"], counts["trials"]
-    elsewhere = (voters.over_source(own) - own + PSEUDO_CELLS) / (voters.over_source(trials) - trials + PSEUDO_CELLS)
-    return ((own + PSEUDO_CELLS * elsewhere) / (trials + PSEUDO_CELLS)) ** -STEEPNESS
+def trust(counts: Columns) -> Array:
+    """Inverse-variance weights from `relative_errors`. An error is shrunk to that on the source's other fields."""
+    error, trials, pseudo_cells = counts["errors"], counts["trials"], constants.ERROR_PSEUDO_CELLS
+    elsewhere = (other_fields(error) + pseudo_cells) / (other_fields(trials) + pseudo_cells)
+    return ((error + pseudo_cells * elsewhere) / (trials + pseudo_cells)) ** -2

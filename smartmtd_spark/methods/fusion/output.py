@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -21,49 +20,51 @@ from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
-from smartmtd_spark.claims.cells.settings import Field
-from smartmtd_spark.claims.parsers.guessing import PLACEHOLDER
-from smartmtd_spark.claims.parsers.values import SEVERAL
+from smartmtd_spark.claims.fields import registry
+from smartmtd_spark.claims.fields.column import PLACEHOLDER
+from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.methods.fusion.composing import CLAIMS, COMPOSED, compose
-from smartmtd_spark.result_data import record_types, schema
+from smartmtd_spark.result_data import schema
 
 log = logging.getLogger(__name__)
 
 _BATCH_CLAIMS = 500_000
-_VERDICTS = pa.schema(
+_DECISIONS = pa.schema(
     [(name, pa.string()) for name in ("object", "value", "spelling")]
     + [(name, pa.float64()) for name in ("confidence", "midpoint")]
-    + [(name, pa.bool_()) for name in ("is_true", "known", "backs")]
+    + [(name, pa.bool_()) for name in ("is_true", "known", "agrees")]
 )
 _TEXTS = pa.schema([(name, pa.string()) for name in CLAIMS])
 
 
 def on_cells(claims: pa.Table, fields: Sequence[Field]) -> pa.Table:
-    """Claims with a cell's id as their object."""
+    """Give claims their cell's id as their object."""
     cells = cell_ids.encode(claims["object"], cell_ids.places(claims["field"], fields), fields)
     return pa.table([cells if name == "object" else claims[name] for name in CLAIMS], CLAIMS)
 
 
 def composed(
-    judged: AnyTable, unclaimed: pd.DataFrame | None, claims: AnyTable, fields: Sequence[Field], size: int
+    decided: AnyTable, unclaimed: pd.DataFrame | None, claims: AnyTable, fields: Sequence[Field], size: int
 ) -> AnyTable:
-    """Rows of COMPOSED, of the same kind as the claims. `size` is how many claims there are."""
-    added = _VERDICTS.empty_table()
+    """Run `compose` where the claims are, in Arrow or on Spark. `size` is how many claims there are."""
+    added = _DECISIONS.empty_table()
     if unclaimed is not None and len(unclaimed):
-        added = _as(unclaimed.assign(confidence=1.0, midpoint=np.nan, is_true=True, known=True, backs=True), _VERDICTS)
-    if isinstance(judged, pa.Table):
-        judged = tables.decoded(judged).append_column("spelling", pa.nulls(len(judged), pa.string()))
-        verdicts = pa.concat_tables([judged.select(_VERDICTS.names), added])
+        added = _as(
+            unclaimed.assign(confidence=1.0, midpoint=np.nan, is_true=True, known=True, agrees=True), _DECISIONS
+        )
+    if isinstance(decided, pa.Table):
+        decided = tables.decoded(decided).append_column("spelling", pa.nulls(len(decided), pa.string()))
+        decisions = pa.concat_tables([decided.select(_DECISIONS.names), added])
         if isinstance(claims, pa.Table):
-            return compose(verdicts, claims, fields)
-        rows = tables.to_spark(tables.arrow_backed(verdicts), claims.sparkSession)
+            return compose(decisions, claims, fields)
+        rows = tables.to_spark(tables.arrow_backed(decisions), claims.sparkSession)
     else:
         extra = tables.to_spark(tables.arrow_backed(added), claims.sparkSession)
-        rows = judged.unionByName(extra, allowMissingColumns=True)
+        rows = decided.unionByName(extra, allowMissingColumns=True)
 
-    def task(own: pd.DataFrame) -> pd.DataFrame:
-        is_claim = own["source"].notna()
-        return tables.from_arrow(compose(_as(own[~is_claim], _VERDICTS), _as(own[is_claim], _TEXTS), fields))
+    def task(batch: pd.DataFrame) -> pd.DataFrame:
+        is_claim = batch["source"].notna()
+        return tables.from_arrow(compose(_as(batch[~is_claim], _DECISIONS), _as(batch[is_claim], _TEXTS), fields))
 
     count = 1 + size // _BATCH_CLAIMS
     rows = rows.unionByName(claims, allowMissingColumns=True).withColumn(
@@ -75,20 +76,20 @@ def composed(
 
 
 def _as(rows: pd.DataFrame, wanted: pa.Schema) -> pa.Table:
-    return pa.table([pa.array(rows[own.name], own.type, from_pandas=True) for own in wanted], schema=wanted)
+    return pa.table([pa.array(rows[column.name], column.type, from_pandas=True) for column in wanted], schema=wanted)
 
 
 def records(accepted: AnyTable, found: CellClaims) -> AnyTable:
-    """A row for every object, even one with no value. `accepted` is the true rows of COMPOSED."""
+    """Pivot the true rows of COMPOSED to the golden records. An object with no value has a row too."""
     fields, objects = found.fields, batches.arrow_or_spark(found.objects)
-    pivot = _pivot_here if isinstance(accepted, pa.Table) else _pivot_on_spark
+    pivot = _pivot_in_arrow if isinstance(accepted, pa.Table) else _pivot_on_spark
     wide = pivot(accepted, objects, fields)
     names = [*found.keys, *(field.name for field in fields)]
     wide = wide.rename_columns(names) if isinstance(wide, pa.Table) else wide.toDF(*names)
-    return batches.map_batches(wide, partial(record_types.typed, fields=list(map(asdict, fields))))
+    return batches.map_batches(wide, partial(registry.typed_records, fields=fields))
 
 
-def _pivot_here(accepted: pa.Table, objects: pa.Table, fields: Sequence[Field]) -> pa.Table:
+def _pivot_in_arrow(accepted: pa.Table, objects: pa.Table, fields: Sequence[Field]) -> pa.Table:
     keys = objects.column_names[1:]
     objects = objects.sort_by([(name, "ascending") for name in keys])
     row, place = (
@@ -97,14 +98,16 @@ def _pivot_here(accepted: pa.Table, objects: pa.Table, fields: Sequence[Field]) 
     )
     wide, value = objects.select(keys), combine_chunks(accepted["value"])
     for n, field in enumerate(fields):
-        own = np.flatnonzero(place == n)
-        if field.type in SEVERAL:
-            own = own[np.asarray(pc.sort_indices(value.take(own)))]
-            sizes = np.bincount(row[own], minlength=len(objects))
-            column = lists_of(value.take(own[np.argsort(row[own], kind="stable")]), sizes, pa.array(sizes == 0))
+        of_field = np.flatnonzero(place == n)
+        if not field.single_truth:
+            of_field = of_field[np.asarray(pc.sort_indices(value.take(of_field)))]
+            sizes = np.bincount(row[of_field], minlength=len(objects))
+            column = lists_of(
+                value.take(of_field[np.argsort(row[of_field], kind="stable")]), sizes, pa.array(sizes == 0)
+            )
         else:
             chosen = np.full(len(objects), -1)
-            chosen[row[own]] = own
+            chosen[row[of_field]] = of_field
             column = value.take(pa.array(chosen, mask=chosen < 0))
         wide = wide.append_column(f"f{n}", column)
     return wide
@@ -113,14 +116,14 @@ def _pivot_here(accepted: pa.Table, objects: pa.Table, fields: Sequence[Field]) 
 def _pivot_on_spark(accepted: DataFrame, objects: DataFrame, fields: Sequence[Field]) -> DataFrame:
     columns = []
     for n, field in enumerate(fields):
-        own = F.when(F.col("field") == field.name, F.col("value"))
-        several = F.when(F.count(own) > 0, F.sort_array(F.collect_list(own)))
-        columns.append((several if field.type in SEVERAL else F.max(own)).alias(f"f{n}"))
+        of_field = F.when(F.col("field") == field.name, F.col("value"))
+        several = F.when(F.count(of_field) > 0, F.sort_array(F.collect_list(of_field)))
+        columns.append((F.max(of_field) if field.single_truth else several).alias(f"f{n}"))
     return objects.join(accepted.groupBy("object").agg(*columns), "object", how="left").drop("object")
 
 
 def mention_placeholders(accepted: AnyTable) -> None:
-    """In text, `-` is a value like any other, and can outvote the sources that know."""
+    """Warn of golden values such as `-`. In text that is a value like any other, and can outvote real ones."""
 
     def placeholders(rows: pa.Table) -> pa.Table:
         return rows.filter(pc.match_substring_regex(rows["canonical"], PLACEHOLDER))
@@ -146,5 +149,5 @@ def sources(rated: pd.DataFrame, found: CellClaims) -> pd.DataFrame:
 def as_stored(claims: AnyTable) -> AnyTable:
     """Claims under the column names of a result."""
     claims, names = batches.arrow_or_spark(claims), schema.CELL_CLAIMS.required
-    own = tables.select(claims, ["value" if name == "canonical" else name for name in names])
-    return own.rename_columns(names) if isinstance(own, pa.Table) else own.toDF(*names)
+    renamed = tables.select(claims, ["value" if name == "canonical" else name for name in names])
+    return renamed.rename_columns(names) if isinstance(renamed, pa.Table) else renamed.toDF(*names)

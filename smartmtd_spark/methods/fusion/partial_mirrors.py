@@ -8,10 +8,7 @@ import numpy as np
 
 from smartmtd_spark.base.arrays import Array, Columns, index_in, offsets_of, unpack
 from smartmtd_spark.engines.blocks.block import Block
-
-MAX_DIFFERENCE = 0.02
-MIN_OVERLAP = 0.5
-"""The fields that both fill must hold this share of the cells. Accurate sources agree on one easy field too."""
+from smartmtd_spark.methods.calibrated import constants
 
 
 def cells_by_field(block: Block, facts: Columns, fields: int) -> Columns:
@@ -22,8 +19,8 @@ def cells_by_field(block: Block, facts: Columns, fields: int) -> Columns:
 
 
 @dataclass(frozen=True)
-class Filled:
-    """The sums of `cells_by_field`."""
+class FieldCoverage:
+    """How many cells of each field each source fills, in all blocks."""
 
     source_ids: Array  # sorted
     cells: Array
@@ -31,9 +28,11 @@ class Filled:
     def alike(self, keys: Array, pairs: Columns) -> Array:
         """Whether two sources that fill different fields say nearly the same in those that both fill."""
         found = np.zeros(len(keys), bool)
-        rows = np.flatnonzero(pairs["same_answers"] >= MIN_OVERLAP * pairs["covered_objects"])
+        rows = np.flatnonzero(pairs["same_answers"] >= constants.MIN_PARTIAL_MIRROR_OVERLAP * pairs["covered_objects"])
         one, other = (self.cells[index_in(self.source_ids, ids)] for ids in unpack(keys[rows]))
-        apart = ((one + other) * ((one == 0) | (other == 0))).sum(axis=1)
-        comparable = pairs["covered_objects"][rows] - apart
-        found[rows] = (apart > 0) & (pairs["same_answers"][rows] >= (1 - MAX_DIFFERENCE) * comparable)
+        unshared = ((one + other) * ((one == 0) | (other == 0))).sum(axis=1)
+        comparable = pairs["covered_objects"][rows] - unshared
+        found[rows] = (unshared > 0) & (
+            pairs["same_answers"][rows] >= (1 - constants.MAX_PARTIAL_MIRROR_DIFFERENCE) * comparable
+        )
         return found

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims.cells.layout import UNNAMED
 from smartmtd_spark.claims.cells.texts import text_of
-from smartmtd_spark.claims.parsers.values import ITEM_END
+from smartmtd_spark.claims.fields.column import ITEM_END
 from smartmtd_spark.claims.rules import SPACES, column_key, find_column, listed
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request, Selection, as_list

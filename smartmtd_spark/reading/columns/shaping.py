@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.column_types import as_text, combine_chunks, common_type, lists_of, widen
 from smartmtd_spark.claims import list_cells
 from smartmtd_spark.claims.cells.texts import key_of
-from smartmtd_spark.claims.parsers.guessing import escaped
+from smartmtd_spark.claims.fields.column import escaped
 from smartmtd_spark.claims.rules import SPACES, is_blank, not_text, unusable_type
 from smartmtd_spark.errors import InputError, first_line
 from smartmtd_spark.reading.columns.request import ReadOptions, Selection, as_list

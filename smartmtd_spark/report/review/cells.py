@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from smartmtd_spark.base import batches, ids, tables
 from smartmtd_spark.claims.cells import cell_ids
-from smartmtd_spark.claims.cells.settings import Field
+from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.report.review import selection
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData

@@ -9,7 +9,8 @@ from scipy.optimize import check_grad
 from smartmtd_spark import CalibratedSmartMTD, Result, evaluate, generate, read_claims, read_gold
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.evaluation.gold import Gold
-from smartmtd_spark.methods.calibrated.learning import examples, learn, regression
+from smartmtd_spark.methods.calibrated import constants
+from smartmtd_spark.methods.calibrated.learning import learn, regression
 
 FACT = ["object", "value"]
 
@@ -48,15 +49,15 @@ def test_thirty_known_objects_outrank_the_crowd_and_the_estimate_says_so(misled,
 @pytest.mark.parametrize("single_truth", [False, True])
 def test_the_slope_is_that_of_the_loss_and_blocks_apply_what_was_fitted(misled, monkeypatch, single_truth):
     trained = []
-    monkeypatch.setattr(learn, "Regression", lambda own: trained.append(regression.Regression(own)) or trained[0])
+    monkeypatch.setattr(learn, "Regression", lambda *given: trained.append(regression.Regression(*given)) or trained[0])
     result = fit(misled[0], misled[1][:12], single_truth=single_truth, partitions=3)
-    [own] = trained
-    weights = own.fit(np.ones(12, dtype=bool))
+    [fitted] = trained
+    weights = fitted.fit(np.ones(12, dtype=bool))
     applied = result.values.query("known and supporters > 0")["score"]
-    assert np.sort(own.scores(weights)) == pytest.approx(np.sort(applied))
+    assert np.sort(fitted.scores(weights)) == pytest.approx(np.sort(applied))
 
     def objective(at):
-        return own._objective(at, np.ones(len(applied), dtype=bool))
+        return fitted._objective(at, np.ones(len(applied), dtype=bool))
 
     assert objective(weights)[1] == pytest.approx(0, abs=1e-7)
     assert check_grad(lambda at: objective(at)[0], lambda at: objective(at)[1], weights / 2) < 1e-4
@@ -92,7 +93,7 @@ def test_a_known_truth_that_nobody_claimed_is_kept_and_counted(misled):
 
 @pytest.mark.oldest
 @pytest.mark.parametrize("format", ["csv", "parquet"])
-def test_saved_ratings_apply_the_lesson_and_keep_known_objects_out_of_the_scores(misled, tmp_path, format):
+def test_saved_ratings_apply_the_correction_and_keep_known_objects_out_of_the_scores(misled, tmp_path, format):
     claims, gold = misled
     fitted = fit(claims, gold[:30])
     fitted.save(tmp_path, format)
@@ -116,7 +117,7 @@ def test_an_explanation_adds_up_and_shows_what_learning_changed(misled):
 
 
 def test_past_the_bound_whole_objects_are_sampled_whatever_the_order(misled, monkeypatch):
-    monkeypatch.setattr(examples, "MAX_ROWS", 500)
+    monkeypatch.setattr(constants, "MAX_TRAINING_ROWS", 500)
     claims, gold = misled
     result = fit(claims, gold[:200])
     assert 35 <= result.run["model"]["learning"]["objects"] <= 45

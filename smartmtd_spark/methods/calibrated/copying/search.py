@@ -23,7 +23,7 @@ from smartmtd_spark.methods.calibrated.copying.cooccurrences import Cooccurrence
 from smartmtd_spark.methods.calibrated.copying.duplicates import expand_duplicates, find_duplicates, signature
 from smartmtd_spark.methods.calibrated.copying.mirrors import PairFilter, find_mirrors
 from smartmtd_spark.methods.calibrated.copying.pairs import PAIRS, Copying, collect_bounded
-from smartmtd_spark.methods.calibrated.votes import Votes
+from smartmtd_spark.methods.calibrated.votes import Votes, one_field
 
 
 def search(engine: Engine, single_truth: bool, also_alike: PairFilter | None = None) -> Copying:
@@ -43,7 +43,7 @@ def search(engine: Engine, single_truth: bool, also_alike: PairFilter | None = N
     def count_errors(found: Cooccurrences, rows: Columns) -> Columns:
         strength = rows["strength"] * ~mirrored(found.pairs["key"])
         weights = shared_errors.trial_weights(found, strength, duplicates, mirrors)
-        return shared_errors.count_errors(found, Votes(found.block, weights, single_truth))
+        return shared_errors.count_errors(found, Votes(found.block, weights, one_field(single_truth)))
 
     def flagged(keys: Array, rows: Columns) -> Columns:
         first, second = unpack(keys)

@@ -1,4 +1,4 @@
-"""How accurate the result is, judged by known objects that were held out in turn."""
+"""Estimating the result's accuracy by k-fold cross-validation on the known objects."""
 
 from __future__ import annotations
 
@@ -6,31 +6,30 @@ import numpy as np
 
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.evaluation.scores import harmonic_mean
+from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.known import TRUE, UNCHECKED
-from smartmtd_spark.methods.calibrated.learning.examples import Examples
 from smartmtd_spark.methods.calibrated.learning.regression import Regression
 
-FOLDS = 5
-MIN_OBJECTS = 5
 Z_95 = 1.96
 
 
-def cross_validate(examples: Examples, training: Regression) -> dict[str, object]:
+def cross_validate(regression: Regression) -> dict[str, object]:
     """F1 before and after learning, each with a 95% interval. Nothing, if too few objects are wholly known."""
-    choice, verdict = examples.choice, examples.verdict
-    truths = choice.total(verdict == TRUE) + examples.unclaimed
-    scored = (choice.total(verdict == UNCHECKED) == 0) & (truths > 0)
-    if scored.sum() < MIN_OBJECTS:
+    examples = regression.examples
+    decider, verdict = examples.decider, examples.verdict
+    truths = decider.total(verdict == TRUE) + examples.unclaimed
+    scored = (decider.total(verdict == UNCHECKED) == 0) & (truths > 0)
+    if scored.sum() < constants.MIN_KNOWN_OBJECTS:
         return {}
-    fold, held_out = np.arange(len(truths)) % FOLDS, np.empty(len(verdict))
-    for own in range(FOLDS):
-        facts = fold[choice.object] == own
-        held_out[facts] = training.scores(training.fit(fold != own, precision=0.03))[facts]
+    fold, held_out = np.arange(len(truths)) % constants.FOLDS, np.empty(len(verdict))
+    for held in range(constants.FOLDS):
+        facts = fold[decider.object] == held
+        held_out[facts] = regression.scores(regression.fit(fold != held, precision=0.03))[facts]
 
     def f1(score: Array) -> dict[str, float]:
-        accepted = choice.decide(score).is_true
-        right = choice.total(accepted & (verdict == TRUE))[scored]
-        return _with_interval(right / np.maximum(choice.total(accepted)[scored], 1), right / truths[scored])
+        accepted = decider.decide(score).is_true
+        right = decider.total(accepted & (verdict == TRUE))[scored]
+        return _with_interval(right / np.maximum(decider.total(accepted)[scored], 1), right / truths[scored])
 
     return {"scored_objects": int(scored.sum()), "before": f1(examples.score), "after": f1(held_out)}
 

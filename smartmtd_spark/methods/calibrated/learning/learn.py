@@ -1,51 +1,51 @@
-"""From known truths and fitted ratings to a lesson."""
+"""From a fitted model and its known objects to a corrected model."""
 
-from __future__ import annotations
-
-import logging
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from smartmtd_spark.engines.blocks.partitions import Partitions
-from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.methods.calibrated.known import FALSE, Known
-from smartmtd_spark.methods.calibrated.learning.estimate import cross_validate
-from smartmtd_spark.methods.calibrated.learning.examples import gather, usable
-from smartmtd_spark.methods.calibrated.learning.features import Lesson
+from smartmtd_spark.base.arrays import distinct
+from smartmtd_spark.methods.calibrated import constants
+from smartmtd_spark.methods.calibrated.known import FALSE
+from smartmtd_spark.methods.calibrated.learning import examples
+from smartmtd_spark.methods.calibrated.learning.features import SOURCE_COEFFICIENTS, Correction
 from smartmtd_spark.methods.calibrated.learning.regression import Regression
-from smartmtd_spark.methods.calibrated.votes import Pooled, Votes
-
-log = logging.getLogger(__name__)
-
-MIN_OBJECTS = 5
-"""Fewer teach as much of their own quirks as of the sources."""
+from smartmtd_spark.methods.calibrated.model import CalibratedModel
 
 
-class Learnt(NamedTuple):
-    """What came of it."""
+def learn(model: CalibratedModel, by_field: bool) -> tuple[CalibratedModel, list[Regression]]:
+    """Fit one regression for the fields with a single truth, and one for those with several, as their losses differ.
 
-    lesson: Lesson
-    ratings: ShardedTable  # with the sources' weights
-    record: dict[str, Any]
+    Either is left out if its known objects are too few, or if all their values had one outcome. With `by_field`, a
+    source has a coefficient for each field beside its own.
+    """
+    assert model.known is not None
+    regressions, places = [], []
+    for single_truth in (True, False):
+        fields = [
+            n for n, field in enumerate(model.fields) if field.single_truth == single_truth and not field.takes_median
+        ]
+        facts = model.known.candidates[model.known.candidates["field"].isin(fields)]
+        if facts["object_id"].nunique() < constants.MIN_KNOWN_OBJECTS:
+            continue
+        objects = examples.usable_objects(facts, model.engine, single_truth)
+        is_false = facts.loc[facts["object_id"].isin(objects), "near_verdict"] == FALSE
+        if len(objects) >= constants.MIN_KNOWN_OBJECTS and is_false.nunique() == 2:
+            regressions.append(Regression(examples.collect(model, model.known, objects, single_truth), by_field))
+            places.append(fields)
+    if not regressions:
+        return model, []
 
-
-def learn(
-    known: Known, engine: Engine, votes: Partitions[Votes], ratings: ShardedTable, pooled: Pooled, single_truth: bool
-) -> Learnt | None:
-    """None if the known objects are too few, or all their values had one outcome."""
-    objects = usable(known, engine, single_truth)
-    is_false = known.candidates.loc[known.candidates["object_id"].isin(objects), "verdict"] == FALSE
-    if len(objects) < MIN_OBJECTS or is_false.nunique() < 2:
-        log.info(
-            "The known truths are held, but nothing is learnt from them: that takes %d checked objects, "
-            "with both true and false values among them.",
-            MIN_OBJECTS,
-        )
-        return None
-    examples = gather(known, objects, votes, ratings, pooled, single_truth)
-    training = Regression(examples)
-    lesson, by_source = training.lesson(training.fit(np.ones(len(objects), dtype=bool)))
-    record = {"objects": len(objects)} | cross_validate(examples, training)
-    return Learnt(lesson, ratings.with_rows(examples.source_ids, by_source), record)
+    source_ids = distinct(np.concatenate([regression.examples.source_ids for regression in regressions]))
+    by_source = np.zeros((len(SOURCE_COEFFICIENTS), len(source_ids), len(model.fields)))
+    corrections, by_value = [], []
+    for regression, fields in zip(regressions, places, strict=True):
+        shared, of_sources, of_values = regression.unpack(regression.fit(np.ones(regression.objects, bool)))
+        corrections.append(Correction(fields, shared))
+        rows = np.searchsorted(source_ids, regression.examples.source_ids)
+        by_source[:, rows[:, None], fields] = of_sources[:, :, fields]
+        by_value.append(of_values)
+    sources = model.sources.with_rows(source_ids, dict(zip(SOURCE_COEFFICIENTS, by_source, strict=True)))
+    values = pd.concat(by_value, ignore_index=True)
+    return replace(model, sources=sources, corrections=corrections, value_coefficients=values), regressions

@@ -1,34 +1,46 @@
-"""Fitting the correction by logistic loss, with a Gaussian prior around no correction."""
-
-from __future__ import annotations
+"""The logistic regression behind the correction, with a Gaussian prior around no correction."""
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, Columns, sum_by
+from smartmtd_spark.base.arrays import Array, sum_by
+from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.decision import CERTAIN
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED
 from smartmtd_spark.methods.calibrated.learning.examples import Examples
-from smartmtd_spark.methods.calibrated.learning.features import OMITTING, SOURCE_WEIGHTS, TRAITS, Lesson, bounded
+from smartmtd_spark.methods.calibrated.learning.features import FEATURES, clipped
 
-INTERCEPT_VARIANCE, TRAIT_VARIANCE, SOURCE_VARIANCE, VALUE_VARIANCE = 0.4, 0.1, 0.7, 0.5
 MAX_STEPS = 50
 
 
 class Regression:
-    """The weights are one vector: the intercept, the traits, the sources claiming and omitting, and the values."""
+    """Its coefficients are one vector: the intercept, the features, the sources claiming and omitting, the values."""
 
-    def __init__(self, examples: Examples) -> None:
-        self._examples, self._start = examples, bounded(examples.score, examples.choice)
-        self._claimers, self._coverers = examples.claims.T.tocsr(), examples.covers.T.tocsr()
-        sizes = [1, len(TRAITS), len(examples.source_ids), len(examples.source_ids), len(examples.values)]
-        variances = [INTERCEPT_VARIANCE, TRAIT_VARIANCE, SOURCE_VARIANCE, SOURCE_VARIANCE * OMITTING**2, VALUE_VARIANCE]
-        self._variances, ends = np.repeat(variances, sizes), np.cumsum(sizes)
-        self._parts = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+    def __init__(self, examples: Examples, by_field: bool) -> None:
+        """With `by_field`, a source's coefficient on a field is the sum of its own and one for that field alone."""
+        self.examples, self.objects = examples, len(examples.unclaimed)
+        self._offset = clipped(examples.score, examples.decider)
+        sources, pairs = len(examples.source_ids), examples.claims.shape[1]
+        self._sharing = sparse.kron(sparse.identity(sources), np.ones((pairs // sources, 1)), format="csr")
+        source_variances = np.full(sources, constants.SOURCE_VARIANCE)
+        if by_field:
+            self._sharing = sparse.hstack([self._sharing, sparse.identity(pairs)], format="csr")
+            source_variances = np.append(source_variances, np.full(pairs, constants.FIELD_VARIANCE))
+        self._claims, self._covers = examples.claims @ self._sharing, examples.covers @ self._sharing
+        self._claimers, self._coverers = self._claims.T.tocsr(), self._covers.T.tocsr()
+        variances = [
+            np.full(1, constants.INTERCEPT_VARIANCE),
+            np.full(len(FEATURES), constants.FEATURE_VARIANCE),
+            source_variances,
+            source_variances * constants.OMISSION_SCALE**2,
+            np.full(len(examples.values), constants.VALUE_VARIANCE),
+        ]
+        self._variances, self._ends = np.concatenate(variances), np.cumsum(list(map(len, variances)))[:-1]
 
     def fit(self, objects: Array, precision: float = 1e-8) -> Array:
         """The likeliest weights, given the verdicts on the objects that are marked, by Newton's method."""
-        counted, weights = objects[self._examples.choice.object], np.zeros(len(self._variances))
+        counted, weights = objects[self.examples.decider.object], np.zeros(len(self._variances))
         loss, gradient, chance = self._objective(weights, counted)
         for _ in range(MAX_STEPS):
             step = self._newton_step(gradient, chance)
@@ -40,30 +52,36 @@ class Regression:
         return weights
 
     def scores(self, weights: Array) -> Array:
-        """Each example's score, as `lesson.corrected` would give it."""
-        examples = self._examples
-        intercept, traits, claiming, omitting, values = (weights[part] for part in self._parts)
-        from_sources = examples.claims @ (claiming - omitting) + (examples.covers @ omitting)[examples.choice.object]
-        return self._start + intercept + examples.traits @ traits + from_sources + values[examples.value]
+        """Each example's score, as `Correction.apply` would give it."""
+        examples = self.examples
+        intercept, features, claiming, omitting, values = np.split(weights, self._ends)
+        from_sources = self._claims @ (claiming - omitting) + (self._covers @ omitting)[examples.decider.object]
+        return self._offset + intercept + examples.features @ features + from_sources + values[examples.value]
 
-    def lesson(self, weights: Array) -> tuple[Lesson, Columns]:
-        """The weights in the form that blocks apply: those that all share, and the sources'."""
-        examples = self._examples
-        intercept, traits, claiming, omitting, values = (weights[part] for part in self._parts)
-        raw = traits / examples.spread
-        shared = {"intercept": float(intercept[0] - raw @ examples.mean)} | dict(zip(TRAITS, raw.tolist(), strict=True))
-        by_source = dict(zip(SOURCE_WEIGHTS, (claiming, omitting), strict=True))
-        return Lesson(shared, pd.DataFrame({"value": examples.values, "weight": values})), by_source
+    def unpack(self, weights: Array) -> tuple[dict[str, float], Array, pd.DataFrame]:
+        """The coefficients that all values share, by name; the sources', as (2, sources, fields); and the values'."""
+        examples = self.examples
+        intercept, features, claiming, omitting, values = np.split(weights, self._ends)
+        unscaled = features / examples.deviation
+        shared = {"intercept": float(intercept[0] - unscaled @ examples.mean)} | dict(
+            zip(FEATURES, unscaled.tolist(), strict=True)
+        )
+        by_source = np.array([self._sharing @ claiming, self._sharing @ omitting])
+        return shared, by_source.reshape(2, len(examples.source_ids), -1), examples.values.assign(weight=values)
 
     def _objective(self, weights: Array, counted: Array) -> tuple[float, Array, Array]:
         """Minus the log-posterior under the counted verdicts, its gradient, and the chances of the facts that count."""
-        choice, verdict, score = self._examples.choice, self._examples.verdict, self.scores(weights)
-        chance, pull = choice.probability(score), weights / self._variances
-        if choice.single_truth:
+        decider, verdict, score = self.examples.decider, self.examples.verdict, self.scores(weights)
+        chance, pull = decider.probability(score), weights / self._variances
+        if decider.single_truth:
             possible = verdict != FALSE
-            counted = counted & (choice.total(possible) > 0)[choice.object]  # else the truth is none of the candidates
-            given = choice.probability(np.where(possible, score, -CERTAIN))
-            loss = -np.dot(counted * given, np.log(np.maximum(choice.total(chance * possible)[choice.object], 1e-300)))
+            counted = (
+                counted & (decider.total(possible) > 0)[decider.object]
+            )  # else the truth is none of the candidates
+            given = decider.probability(np.where(possible, score, -CERTAIN))
+            loss = -np.dot(
+                counted * given, np.log(np.maximum(decider.total(chance * possible)[decider.object], 1e-300))
+            )
         else:
             counted, given = counted & (verdict != UNCHECKED), verdict == TRUE
             loss = counted @ np.logaddexp(0, -verdict * score)
@@ -73,21 +91,21 @@ class Regression:
         """Solved roughly, by conjugate gradients, so that no matrix of weights x weights is made."""
         from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and every command loads this module
 
-        choice, shape = self._examples.choice, (len(gradient),) * 2
+        decider, shape = self.examples.decider, (len(gradient),) * 2
 
         def curvature(direction: Array) -> Array:
-            moved = self.scores(direction) - self._start
-            mean = choice.total(chance * moved)[choice.object] if choice.single_truth else chance * moved
+            moved = self.scores(direction) - self._offset
+            mean = decider.total(chance * moved)[decider.object] if decider.single_truth else chance * moved
             return self._gradient(chance * (moved - mean)) + direction / self._variances
 
         diagonal = np.abs(self._gradient(chance * (1 - chance)))
-        diagonal[self._parts[1]] = diagonal[0]
+        diagonal[1 : self._ends[1]] = diagonal[0]
         scaling = LinearOperator(shape, lambda residual: residual / (diagonal + 1 / self._variances), dtype=float)
         hessian = LinearOperator(shape, curvature, dtype=float)
         return cg(hessian, -gradient, M=scaling, atol=0.05 * np.linalg.norm(gradient), maxiter=100)[0]
 
     def _gradient(self, slope: Array) -> Array:
-        examples, claimed = self._examples, self._claimers @ slope
-        omitted = self._coverers @ examples.choice.total(slope) - claimed
+        examples, claimed = self.examples, self._claimers @ slope
+        omitted = self._coverers @ examples.decider.total(slope) - claimed
         by_value = sum_by(examples.value, slope, len(examples.values))
-        return np.concatenate([[slope.sum()], slope @ examples.traits, claimed, omitted, by_value])
+        return np.concatenate([[slope.sum()], slope @ examples.features, claimed, omitted, by_value])

@@ -1,0 +1,134 @@
+"""The base class of the field types."""
+
+from __future__ import annotations
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyarrow as pa
+
+from smartmtd_spark.base.arrays import Array
+from smartmtd_spark.claims.fields.column import Cells, SourceFormat, Strings
+
+UNIT = "unit "
+"""The start of each key of `Field.format_marks` that counts the cells written in one unit."""
+
+
+@dataclass(frozen=True, repr=False)
+class Field(ABC):
+    """One field of some records. Its class knows how to guess, parse, compare, decide, store and show its values.
+
+    Parsing gives each value a *canonical* text, and two values are the same if those texts are.
+    """
+
+    name: str
+    guessed: bool = False
+    within: float | None = None  # values this near agree; in seconds for times
+    relative: bool = False  # `within` is a share of the value
+    zoned: bool = False  # its timestamps are in UTC
+    reading: int | None = None  # which of two readings all its sources mean, if they agree on that
+
+    type: ClassVar[str]
+    """The name that --field knows the type by."""
+
+    single_truth: ClassVar[bool] = True
+    """Whether a cell has one true value. If not, it has a set of them."""
+
+    shows_spelling: ClassVar[bool] = False
+    """Whether a golden value is the spelling of most sources. If not, it is the canonical text."""
+
+    can_be_unparsed: ClassVar[bool] = True
+    """Whether a cell that gives no value is a fault to report. If not, it is a blank."""
+
+    normalize: ClassVar[str] = "none"
+    """The --normalize by which known and gold values are aligned with the claimed ones, if equality is not enough."""
+
+    # Guessing
+
+    @classmethod
+    def guess_marks(cls, strings: Strings) -> dict[str, Array]:
+        """Masks of the strings that speak for or against this type. Their cells are counted for `guess_priority`."""
+        return {}
+
+    @classmethod
+    def guess_priority(cls, counts: Mapping[str, int]) -> float:
+        """How strongly a column's counts suggest this type, or 0 to rule it out. The highest priority wins."""
+        return 0
+
+    # Parsing
+
+    @classmethod
+    def format_marks(cls, strings: Strings) -> dict[str, Array]:
+        """Masks of the strings that show how their source writes values. Their cells are counted for each source."""
+        return {}
+
+    @abstractmethod
+    def parse(self, cells: Cells, formats: Sequence[SourceFormat]) -> pa.Table:
+        """A row for each value that the cells give: its `cell` and canonical `value`. `formats` is by source code.
+
+        It may also have the value's own `spelling`, the `number` that it stands for, and its `unit`.
+        """
+
+    def parse_verdict(self, written: str) -> str:
+        """The value that a row of a review sheet is about. Raises ValueError, with the fix, if that is in doubt."""
+        return written
+
+    def mixed_units(self, sources_by_unit: Mapping[str, list[str]]) -> list[str]:
+        """The units that the field is written in, if they conflict. It warns of them."""
+        return []
+
+    # Comparing
+
+    def to_numbers(self, canonical: pa.Array) -> Array:
+        """The number that each value stands for, or NaN if the type has no order."""
+        return np.full(len(canonical), np.nan)
+
+    def distance(self, one: Array, other: Array) -> Array:
+        """How far apart the values with these numbers are."""
+        return np.abs(one - other)
+
+    def agree(self, one: Array, other: Array) -> Array:
+        """Whether the values with these numbers are within the tolerance. It allows for 0.3 - 0.2 not being 0.1."""
+        if not self.within:
+            return self.distance(one, other) == 0
+        size = np.maximum(np.abs(one), np.abs(other))
+        tolerance = self.within * size if self.relative else self.within
+        return self.distance(one, other) <= tolerance + 4 * np.spacing(size)
+
+    # Deciding
+
+    @property
+    def takes_median(self) -> bool:
+        """Whether the golden value is a weighted median. If not, it is the likeliest value, or set of values."""
+        return False
+
+    # Storing
+
+    @property
+    def arrow_type(self) -> pa.DataType:
+        """The type of the field's column in the golden records."""
+        return pa.string() if self.single_truth else pa.list_(pa.string())
+
+    def to_column(self, column: pa.Array) -> pa.Array:
+        """Cast canonical values, or what `to_csv` made of them, to `arrow_type`."""
+        if not self.single_truth and pa.types.is_string(column.type):
+            return pa.array([cell and json.loads(cell) for cell in column.to_pylist()], self.arrow_type)
+        return column.cast(self.arrow_type)
+
+    def to_csv(self, column: pa.Array) -> pa.Array:
+        """The column of the golden records in a form that CSV can hold. A set is a JSON list."""
+        if self.single_truth:
+            return column
+        return pa.array([cell and json.dumps(cell, ensure_ascii=False) for cell in column.to_pylist()], pa.string())
+
+    def as_dict(self) -> dict[str, Any]:
+        """The field as run.json lists it."""
+        return {"name": self.name, "type": self.type} | asdict(self)
+
+    def __repr__(self) -> str:
+        """Checkpoints store this text, and a run resumes only if it is unchanged."""
+        return f"Field({', '.join(f'{key}={value!r}' for key, value in self.as_dict().items())})"
