@@ -24,7 +24,7 @@ def cross_validate(regression: Regression) -> dict[str, object]:
     fold, held_out = np.arange(len(truths)) % constants.FOLDS, np.empty(len(verdict))
     for held in range(constants.FOLDS):
         facts = fold[decider.object] == held
-        held_out[facts] = regression.scores(regression.fit(fold != held, precision=0.03))[facts]
+        held_out[facts] = regression.scores(regression.fit(fold != held, tolerance=1e-3))[facts]
 
     def f1(score: Array) -> dict[str, float]:
         accepted = decider.decide(score).is_true

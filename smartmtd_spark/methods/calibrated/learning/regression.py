@@ -1,5 +1,7 @@
 """The logistic regression behind the correction, with a Gaussian prior around no correction."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -10,8 +12,6 @@ from smartmtd_spark.methods.calibrated.decision import CERTAIN
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED
 from smartmtd_spark.methods.calibrated.learning.examples import Examples
 from smartmtd_spark.methods.calibrated.learning.features import FEATURES, clipped
-
-MAX_STEPS = 50
 
 
 class Regression:
@@ -38,18 +38,32 @@ class Regression:
         ]
         self._variances, self._ends = np.concatenate(variances), np.cumsum(list(map(len, variances)))[:-1]
 
-    def fit(self, objects: Array, precision: float = 1e-8) -> Array:
-        """The likeliest weights, given the verdicts on the objects that are marked, by Newton's method."""
-        counted, weights = objects[self.examples.decider.object], np.zeros(len(self._variances))
-        loss, gradient, chance = self._objective(weights, counted)
-        for _ in range(MAX_STEPS):
-            step = self._newton_step(gradient, chance)
-            while (tried := self._objective(weights + step, counted))[0] > loss * (1 + 1e-12):
-                step /= 2
-            weights, (loss, gradient, chance) = weights + step, tried
-            if np.abs(step).max() < precision:
-                break
-        return weights
+    def fit(self, objects: Array, tolerance: float = 1e-10) -> Array:
+        """The likeliest coefficients, given the verdicts on the marked objects.
+
+        Newton-CG needs only products with the Hessian. The coefficients are scaled so that its diagonal is near 1.
+        """
+        from scipy.optimize import minimize  # slow to import, and every command loads this module
+
+        counted, start = objects[self.examples.decider.object], np.zeros(len(self._variances))
+        chance = self._objective(start, counted)[2]
+        diagonal = np.abs(self._gradient(chance * (1 - chance)))
+        diagonal[1 : self._ends[1]] = diagonal[0]  # the features are standardised
+        scale = (diagonal + 1 / self._variances) ** -0.5
+
+        @lru_cache(maxsize=2)
+        def objective_at(point: bytes) -> tuple[float, Array, Array]:
+            return self._objective(np.frombuffer(point) * scale, counted)
+
+        found = minimize(
+            lambda x: objective_at(x.tobytes())[0],
+            start,
+            jac=lambda x: objective_at(x.tobytes())[1] * scale,
+            hessp=lambda x, direction: self._curvature(objective_at(x.tobytes())[2], direction * scale) * scale,
+            method="Newton-CG",
+            options={"xtol": tolerance},
+        )
+        return found.x * scale
 
     def scores(self, weights: Array) -> Array:
         """Each example's score, as `Correction.apply` would give it."""
@@ -72,7 +86,7 @@ class Regression:
     def _objective(self, weights: Array, counted: Array) -> tuple[float, Array, Array]:
         """Minus the log-posterior under the counted verdicts, its gradient, and the chances of the facts that count."""
         decider, verdict, score = self.examples.decider, self.examples.verdict, self.scores(weights)
-        chance, pull = decider.probability(score), weights / self._variances
+        chance, penalty = decider.probability(score), weights / self._variances
         if decider.single_truth:
             possible = verdict != FALSE
             counted = (
@@ -85,26 +99,16 @@ class Regression:
         else:
             counted, given = counted & (verdict != UNCHECKED), verdict == TRUE
             loss = counted @ np.logaddexp(0, -verdict * score)
-        return loss + pull @ weights / 2, self._gradient(counted * (chance - given)) + pull, counted * chance
+        return loss + penalty @ weights / 2, self._gradient(counted * (chance - given)) + penalty, counted * chance
 
-    def _newton_step(self, gradient: Array, chance: Array) -> Array:
-        """Solved roughly, by conjugate gradients, so that no matrix of weights x weights is made."""
-        from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and every command loads this module
-
-        decider, shape = self.examples.decider, (len(gradient),) * 2
-
-        def curvature(direction: Array) -> Array:
-            moved = self.scores(direction) - self._offset
-            mean = decider.total(chance * moved)[decider.object] if decider.single_truth else chance * moved
-            return self._gradient(chance * (moved - mean)) + direction / self._variances
-
-        diagonal = np.abs(self._gradient(chance * (1 - chance)))
-        diagonal[1 : self._ends[1]] = diagonal[0]
-        scaling = LinearOperator(shape, lambda residual: residual / (diagonal + 1 / self._variances), dtype=float)
-        hessian = LinearOperator(shape, curvature, dtype=float)
-        return cg(hessian, -gradient, M=scaling, atol=0.05 * np.linalg.norm(gradient), maxiter=100)[0]
+    def _curvature(self, chance: Array, direction: Array) -> Array:
+        """The Hessian, where the facts that count have these chances, times a direction."""
+        decider, moved = self.examples.decider, self.scores(direction) - self._offset
+        mean = decider.total(chance * moved)[decider.object] if decider.single_truth else chance * moved
+        return self._gradient(chance * (moved - mean)) + direction / self._variances
 
     def _gradient(self, slope: Array) -> Array:
+        """From the slope of the loss in each fact's score to that in each coefficient."""
         examples, claimed = self.examples, self._claimers @ slope
         omitted = self._coverers @ examples.decider.total(slope) - claimed
         by_value = sum_by(examples.value, slope, len(examples.values))
