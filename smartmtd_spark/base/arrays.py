@@ -39,10 +39,10 @@ def is_argmax_by(group: Array, scores: Array, groups: int) -> Array:
     return chosen
 
 
-def ratio(top: Array | float, bottom: Array | float, otherwise: float = 0.0) -> Array:
+def ratio(numerator: Array | float, denominator: Array | float, otherwise: float = 0.0) -> Array:
     """Divide, giving `otherwise` where the denominator is zero."""
-    out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
-    return np.divide(top, bottom, out=out, where=np.not_equal(bottom, 0))
+    out = np.full(np.broadcast(numerator, denominator).shape, otherwise, dtype=float)
+    return np.divide(numerator, denominator, out=out, where=np.not_equal(denominator, 0))
 
 
 def offsets_of(lengths: Array) -> Array:
@@ -50,11 +50,11 @@ def offsets_of(lengths: Array) -> Array:
     return np.cumsum(lengths) - lengths
 
 
-def concat_ranges(firsts: Array, lengths: Array) -> Array:
+def concat_ranges(starts: Array, lengths: Array) -> Array:
     """The ranges first, first + 1, ... of the given lengths, laid end to end."""
-    places = np.repeat(firsts - offsets_of(lengths), lengths).astype(np.int64, copy=False)
-    places += np.arange(len(places))
-    return places
+    positions = np.repeat(starts - offsets_of(lengths), lengths).astype(np.int64, copy=False)
+    positions += np.arange(len(positions))
+    return positions
 
 
 def pack(high: Array, low: Array) -> Array:
@@ -85,11 +85,11 @@ def stable_argsort(keys: Array) -> Array:
     if keys.dtype.kind == "i" and len(keys) and keys.min() >= 0:
         high, low = unpack(keys.astype(np.int64, copy=False))
         high -= high.min()
-        width, place_bits = int(low.max()) + 1, len(keys).bit_length()
-        if (int(high.max()) + 1) * width < 2 ** (63 - place_bits):
-            attached = ((high * width + low) << place_bits) | np.arange(len(keys))
+        width, position_bits = int(low.max()) + 1, len(keys).bit_length()
+        if (int(high.max()) + 1) * width < 2 ** (63 - position_bits):
+            attached = ((high * width + low) << position_bits) | np.arange(len(keys))
             attached.sort()
-            return attached & (2**place_bits - 1)
+            return attached & (2**position_bits - 1)
     return np.argsort(keys, kind="stable")
 
 
@@ -99,11 +99,11 @@ def factorize(keys: Array) -> tuple[Array, Array]:
         present = np.zeros(keys.max() + 1, dtype=bool)
         present[keys] = True
         return np.flatnonzero(present).astype(keys.dtype), (np.cumsum(present, dtype=np.int32) - 1)[keys]
-    order, places = stable_argsort(keys), np.empty(len(keys), dtype=np.int32)
+    order, positions = stable_argsort(keys), np.empty(len(keys), dtype=np.int32)
     in_order = keys[order]
     first = is_first(in_order)
-    places[order] = np.cumsum(first, dtype=np.int32) - 1
-    return in_order[first], places
+    positions[order] = np.cumsum(first, dtype=np.int32) - 1
+    return in_order[first], positions
 
 
 def scrambled(keys: Array) -> Array:
@@ -115,8 +115,8 @@ def index_in(haystack: Array, needles: Array) -> Array:
     """The place of each needle in a sorted array, or -1."""
     if not len(haystack):
         return np.full(len(needles), -1)
-    places = np.minimum(np.searchsorted(haystack, needles), len(haystack) - 1)
-    return np.where(haystack[places] == needles, places, -1)
+    positions = np.minimum(np.searchsorted(haystack, needles), len(haystack) - 1)
+    return np.where(haystack[positions] == needles, positions, -1)
 
 
 def take(columns: Columns, rows: Array) -> Columns:
@@ -124,15 +124,15 @@ def take(columns: Columns, rows: Array) -> Columns:
     return {name: column[rows] for name, column in columns.items()}
 
 
-def concat(pieces: Iterable[Columns]) -> Columns:
+def concat(tables: Iterable[Columns]) -> Columns:
     """Tables with the same columns, one under the other."""
-    pieces = list(pieces)
-    if len(pieces) == 1:
-        return dict(pieces[0])
-    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    tables = list(tables)
+    if len(tables) == 1:
+        return dict(tables[0])
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
-def rows_by_partition(homes: Array, count: int) -> dict[int, Array]:
+def rows_by_partition(partition_ids: Array, count: int) -> dict[int, Array]:
     """For each of `count` homes, the rows that belong there."""
-    order = np.argsort(homes.astype(np.min_scalar_type(count)), kind="stable")
-    return dict(enumerate(np.split(order, np.cumsum(np.bincount(homes, minlength=count))[:-1])))
+    order = np.argsort(partition_ids.astype(np.min_scalar_type(count)), kind="stable")
+    return dict(enumerate(np.split(order, np.cumsum(np.bincount(partition_ids, minlength=count))[:-1])))

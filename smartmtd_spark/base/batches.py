@@ -22,12 +22,12 @@ def map_batches(table: AnyTable, function: Callable[[pa.Table], pa.Table]) -> An
     table = arrow_or_spark(table)
     if isinstance(table, pa.Table):
         return function(table)
-    given = tables.arrow_schema(table.schema)
-    made = function(given.empty_table())
+    schema = tables.arrow_schema(table.schema)
+    output = function(schema.empty_table())
 
     def task(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
-            yield from function(pa.Table.from_batches([batch]).rename_columns(given.names).cast(given)).to_batches()
+            yield from function(pa.Table.from_batches([batch]).rename_columns(schema.names).cast(schema)).to_batches()
 
     with using_driver_python(table.sparkSession):
-        return tables.select_by_position(table, range(len(given))).mapInArrow(task, tables.spark_schema(made))
+        return tables.select_by_position(table, range(len(schema))).mapInArrow(task, tables.spark_schema(output))

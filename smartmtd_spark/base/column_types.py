@@ -19,7 +19,7 @@ ArrowColumn = Any
 """An Arrow array, in chunks or not."""
 
 _UNSIGNED_64 = pa.decimal128(20, 0)  # as Spark has it
-_WRITTEN_OUT = ("pandas.period", "pandas.interval")
+_EXTENSIONS_AS_TEXT = ("pandas.period", "pandas.interval")
 _PLAIN_TYPE_OF = {
     "null": pa.string(),
     "large_string": pa.string(),
@@ -55,8 +55,8 @@ def _known_to_arrow(cell: Any) -> Any:
 
 def to_plain_type(column: ArrowColumn) -> ArrowColumn:
     """The same cells in a plain type. Those that would lose something in it, such as nanoseconds, become text."""
-    kind, family = column.type, _family(column.type)
-    if isinstance(kind, pa.BaseExtensionType):
+    dtype, family = column.type, _family(column.type)
+    if isinstance(dtype, pa.BaseExtensionType):
         return _without_extension(combine_chunks(column))
     if family == "dictionary":
         coded = combine_chunks(column)
@@ -68,29 +68,29 @@ def to_plain_type(column: ArrowColumn) -> ArrowColumn:
     if family == "halffloat":
         return pa.array(combine_chunks(column).to_numpy(zero_copy_only=False).astype(np.float32), from_pandas=True)
     try:
-        return column if kind == _plain_type(kind) else column.cast(_plain_type(kind))
+        return column if dtype == _plain_type(dtype) else column.cast(_plain_type(dtype))
     except pa.ArrowInvalid:
         return column.cast(_UNSIGNED_64) if family == "uint64" else as_text(column)
 
 
-def _family(kind: pa.DataType) -> str:
+def _family(dtype: pa.DataType) -> str:
     """A type's name without its parameters. Going by name spares asking which types this Arrow has."""
-    return str(kind).replace("<", "[").replace("(", "[").partition("[")[0]
+    return str(dtype).replace("<", "[").replace("(", "[").partition("[")[0]
 
 
-def _plain_type(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_timestamp(kind):
-        return pa.timestamp("us", "UTC" if kind.tz else None)
-    if pa.types.is_decimal(kind):
-        return pa.decimal128(kind.precision, kind.scale) if kind.precision <= 38 else pa.string()
-    return _PLAIN_TYPE_OF.get(_family(kind), kind)
+def _plain_type(dtype: pa.DataType) -> pa.DataType:
+    if pa.types.is_timestamp(dtype):
+        return pa.timestamp("us", "UTC" if dtype.tz else None)
+    if pa.types.is_decimal(dtype):
+        return pa.decimal128(dtype.precision, dtype.scale) if dtype.precision <= 38 else pa.string()
+    return _PLAIN_TYPE_OF.get(_family(dtype), dtype)
 
 
 def _without_extension(column: pa.ExtensionArray) -> pa.Array:
     name = column.type.extension_name
     if name == "arrow.uuid":
         return pa.array([cell and str(uuid.UUID(bytes=cell)) for cell in column.storage.to_pylist()], pa.string())
-    if name in _WRITTEN_OUT:
+    if name in _EXTENSIONS_AS_TEXT:
         cells = pa.table({"cells": column}).to_pandas()["cells"]
         return pa.array([None if pd.isna(cell) else str(cell) for cell in cells], pa.string())
     return to_plain_type(column.storage)
@@ -108,27 +108,29 @@ def lists_of(cells: pa.Array, lengths: Any, missing: pa.Array | None = None) -> 
     return pa.ListArray.from_arrays(pa.array(np.append(0, np.cumsum(lengths)).astype(np.int32)), cells, mask=missing)
 
 
-def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
+def common_type(dtypes: Sequence[pa.DataType]) -> pa.DataType:
     """The plain type that holds the cells of several: a wider number, a list if any is one, or else text."""
-    if any(map(pa.types.is_list, kinds)):
-        return pa.list_(common_type([kind.value_type if pa.types.is_list(kind) else kind for kind in kinds]))
-    if len(set(kinds)) == 1:
-        return kinds[0]
-    if all(pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in kinds):
-        return pa.int64() if all(map(pa.types.is_integer, kinds)) else pa.float64()
-    return _UNSIGNED_64 if all(pa.types.is_integer(kind) or kind == _UNSIGNED_64 for kind in kinds) else pa.string()
+    if any(map(pa.types.is_list, dtypes)):
+        return pa.list_(common_type([dtype.value_type if pa.types.is_list(dtype) else dtype for dtype in dtypes]))
+    if len(set(dtypes)) == 1:
+        return dtypes[0]
+    if all(pa.types.is_integer(dtype) or pa.types.is_floating(dtype) for dtype in dtypes):
+        return pa.int64() if all(map(pa.types.is_integer, dtypes)) else pa.float64()
+    return _UNSIGNED_64 if all(pa.types.is_integer(dtype) or dtype == _UNSIGNED_64 for dtype in dtypes) else pa.string()
 
 
-def widen(column: ArrowColumn, kind: pa.DataType) -> ArrowColumn:
+def widen(column: ArrowColumn, dtype: pa.DataType) -> ArrowColumn:
     """A column in a type that `common_type` gave for it."""
-    if column.type == kind:
+    if column.type == dtype:
         return column
-    if not pa.types.is_list(kind):
-        through_text = pa.types.is_string(kind) or column.type == pa.float32()
-        return (as_text(column) if through_text else column).cast(kind)
+    if not pa.types.is_list(dtype):
+        through_text = pa.types.is_string(dtype) or column.type == pa.float32()
+        return (as_text(column) if through_text else column).cast(dtype)
     if not pa.types.is_list(column.type):
-        return lists_of(widen(combine_chunks(column), kind.value_type), np.ones(len(column)))
-    return lists_of(widen(combine_chunks(column).flatten(), kind.value_type), pc.list_value_length(column).fill_null(0))
+        return lists_of(widen(combine_chunks(column), dtype.value_type), np.ones(len(column)))
+    return lists_of(
+        widen(combine_chunks(column).flatten(), dtype.value_type), pc.list_value_length(column).fill_null(0)
+    )
 
 
 def cells_of(column: ArrowColumn) -> list[Any]:

@@ -24,22 +24,22 @@ from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import Table
 
 _UNREADABLE = (ValueError, ArithmeticError, KeyError, pa.ArrowException)
-_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
-def forms(cell: Any, kind: pa.DataType) -> list[Any]:
+def forms(cell: Any, dtype: pa.DataType) -> list[Any]:
     """The cells that are this id in a column of this type, the likeliest first."""
-    if pa.types.is_string(kind):
+    if pa.types.is_string(dtype):
         return [cell] if isinstance(cell, str) else _spellings(cell)
     try:
-        return [read(text(cell), kind)]
+        return [read(text(cell), dtype)]
     except _UNREADABLE:
         return []
 
 
-def find(cell: Any, kind: pa.DataType, among: Container[Any]) -> Any:
+def find(cell: Any, dtype: pa.DataType, among: Container[Any]) -> Any:
     """The one of a column's cells that is this id, or None."""
-    return next((form for form in forms(cell, kind) if form in among), None)
+    return next((form for form in forms(cell, dtype) if form in among), None)
 
 
 def cells(series: pd.Series) -> list[Any]:
@@ -57,8 +57,8 @@ def kind_of(table: Table, column: str) -> pa.DataType:
 def matching(table: Table, column: str, wanted: Iterable[Any]) -> Table:
     """The rows whose `column` is one of these ids."""
     if isinstance(table, pd.DataFrame):
-        own = column_of(table[column])
-        return table[np.asarray(pc.is_in(own, value_set=_forms_of_all(wanted, own.type)[1]))]
+        column_cells = column_of(table[column])
+        return table[np.asarray(pc.is_in(column_cells, value_set=_forms_of_all(wanted, column_cells.type)[1]))]
     found = _forms_of_all(wanted, kind_of(table, column))[1]
     if not len(found):
         return table.limit(0)
@@ -66,14 +66,14 @@ def matching(table: Table, column: str, wanted: Iterable[Any]) -> Table:
     return table.join(F.broadcast(keys), F.col(column) == F.col("_wanted"), how="left_semi")
 
 
-def in_type(table: Table, column: str, kind: pa.DataType) -> Table:
+def in_type(table: Table, column: str, dtype: pa.DataType) -> Table:
     """A row for each form that a row's id has in another type, so that the table can be joined on it."""
-    if kind_of(table, column) == kind:
+    if kind_of(table, column) == dtype:
         return table
 
     def retyped(rows: pa.Table) -> pa.Table:
-        places, found = _forms_of_all(cells_of(rows[column]), kind)
-        return rows.take(places).set_column(rows.column_names.index(column), column, found)
+        positions, found = _forms_of_all(cells_of(rows[column]), dtype)
+        return rows.take(positions).set_column(rows.column_names.index(column), column, found)
 
     def task(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
@@ -85,17 +85,19 @@ def in_type(table: Table, column: str, kind: pa.DataType) -> Table:
         return table.mapInArrow(task, tables.spark_schema(retyped(tables.arrow_schema(table.schema).empty_table())))
 
 
-def _forms_of_all(wanted: Iterable[Any], kind: pa.DataType) -> tuple[pa.Array, pa.Array]:
+def _forms_of_all(wanted: Iterable[Any], dtype: pa.DataType) -> tuple[pa.Array, pa.Array]:
     """For each form of each id: the id's place, and the form."""
-    found = [(place, form) for place, cell in enumerate(wanted) for form in forms(cell, kind) if _fits(form, kind)]
-    return pa.array([place for place, _ in found], pa.int64()), pa.array([form for _, form in found], kind)
+    found = [
+        (position, form) for position, cell in enumerate(wanted) for form in forms(cell, dtype) if _fits(form, dtype)
+    ]
+    return pa.array([position for position, _ in found], pa.int64()), pa.array([form for _, form in found], dtype)
 
 
-def _fits(form: Any, kind: pa.DataType) -> bool:
-    if not pa.types.is_decimal(kind):
+def _fits(form: Any, dtype: pa.DataType) -> bool:
+    if not pa.types.is_decimal(dtype):
         return True
     whole, _, fraction = text(form).lstrip("-0").partition(".")
-    return bool(len(whole) <= kind.precision - kind.scale and len(fraction) <= kind.scale)
+    return bool(len(whole) <= dtype.precision - dtype.scale and len(fraction) <= dtype.scale)
 
 
 def _spellings(cell: Any) -> list[str]:
@@ -110,42 +112,42 @@ def _spellings(cell: Any) -> list[str]:
     return list(dict.fromkeys([written, str(cell)]))
 
 
-def read(written: str, kind: pa.DataType) -> Any:
+def read(written: str, dtype: pa.DataType) -> Any:
     """The cell of a plain type that some text spells. It raises if there is none."""
-    if pa.types.is_binary(kind):
+    if pa.types.is_binary(dtype):
         return bytes.fromhex(written[2:]) if re.fullmatch("0x([0-9a-fA-F]{2})*", written) else written.encode()
     written = written.strip()
-    if pa.types.is_boolean(kind):
-        return _TRUTH[written.lower().removesuffix(".0")]
-    if pa.types.is_floating(kind):
-        return float(str(np.float32(written))) if kind == pa.float32() else float(written)
-    if pa.types.is_integer(kind) or pa.types.is_decimal(kind):
-        return _exact_number(written, kind)
-    if pa.types.is_duration(kind):
+    if pa.types.is_boolean(dtype):
+        return _BOOLEANS[written.lower().removesuffix(".0")]
+    if pa.types.is_floating(dtype):
+        return float(str(np.float32(written))) if dtype == pa.float32() else float(written)
+    if pa.types.is_integer(dtype) or pa.types.is_decimal(dtype):
+        return _exact_number(written, dtype)
+    if pa.types.is_duration(dtype):
         return _in_microseconds(pd.Timedelta(written), "nanoseconds").to_pytimedelta()
-    if pa.types.is_time(kind):
+    if pa.types.is_time(dtype):
         return dt.time.fromisoformat(written)
-    return _moment(written, kind)
+    return _read_timestamp(written, dtype)
 
 
-def _exact_number(written: str, kind: pa.DataType) -> int | Decimal:
+def _exact_number(written: str, dtype: pa.DataType) -> int | Decimal:
     number = Decimal(written)
-    if not number.is_finite() or abs(number.adjusted()) > 40 or (pa.types.is_integer(kind) and number != int(number)):
+    if not number.is_finite() or abs(number.adjusted()) > 40 or (pa.types.is_integer(dtype) and number != int(number)):
         raise ValueError(written)
-    return Decimal(text(number)) if pa.types.is_decimal(kind) else pa.scalar(int(number), kind).as_py()
+    return Decimal(text(number)) if pa.types.is_decimal(dtype) else pa.scalar(int(number), dtype).as_py()
 
 
-def _moment(written: str, kind: pa.DataType) -> dt.date:
+def _read_timestamp(written: str, dtype: pa.DataType) -> dt.date:
     """Only ISO 8601 is read, as 01/02 could be either month. Where one side has no zone, it is taken for UTC."""
     if not re.match(r"\d{4}-\d\d-\d\d", written):
         raise ValueError(written)
-    moment: dt.datetime = _in_microseconds(pd.Timestamp(written), "nanosecond").to_pydatetime()
-    if pa.types.is_date(kind):
-        if moment.time() != dt.time():
+    timestamp: dt.datetime = _in_microseconds(pd.Timestamp(written), "nanosecond").to_pydatetime()
+    if pa.types.is_date(dtype):
+        if timestamp.time() != dt.time():
             raise ValueError(written)
-        return moment.date()
-    moment = moment.astimezone(dt.timezone.utc) if moment.tzinfo else moment
-    return moment.replace(tzinfo=dt.timezone.utc if kind.tz else None)
+        return timestamp.date()
+    timestamp = timestamp.astimezone(dt.timezone.utc) if timestamp.tzinfo else timestamp
+    return timestamp.replace(tzinfo=dt.timezone.utc if dtype.tz else None)
 
 
 def _in_microseconds(time: Any, remainder: str) -> Any:

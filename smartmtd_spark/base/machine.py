@@ -15,7 +15,7 @@ R = TypeVar("R")
 MAX_THREADS = 8
 """Each thread works on a block of its own, which takes memory."""
 
-_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIPS, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _FILES = {
     "": ("memory.max", "memory.current", "inactive_file"),
     "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
@@ -42,15 +42,15 @@ def free_memory() -> int:
     """Bytes, within the limit of every container around this process."""
     import psutil  # slow to import
 
-    return max(min([psutil.virtual_memory().available, *_room_in_containers()]), 0)
+    return max(min([psutil.virtual_memory().available, *_free_in_cgroups()]), 0)
 
 
-def _room_in_containers() -> Iterator[int]:
-    memberships = _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else []
+def _free_in_cgroups() -> Iterator[int]:
+    memberships = _MEMBERSHIPS.read_text().splitlines() if _MEMBERSHIPS.exists() else []
     for _, controller, path in (line.split(":", 2) for line in memberships):
-        own = Path(path.lstrip("/"))
-        for group in (own, *own.parents) if controller in _FILES else ():
-            folder, (limit, usage, cache) = _GROUPS / controller / group, _FILES[controller]
+        innermost = Path(path.lstrip("/"))
+        for group in (innermost, *innermost.parents) if controller in _FILES else ():
+            folder, (limit, usage, cache) = _CGROUP_ROOT / controller / group, _FILES[controller]
             with suppress(OSError, ValueError):  # it is not mounted here, or its limit is "max"
                 statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
                 used = int((folder / usage).read_text()) - int(statistics.get(cache, 0))

@@ -67,22 +67,22 @@ def stage(name: str, spark: SparkSession | None = None, announced: bool = True) 
     if announced:
         log.info("%s.", name.capitalize())
     context = context_of(spark) if spark else None
-    users_own = context.getLocalProperty(_DESCRIPTION) if context else None
+    users_description = context.getLocalProperty(_DESCRIPTION) if context else None
     if context:
         context.setLocalProperty(_DESCRIPTION, f"smartmtd: {name}")
     with run() as current:
-        outer, own = current.stage, Stage(name, spark)
-        current.stage = own
+        outer, inner = current.stage, Stage(name, spark)
+        current.stage = inner
         try:
             yield
         finally:
             current.stage = outer
             if current.on_stage_end:
                 current.on_stage_end()
-            current.seconds[name] = current.seconds.get(name, 0) + time.perf_counter() - own.began
+            current.seconds[name] = current.seconds.get(name, 0) + time.perf_counter() - inner.began
             if context:
                 with suppress(Exception):  # a lost JVM must not hide the error that came first
-                    context.setLocalProperty(_DESCRIPTION, users_own)
+                    context.setLocalProperty(_DESCRIPTION, users_description)
 
 
 def begin_pass(tasks: int) -> list[None]:

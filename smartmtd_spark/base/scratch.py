@@ -43,57 +43,57 @@ class Scratch:
 
     def __init__(self, spark: SparkSession, folder: Folder | None, run: str) -> None:
         self.spark, self.folder, self.run = spark, folder, run
-        self._held: dict[str, Stored] = {}
-        self._unwanted: list[str] = []
-        self._slots = {1: "0"}
+        self._frames: dict[str, Stored] = {}
+        self._to_release: list[str] = []
+        self._shuffle_keys = {1: "0"}
         self._store = self._choose_store()
         if self._store != self._in_executors:  # files and tables would outlive the session
             atexit.register(self.release)
 
     def persist(self, frame: DataFrame, name: str | None = None) -> DataFrame:
         """Compute a frame and hold it, in place of the one last kept under the same name."""
-        kept, release = self._store(frame)
+        persisted, release = self._store(frame)
         if name is not None:
-            self._unwanted.append(name)
-        while self._unwanted:
-            self._release(self._unwanted.pop())
-        self._held[name or uuid.uuid4().hex] = kept, release
-        return kept
+            self._to_release.append(name)
+        while self._to_release:
+            self._release(self._to_release.pop())
+        self._frames[name or uuid.uuid4().hex] = persisted, release
+        return persisted
 
     @cached_property
     def keeps_partitioning(self) -> bool:
         """Whether a union of a kept frame and one partitioned alike moves neither, as from Spark 4.1."""
         with suppress(Exception):  # earlier versions lack the option, and serverless compute hides it
-            zips = self.spark.conf.get("spark.sql.unionOutputPartitioning") == "true"
-            adapts = self.spark.conf.get("spark.sql.adaptive.enabled") == "true"
-            return zips and not adapts and self._store == self._in_executors
+            is_enabled = self.spark.conf.get("spark.sql.unionOutputPartitioning") == "true"
+            is_adaptive = self.spark.conf.get("spark.sql.adaptive.enabled") == "true"
+            return is_enabled and not is_adaptive and self._store == self._in_executors
         return False
 
-    def slots(self, count: int) -> str:
+    def shuffle_keys(self, count: int) -> str:
         """Numbers that hash to each of so many partitions in turn, separated by commas."""
-        if count not in self._slots:
+        if count not in self._shuffle_keys:
             keys = self.spark.range(30 * count, numPartitions=1).select(F.col("id").cast("int"))
             found = keys.select(F.pmod(F.hash("id"), F.lit(count)), "id").collect()
-            self._slots[count] = ",".join(str(key) for _, key in sorted(dict(map(tuple, found)).items()))
-        return self._slots[count]
+            self._shuffle_keys[count] = ",".join(str(key) for _, key in sorted(dict(map(tuple, found)).items()))
+        return self._shuffle_keys[count]
 
-    def abandon(self, name: str) -> None:
+    def release_later(self, name: str) -> None:
         """Release a frame at the next chance. It makes no call to Spark, so a finalizer may call it."""
-        self._unwanted.append(name)
+        self._to_release.append(name)
 
-    def release(self, but: Iterable[DataFrame] = ()) -> None:
+    def release(self, keep: Iterable[DataFrame] = ()) -> None:
         """Let go of everything except these frames."""
-        spared = {id(frame) for frame in but}
-        for name in [name for name, (frame, _) in self._held.items() if id(frame) not in spared]:
+        retained = {id(frame) for frame in keep}
+        for name in [name for name, (frame, _) in self._frames.items() if id(frame) not in retained]:
             self._release(name)
         with suppress(Exception):  # the file system may have gone with the session
             if self.folder and not self.folder.files(self.run):
                 self.folder.delete(self.run)
 
     def _release(self, name: str) -> None:
-        if name in self._held:
+        if name in self._frames:
             with suppress(Exception):  # a stopped session has already let go
-                self._held.pop(name)[1]()
+                self._frames.pop(name)[1]()
 
     def _choose_store(self) -> Callable[[DataFrame], Stored]:
         if self.folder:
@@ -118,10 +118,10 @@ class Scratch:
     def _in_executors(self, frame: DataFrame) -> Stored:
         if self.spark.version.startswith("3."):  # it cannot join checkpoints that share column ids
             frame = frame.toDF(*frame.columns)
-        kept = frame.localCheckpoint()
+        persisted = frame.localCheckpoint()
         if context_of(self.spark) is None:  # the Connect server frees it when the client drops its last reference
-            return kept, lambda: None
-        return kept, lambda: unpersist_checkpoints(kept)
+            return persisted, lambda: None
+        return persisted, lambda: unpersist_checkpoints(persisted)
 
     def _in_files(self, frame: DataFrame) -> Stored:
         folder, name = self.folder, f"{self.run}/scratch/{uuid.uuid4().hex}"

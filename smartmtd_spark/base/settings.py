@@ -82,4 +82,4 @@ class Settings:
 
 def settings_from(kind: type[S], given: Mapping[str, Any]) -> S:
     """Settings of one kind, from those of `given` that are its own."""
-    return kind(**{own.name: given[own.name] for own in fields(kind) if own.name in given})
+    return kind(**{declared.name: given[declared.name] for declared in fields(kind) if declared.name in given})

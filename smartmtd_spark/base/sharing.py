@@ -57,11 +57,11 @@ def check_visible(paths: Sequence[Path], spark: SparkSession) -> None:
         return  # a Connect server looks for itself, and Databricks' Python may see less than its Spark
     names, answers = [str(path) for path in paths[:: -(-len(paths) // _SAMPLED_FILES)]], []
     with suppress(Exception):  # Parquet is read without any Python on the workers
-        answers = workers.ask(spark, lambda: [name for name in names if not Path(name).exists()][:1])
-    if blind := {host: missing[0] for host, missing in answers if missing}:
+        answers = workers.run_on_workers(spark, lambda: [name for name in names if not Path(name).exists()][:1])
+    if lacking := {host: missing[0] for host, missing in answers if missing}:
         raise InputError(
-            f"{min(blind.values())} is on the driver, but not on {workers.some_of(list(blind))}, and is too large "
-            f"to be read without the workers. {_FIX}"
+            f"{min(lacking.values())} is on the driver, but not on {workers.list_hosts(list(lacking))}, "
+            f"and is too large to be read without the workers. {_FIX}"
         )
 
 

@@ -57,8 +57,8 @@ def as_dataframe(table: AnyTable) -> Table:
 
 def arrow_backed(table: pa.Table) -> pd.DataFrame:
     """A pandas table that is only a view, with no Python object for any cell."""
-    untouched = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowExtensionArray, table.columns))), copy=False)
-    return untouched.set_axis(table.column_names, axis=1)
+    view = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowExtensionArray, table.columns))), copy=False)
+    return view.set_axis(table.column_names, axis=1)
 
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
@@ -85,13 +85,13 @@ def from_user(given: Any, what: str, reader: str) -> Table:
     return arrow_backed(arrow)
 
 
-def select_by_position(table: Table, places: Sequence[int]) -> Table:
+def select_by_position(table: Table, positions: Sequence[int]) -> Table:
     """The columns at these places, named c0, c1 and so on. Users' names may repeat, or hold dots and backticks."""
-    plain_names = [f"c{place}" for place in range(len(places))]
+    plain_names = [f"c{position}" for position in range(len(positions))]
     if isinstance(table, pd.DataFrame):
-        return table.iloc[:, list(places)].set_axis(plain_names, axis=1)
-    numbered = table.toDF(*(f"c{place}" for place in range(len(table.columns))))
-    return numbered.select(*(f"c{place}" for place in places)).toDF(*plain_names)
+        return table.iloc[:, list(positions)].set_axis(plain_names, axis=1)
+    by_position = table.toDF(*(f"c{position}" for position in range(len(table.columns))))
+    return by_position.select(*(f"c{position}" for position in positions)).toDF(*plain_names)
 
 
 def to_pandas(table: Table) -> pd.DataFrame:

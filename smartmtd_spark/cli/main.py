@@ -90,7 +90,7 @@ def _unexpected_error_message(error: Exception) -> str:
         return "Out of memory. Give Spark more (--conf spark.driver.memory=8g), or raise --partitions."
     if "No module named" in text and not isinstance(error, ImportError):
         module = text.partition("No module named")[2].split()[0]
-        return f"Python on {workers.host_in(error)} cannot import {module}. {workers.FIX}"
+        return f"Python on {workers.failed_host(error)} cannot import {module}. {workers.FIX}"
     if "java.nio.DirectByteBuffer" in text:
         return "Spark's copy of Arrow does not run on this Java. Use Java 17 for Spark 3.5."
     in_worker = re.findall(r"^[\w.]+Error: .*", text, re.MULTILINE)

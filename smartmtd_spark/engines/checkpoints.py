@@ -26,19 +26,19 @@ from smartmtd_spark.errors import InputError
 log = logging.getLogger(__name__)
 
 CHECKPOINT_VERSION = 1
-_ON_DRIVER = "ratings.parquet"
-_waiting: ContextVar[list[Checkpoints] | None] = ContextVar("waiting", default=None)
+_DRIVER_FILE = "ratings.parquet"
+_deferred: ContextVar[list[Checkpoints] | None] = ContextVar("deferred", default=None)
 
 
 @contextmanager
 def resumable_until_done() -> Iterator[None]:
     """Keep the rounds of the fits in this block until all of it has succeeded, saving included."""
     finished: list[Checkpoints] = []
-    token = _waiting.set(finished)
+    token = _deferred.set(finished)
     try:
         yield
     finally:
-        _waiting.reset(token)
+        _deferred.reset(token)
     for checkpoints in finished:
         checkpoints.finish()
 
@@ -56,7 +56,7 @@ class Checkpoints:
         """Record a finished round, then drop the one before."""
         name = f"{self._run}/round-{len(history):06}"
         if isinstance(ratings, pd.DataFrame):
-            self._folder.write(f"{name}/{_ON_DRIVER}", ratings.to_parquet(index=False))
+            self._folder.write(f"{name}/{_DRIVER_FILE}", ratings.to_parquet(index=False))
         else:
             self._engine.to_stored(ratings).write.parquet(self._folder.uri(name))
         state = {
@@ -67,7 +67,7 @@ class Checkpoints:
         }
         self._folder.write(f"{name}.partial", json.dumps(state).encode())
         self._folder.move(f"{name}.partial", f"{name}.json")
-        self._drop_rounds(but=name)
+        self._drop_rounds(keep=name)
 
     def latest(self) -> tuple[Table, list[dict[str, Any]]] | None:
         """The ratings and history of the unfinished run of these claims and settings that got furthest."""
@@ -86,23 +86,23 @@ class Checkpoints:
         self._continued = states[run]["continued"] | {run: self._folder.files(run)}
         name = f"{run}/round-{len(history):06}"
         if self._identity["engine"] == "driver" or self._spark is None:
-            return pd.read_parquet(io.BytesIO(self._folder.read(f"{name}/{_ON_DRIVER}"))), history
+            return pd.read_parquet(io.BytesIO(self._folder.read(f"{name}/{_DRIVER_FILE}"))), history
         return self._engine.from_stored(self._spark.read.parquet(escape_glob(self._folder.uri(name)))), history
 
     def finish(self) -> None:
         """Remove this run's rounds, and the runs that it continued unless they have shown signs of life."""
-        if (waiting := _waiting.get()) is not None:
-            waiting.append(self)
+        if (deferred := _deferred.get()) is not None:
+            deferred.append(self)
             return
         self._drop_rounds()
         for run, files in [(self._run, list[str]()), *self._continued.items()]:
             if run in self._folder.entries() and run.startswith("smartmtd-") and self._folder.files(run) == files:
                 self._folder.delete(run)
 
-    def _drop_rounds(self, but: str | None = None) -> None:
+    def _drop_rounds(self, keep: str | None = None) -> None:
         for entry in reversed(self._folder.entries(self._run)):  # each marker before its table
             name = f"{self._run}/{entry}"
-            if entry.startswith("round-") and name.removesuffix(".json") != but:
+            if entry.startswith("round-") and name.removesuffix(".json") != keep:
                 self._folder.delete(name)
 
     def _last_state(self, run: str) -> dict[str, Any] | None:

@@ -48,12 +48,12 @@ class Workspace:
     spark: SparkSession | None = None
     folder: Folder | None = None
     run: str = ""
-    spared: list[DataFrame] = field(default_factory=list)
+    retained: list[DataFrame] = field(default_factory=list)
 
     def release(self) -> None:
         """Free what Spark still holds for tables not spared."""
         if isinstance(self.engine, DistributedEngine):
-            self.engine.scratch.release(but=self.spared)
+            self.engine.scratch.release(keep=self.retained)
 
 
 @contextmanager
@@ -73,18 +73,18 @@ def load(claims: Table, options: CommonSettings, needs: Requirements) -> Iterato
             stack.callback(workspace.release)
             workspace.spark, workspace.folder, workspace.run = spark, folder, run
             log.info("Engine: %s, as %s.", workspace.engine.name, workspace.reason)
-            lookalikes.mention(workspace.engine.examples())
+            lookalikes.mention(workspace.engine.lookalike_examples())
         yield workspace
 
 
-def _from_pandas(claims: pd.DataFrame, options: CommonSettings, needs: Requirements, room: MemoryBudget) -> Workspace:
+def _from_pandas(claims: pd.DataFrame, options: CommonSettings, needs: Requirements, budget: MemoryBudget) -> Workspace:
     if options.engine not in ("auto", "driver"):
         raise SettingError(f"The {options.engine} engine needs a Spark DataFrame, and this is a pandas one.")
-    room.check(len(claims))
+    budget.check(len(claims))
     engine = DriverEngine(claims, options)
     limits.check(engine, needs.pairs, options)
     pairs = limits.pairs(engine, needs.pairs)
-    room.check(engine.sizes.claims, pairs)
+    budget.check(engine.sizes.claims, pairs)
     fits = f"{engine.sizes.claims:,} claims and {pairs:,} pairs fit in one process"
     return Workspace(engine, fits if options.engine == "auto" else "it was asked for")
 
@@ -103,10 +103,10 @@ def _from_spark(
     reason = "it was asked for"
     if options.engine in ("auto", "driver"):
         try:
-            room = MemoryBudget(options.driver_limit)
-            room.check_collecting(spark, size, measured.bytes)
-            plain = replace(options, source_column="source", object_column="object", value_column="value")
-            return _from_pandas(tables.arrow_backed(tables.collect(rows)), plain, needs, room)
+            budget = MemoryBudget(options.driver_limit)
+            budget.check_collecting(spark, size, measured.bytes)
+            renamed = replace(options, source_column="source", object_column="object", value_column="value")
+            return _from_pandas(tables.arrow_backed(tables.collect(rows)), renamed, needs, budget)
         except DriverTooSmallError as error:
             if options.engine == "driver":
                 raise
@@ -139,10 +139,10 @@ def _pregel_or_dataframe(
         return ("pregel", reason) if needs.walks else ("dataframe", "this method has no random walk for Pregel to run")
     if options.engine != "auto" or not needs.walks or largest <= limits.ONE_TASK_PAIRS:
         return "dataframe", reason
-    giant = f"one object makes {largest:,} pairs, which is a lot for one task"
+    cause = f"one object makes {largest:,} pairs, which is a lot for one task"
     try:
         require_graphframes(spark)
     except SetupError as error:
-        log.warning("Falling back to the dataframe engine, though %s. %s", giant, error)
-        return "dataframe", f"{giant}, but GraphFrames cannot run here"
-    return "pregel", giant
+        log.warning("Falling back to the dataframe engine, though %s. %s", cause, error)
+        return "dataframe", f"{cause}, but GraphFrames cannot run here"
+    return "pregel", cause

@@ -20,18 +20,18 @@ class ObjectDictionary:
     objects: Columns  # object_id, ascending by 1, and the objects table's numbers
     facts: Columns  # object_id, value_id and supporters, in order
 
-    def named(self, rows: Columns) -> pa.Table:
+    def decode(self, rows: Columns) -> pa.Table:
         """Rows with an object_id, beside what it and any value_id or source_id stand for."""
         if not len(rows["object_id"]):
             return pa.table({})
         codes = {"object": rows["object_id"] - self.objects["object_id"][0]}
         if "value_id" in rows:
             codes["value"] = rows["value_id"]
-            facts = np.searchsorted(_keys(self.facts), _keys(rows))
+            facts = np.searchsorted(_fact_keys(self.facts), _fact_keys(rows))
             rows = rows | {"supporters": self.facts["supporters"][facts]}
         if "source_id" in rows:
-            codes["source"] = _places(self.source_ids, rows["source_id"])
-        return pa.table(rows | {role: _column(own, getattr(self.claims, role).names) for role, own in codes.items()})
+            codes["source"] = _positions(self.source_ids, rows["source_id"])
+        return pa.table(rows | {role: _column(ids, getattr(self.claims, role).names) for role, ids in codes.items()})
 
 
 @dataclass(frozen=True)
@@ -41,21 +41,21 @@ class SourceDictionary:
     names: pa.Array
     columns: Columns  # source_id, ascending; objects and coverage
 
-    def named(self, rows: Columns) -> pa.Table:
+    def decode(self, rows: Columns) -> pa.Table:
         """Rows with a source_id, in its order, beside the source and what is known of it."""
         rows = take(rows, stable_argsort(rows["source_id"]))
-        places = np.searchsorted(self.columns["source_id"], rows["source_id"])
-        return pa.table(rows | take(self.columns, places) | {"source": _column(places, self.names)})
+        positions = np.searchsorted(self.columns["source_id"], rows["source_id"])
+        return pa.table(rows | take(self.columns, positions) | {"source": _column(positions, self.names)})
 
 
-def _keys(facts: Columns) -> Array:
+def _fact_keys(facts: Columns) -> Array:
     return pack(facts["object_id"], facts["value_id"])
 
 
-def _places(ids: Array, wanted: Array) -> Array:
-    places = np.empty(ids.max() + 1, dtype=np.int32)
-    places[ids] = np.arange(len(ids))
-    return places[wanted]
+def _positions(ids: Array, wanted: Array) -> Array:
+    positions = np.empty(ids.max() + 1, dtype=np.int32)
+    positions[ids] = np.arange(len(ids))
+    return positions[wanted]
 
 
 def _column(codes: Array, names: pa.Array) -> pa.Array:

@@ -22,9 +22,9 @@ from smartmtd_spark.engines.blocks.partitioner import RangePartitioner
 from smartmtd_spark.engines.blocks.partitions import LocalPartitions, Partitions
 from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.engines.splits import EncodedSplit, Sizes, cover
+from smartmtd_spark.engines.splits import EncodedSplit, Sizes, source_coverage
 
-CLAIMS_PER_PAGE = 250_000
+CLAIMS_PER_SPLIT = 250_000
 WORK_PER_BLOCK = 1_000_000
 """Statements and pairs: about 150 MB of arrays at the peak of a thread."""
 
@@ -36,29 +36,29 @@ class DriverEngine(Engine):
 
     def __init__(self, frame: pd.DataFrame, options: CommonSettings) -> None:
         claims = self._clean(frame, options)
-        sources, heat = cover(claims, 0)
+        sources, moments = source_coverage(claims, 0)
         ids, count = (
             np.arange(len(claims.source.names), dtype=np.int32),
-            options.partitions or -(-len(claims) // CLAIMS_PER_PAGE),
+            options.partitions or -(-len(claims) // CLAIMS_PER_SPLIT),
         )
-        self.heavy_hitters, sources["id"] = heavy_hitters.choose(ids, sources["objects"], heat, count), ids
+        self.heavy_hitters, sources["id"] = heavy_hitters.choose(ids, sources["objects"], moments, count), ids
 
-        def page(rows: slice) -> EncodedSplit:
-            own = {"source": claims.source, "object_id": claims.object, "value_id": claims.value}
+        def encode(rows: slice) -> EncodedSplit:
+            roles = {"source": claims.source, "object_id": claims.object, "value_id": claims.value}
             return EncodedSplit.of(
-                Block.build({name: c.codes[rows] for name, c in own.items()}, sources, len(ids)), self.heavy_hitters
+                Block.build({name: c.codes[rows] for name, c in roles.items()}, sources, len(ids)), self.heavy_hitters
             )
 
-        self._unsplit = pages = in_parallel(page, _whole_objects(claims.object.codes, count))
-        self.sizes = Sizes.total([own.sizes for own in pages], len(ids))
+        self._splits = splits = in_parallel(encode, _whole_objects(claims.object.codes, count))
+        self.sizes = Sizes.total([split.sizes for split in splits], len(ids))
         self.partitioner = RangePartitioner(
-            np.concatenate([own.firsts(None if options.partitions else WORK_PER_BLOCK) for own in pages])
+            np.concatenate([split.block_boundaries(None if options.partitions else WORK_PER_BLOCK) for split in splits])
         )
-        self._claims, self._pages = claims, RangePartitioner(np.zeros(1))
-        objects, facts = concat(own.objects for own in pages), concat(own.facts for own in pages)
-        self._glossaries = LocalPartitions.of([ObjectDictionary(claims, ids, objects, facts)])
-        widths = {"source_id": ids, "objects": sources["objects"], "coverage": sources["objects"] / self.sizes.objects}
-        self._rosters = LocalPartitions.of([SourceDictionary(claims.source.names, widths)])
+        self._claims, self._split_partitioner = claims, RangePartitioner(np.zeros(1))
+        objects, facts = concat(split.objects for split in splits), concat(split.facts for split in splits)
+        self._object_dictionaries = LocalPartitions.of([ObjectDictionary(claims, ids, objects, facts)])
+        columns = {"source_id": ids, "objects": sources["objects"], "coverage": sources["objects"] / self.sizes.objects}
+        self._source_dictionaries = LocalPartitions.of([SourceDictionary(claims.source.names, columns)])
 
     def _clean(self, frame: pd.DataFrame, options: CommonSettings) -> Claims:
         rows = local.narrow(frame, options)
@@ -73,10 +73,12 @@ class DriverEngine(Engine):
 
     @cached_property
     def blocks(self) -> Partitions[Block]:
-        pages, self._unsplit = self._unsplit, []
-        return LocalPartitions.of([block for page in pages for block in page.blocks(self.partitioner.firsts).values()])
+        splits, self._splits = self._splits, []
+        return LocalPartitions.of(
+            [block for split in splits for block in split.blocks(self.partitioner.boundaries).values()]
+        )
 
-    def examples(self) -> list[list[list[str]]]:
+    def lookalike_examples(self) -> list[list[list[str]]]:
         def example(sign: lookalikes.Sign) -> list[str]:
             if sign.role == "value":
                 return lookalikes.among_values(sign, self._claims)
@@ -91,12 +93,12 @@ class DriverEngine(Engine):
         claims = tables.from_arrow(self._claims.table())
         return f"{len(claims)}:{pd.util.hash_pandas_object(claims, index=False).to_numpy().sum()}"
 
-    def _table(self, pieces: Partitions[pa.Table], types: Mapping[str, str]) -> AnyTable:
-        [whole] = pieces.collect()
+    def _table(self, partitions: Partitions[pa.Table], types: Mapping[str, str]) -> AnyTable:
+        [whole] = partitions.collect()
         return whole.select(list(types))
 
 
 def _whole_objects(objects: Array, count: int) -> list[slice]:
     """Cut sorted claims into about so many equal runs, between objects."""
-    firsts = distinct(np.searchsorted(objects, objects[np.arange(count) * len(objects) // count]))
-    return [slice(start, end) for start, end in zip(firsts, [*firsts[1:], len(objects)], strict=True)]
+    starts = distinct(np.searchsorted(objects, objects[np.arange(count) * len(objects) // count]))
+    return [slice(start, end) for start, end in zip(starts, [*starts[1:], len(objects)], strict=True)]

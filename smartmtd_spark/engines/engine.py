@@ -40,9 +40,9 @@ class Engine(ABC):
     spellings: AnyTable | None
     heavy_hitters: Array  # sorted source ids: see blocks.busy
     partitioner: RangePartitioner  # of the blocks
-    _glossaries: Partitions[ObjectDictionary]
-    _pages: RangePartitioner  # of the glossaries
-    _rosters: Partitions[SourceDictionary]  # a source's is its id modulo their number
+    _object_dictionaries: Partitions[ObjectDictionary]
+    _split_partitioner: RangePartitioner  # of the glossaries
+    _source_dictionaries: Partitions[SourceDictionary]  # a source's is its id modulo their number
 
     @property
     @abstractmethod
@@ -50,7 +50,7 @@ class Engine(ABC):
         """The claims, dealt into blocks of about equal work."""
 
     @abstractmethod
-    def examples(self) -> list[list[list[str]]]:
+    def lookalike_examples(self) -> list[list[list[str]]]:
         """What `lookalikes.mention` takes."""
 
     @abstractmethod
@@ -62,7 +62,7 @@ class Engine(ABC):
         """A digest of the claims that ignores their order."""
 
     @abstractmethod
-    def _table(self, pieces: Partitions[pa.Table], types: Mapping[str, str]) -> AnyTable:
+    def _table(self, partitions: Partitions[pa.Table], types: Mapping[str, str]) -> AnyTable:
         """These columns of all the pieces that have rows."""
 
     def to_stored(self, ratings: Table) -> Table:
@@ -86,7 +86,9 @@ class Engine(ABC):
     @cached_property
     def sources(self) -> Table:
         """source_id, source, objects, coverage."""
-        return tables.as_dataframe(self._table(self._rosters.map(lambda own: own.named(own.columns)), _SOURCES))
+        return tables.as_dataframe(
+            self._table(self._source_dictionaries.map(lambda shard: shard.decode(shard.columns)), _SOURCES)
+        )
 
     @cached_property
     def objects(self) -> Table:
@@ -100,31 +102,39 @@ class Engine(ABC):
 
     def facts_table(self) -> AnyTable:
         """As `facts`."""
-        return self._table(self._glossaries.map(lambda own: own.named(own.facts)), _FACTS)
+        return self._table(self._object_dictionaries.map(lambda shard: shard.decode(shard.facts)), _FACTS)
 
     def objects_table(self) -> AnyTable:
         """As `objects`."""
-        return self._table(self._glossaries.map(lambda own: own.named(own.objects)), _OBJECTS)
+        return self._table(self._object_dictionaries.map(lambda shard: shard.decode(shard.objects)), _OBJECTS)
 
     def used_claims(self) -> AnyTable:
         """source, object, value. A null value says that the source found nothing."""
-        return self._table(self._glossaries.map(lambda own: own.claims.table()), schema.USED_CLAIMS.types())
+        return self._table(
+            self._object_dictionaries.map(lambda shard: shard.claims.table()), schema.USED_CLAIMS.types()
+        )
 
     def named(self, found: Table, table: Schema) -> AnyTable:
         """What a method found by id, as that table of the result."""
-        types, pages, count = table.types(present=list(found.columns)), self._pages, self._rosters.count
+        types, partitioner, count = (
+            table.types(present=list(found.columns)),
+            self._split_partitioner,
+            self._source_dictionaries.count,
+        )
         if table is schema.SOURCES:
-            letters = self._rosters.route(found, lambda rows: rows["source_id"] % count)
-            return self._table(letters.exchange(self._rosters, _named), types)
-        letters = self._glossaries.route(found, lambda rows: pages.of(rows["object_id"]))
-        return self._table(letters.exchange(self._glossaries, _named), types)
+            messages = self._source_dictionaries.route(found, lambda rows: rows["source_id"] % count)
+            return self._table(messages.exchange(self._source_dictionaries, _decode), types)
+        messages = self._object_dictionaries.route(found, lambda rows: partitioner.partition_of(rows["object_id"]))
+        return self._table(messages.exchange(self._object_dictionaries, _decode), types)
 
     def colocate(self, blocks: Partitions[B], table: Table) -> Partitions[tuple[B, Columns | None]]:
         """Each block with its objects' rows of a numeric table, or None if the table is empty."""
-        homes = self.partitioner
-        letters = blocks.route(table, lambda rows: homes.of(rows["object_id"]))
-        return letters.exchange(blocks, lambda block, inbox: (block, concat(inbox.values()) if inbox else None))
+        partitioner = self.partitioner
+        messages = blocks.route(table, lambda rows: partitioner.partition_of(rows["object_id"]))
+        return messages.exchange(
+            blocks, lambda block, incoming: (block, concat(incoming.values()) if incoming else None)
+        )
 
 
-def _named(names: ObjectDictionary | SourceDictionary, inbox: dict[int, Columns]) -> pa.Table:
-    return names.named(concat(inbox.values()) if inbox else {"object_id": np.empty(0)})
+def _decode(dictionary: ObjectDictionary | SourceDictionary, incoming: dict[int, Columns]) -> pa.Table:
+    return dictionary.decode(concat(incoming.values()) if incoming else {"object_id": np.empty(0)})

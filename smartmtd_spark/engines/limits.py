@@ -24,7 +24,7 @@ MAX_PAIRS, MAX_PAIRS_PER_CLAIM = 200_000_000, 50
 """Unless max_pairs is set, input is refused only past both: work that grows in step with the claims never is."""
 
 _NAMED_OBJECTS = 3
-_WAYS_OUT = {
+_REMEDIES = {
     "answer_pairs": f"merge spellings with {named('normalize')}",
     "source_pairs": "sample their sources",
 }
@@ -39,23 +39,27 @@ def check(engine: Engine, kinds: Sequence[str], options: CommonSettings) -> int:
             f"The object {widest['object']!r} has {widest['candidates']:,} different values, and the limit is "
             f"{MAX_VALUES_PER_OBJECT:,}. Check the object column, or leave that object out."
         )
-    most = options.max_pairs or max(MAX_PAIRS, MAX_PAIRS_PER_CLAIM * sizes.claims)
+    total_limit = options.max_pairs or max(MAX_PAIRS, MAX_PAIRS_PER_CLAIM * sizes.claims)
     total, largest = pairs(engine, kinds), sizes.top_pairs if kinds else 0
-    on_one = options.max_object_pairs
-    if on_one == ONE_TASK_PAIRS and engine.name != "driver" and os.environ.get("IS_SERVERLESS", "").lower() == "true":
-        on_one = SERVERLESS_TASK_PAIRS
-    if total <= most and largest <= on_one:
+    object_limit = options.max_object_pairs
+    if (
+        object_limit == ONE_TASK_PAIRS
+        and engine.name != "driver"
+        and os.environ.get("IS_SERVERLESS", "").lower() == "true"
+    ):
+        object_limit = SERVERLESS_TASK_PAIRS
+    if total <= total_limit and largest <= object_limit:
         return largest
 
     worst = pd.concat([tables.top(engine.objects, {kind: False, "object": True}, _NAMED_OBJECTS) for kind in kinds])
     worst = worst.drop_duplicates("object_id").assign(pairs=lambda rows: rows[list(kinds)].sum(axis=1))
     worst = worst.sort_values("pairs", ascending=False, kind="stable").head(_NAMED_OBJECTS)
     largest = int(worst["pairs"].iloc[0])
-    if largest > on_one:
-        over = worst[worst["pairs"] > on_one]
-        raise _refusal(f"One object would make {largest:,} pairs", "max_object_pairs", on_one, over, kinds)
-    if total > most:
-        raise _refusal(f"These claims would make {total:,} pairs", "max_pairs", most, worst, kinds)
+    if largest > object_limit:
+        over = worst[worst["pairs"] > object_limit]
+        raise _refusal(f"One object would make {largest:,} pairs", "max_object_pairs", object_limit, over, kinds)
+    if total > total_limit:
+        raise _refusal(f"These claims would make {total:,} pairs", "max_pairs", total_limit, worst, kinds)
     return largest
 
 
@@ -64,7 +68,7 @@ def pairs(engine: Engine, kinds: Sequence[str]) -> int:
     return sum(getattr(engine.sizes, kind) for kind in kinds)
 
 
-def _refusal(cause: str, limit: str, most: int, worst: pd.DataFrame, kinds: Sequence[str]) -> TooLargeError:
+def _refusal(cause: str, setting: str, limit: int, worst: pd.DataFrame, kinds: Sequence[str]) -> TooLargeError:
     objects = "; ".join(
         f"{row['object']!r} ({row['sources']:,} sources, {row['answers']:,} different answers, {row['pairs']:,} pairs)"
         for row in worst.to_dict("records")
@@ -72,7 +76,7 @@ def _refusal(cause: str, limit: str, most: int, worst: pd.DataFrame, kinds: Sequ
     kind = max(kinds, key=lambda kind: worst[kind].sum())
     why = "very many different answers" if kind == "answer_pairs" else "very many sources that also share other objects"
     return TooLargeError(
-        f"{cause}, past {named(limit)} = {most:,}. The cause is {why}, on {objects}. "
-        f"Leave those objects out, {_WAYS_OUT[kind]}, use a method without pairs (majority, sums, ltm), "
+        f"{cause}, past {named(setting)} = {limit:,}. The cause is {why}, on {objects}. "
+        f"Leave those objects out, {_REMEDIES[kind]}, use a method without pairs (majority, sums, ltm), "
         "or raise the limit if you have the time and memory."
     )

@@ -29,13 +29,13 @@ class MemoryBudget:
     def check(self, claims: int, pairs: int = 0, text: int = 0) -> None:
         """Raise unless a fit has room for so many claims, pairs and bytes of text."""
         if self._limit:
-            for size, each, what in (
+            for size, per_claim, what in (
                 (claims, 1, "claims"),
                 (pairs, PAIRS_PER_CLAIM, "pairs"),
                 (text, TEXT_PER_CLAIM, "bytes of text"),
             ):
-                if size > each * self._limit:
-                    raise _refusal(f"{size:,} {what} are more than the driver engine's {each * self._limit:,}")
+                if size > per_claim * self._limit:
+                    raise _refusal(f"{size:,} {what} are more than the driver engine's {per_claim * self._limit:,}")
         elif (needed := BYTES_PER_CLAIM * claims + BYTES_PER_PAIR * pairs + COPIES_OF_TEXT * text) > self._free:
             raise _refusal(f"{claims:,} claims need about {_mb(needed)}, and the driver can spare {_mb(self._free)}")
 
@@ -44,9 +44,9 @@ class MemoryBudget:
         self.check(claims, text=text)
         if not self._limit:
             heap, result_limit = driver_heap_and_result_limit(spark)
-            size, most = text + 24 * claims, min(SHARE_OF_HEAP * heap, 0.8 * result_limit if result_limit else heap)
-            if size > most:
-                raise _refusal(f"{claims:,} claims are {_mb(size)}, and Spark's driver can hand over {_mb(most)}")
+            size, allowed = text + 24 * claims, min(SHARE_OF_HEAP * heap, 0.8 * result_limit if result_limit else heap)
+            if size > allowed:
+                raise _refusal(f"{claims:,} claims are {_mb(size)}, and Spark's driver can hand over {_mb(allowed)}")
 
 
 def _mb(size: float) -> str:

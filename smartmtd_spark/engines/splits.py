@@ -29,19 +29,19 @@ class Sizes:
     top_pairs: int
 
     @classmethod
-    def total(cls, pages: list[dict[str, int]], sources: int) -> Sizes:
+    def total(cls, splits: list[dict[str, int]], sources: int) -> Sizes:
         """From the `EncodedSplit.sizes` of each."""
-        sums = {name: (max if name.startswith("top_") else sum)(page[name] for page in pages) for name in pages[0]}
+        sums = {name: (max if name.startswith("top_") else sum)(split[name] for split in splits) for name in splits[0]}
         return cls(sources=sources, **sums)
 
 
-def cover(claims: Claims, first_object_id: int) -> tuple[Columns, Array]:
+def source_coverage(claims: Claims, first_object_id: int) -> tuple[Columns, Array]:
     """Each source's objects here and the hottest of them; and the sum of the objects' sources, and of their squares."""
-    begins = is_first(claims.object.codes) | is_first(claims.source.codes)
-    obj, source = claims.object.codes[begins], claims.source.codes[begins]
-    heat, hottest = np.bincount(obj), np.zeros(len(claims.source.names), dtype=np.int64)
-    np.maximum.at(hottest, source, pack(heat, first_object_id + np.arange(len(heat)))[obj])
-    return {"objects": np.bincount(source), "hottest": hottest}, np.array([heat.sum(), heat @ heat], dtype=float)
+    is_statement = is_first(claims.object.codes) | is_first(claims.source.codes)
+    obj, source = claims.object.codes[is_statement], claims.source.codes[is_statement]
+    sizes, hottest = np.bincount(obj), np.zeros(len(claims.source.names), dtype=np.int64)
+    np.maximum.at(hottest, source, pack(sizes, first_object_id + np.arange(len(sizes)))[obj])
+    return {"objects": np.bincount(source), "hottest": hottest}, np.array([sizes.sum(), sizes @ sizes], dtype=float)
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class EncodedSplit:
     facts: Columns
 
     @classmethod
-    def of(cls, block: Block, busy: Array) -> EncodedSplit:
+    def of(cls, block: Block, heavy_hitters: Array) -> EncodedSplit:
         """Measure a block."""
         answers = np.bincount(block.answer_object)
         objects = {
@@ -63,33 +63,36 @@ class EncodedSplit:
             "candidates": block.candidates,
             "answers": answers,
             "answer_pairs": answers**2,
-            "source_pairs": count_cooccurrences(block, busy),
+            "source_pairs": count_cooccurrences(block, heavy_hitters),
         }
         return cls(block, objects, block.fact_keys() | {"supporters": block.supporters})
 
     @property
     def sizes(self) -> dict[str, int]:
         """Its part of the Sizes."""
-        own = self.objects
-        return {name: int(own[name].sum()) for name in ("answers", "answer_pairs", "source_pairs")} | {
+        objects = self.objects
+        return {name: int(objects[name].sum()) for name in ("answers", "answer_pairs", "source_pairs")} | {
             "claims": int(self.facts["supporters"].sum()),
-            "objects": len(own["object_id"]),
+            "objects": len(objects["object_id"]),
             "values": len(self.facts["value_id"]),
-            "top_popularity": own["popularity"].max().item(),
-            "top_candidates": int(own["candidates"].max()),
-            "top_pairs": int((own["answer_pairs"] + own["source_pairs"]).max()),
+            "top_popularity": objects["popularity"].max().item(),
+            "top_candidates": int(objects["candidates"].max()),
+            "top_pairs": int((objects["answer_pairs"] + objects["source_pairs"]).max()),
         }
 
-    def firsts(self, most_work: int | None) -> Array:
+    def block_boundaries(self, max_work: int | None) -> Array:
         """The first object id of each of the blocks that it is cut into, so that none has much more work than this."""
-        own = self.objects
-        work = own["sources"] + own["candidates"] + own["answer_pairs"] + own["source_pairs"]
-        pieces = round(work.sum() / most_work) if most_work else 1
-        return own["object_id"][balanced_boundaries(work, pieces) if pieces > 1 else [0]]
+        objects = self.objects
+        work = objects["sources"] + objects["candidates"] + objects["answer_pairs"] + objects["source_pairs"]
+        count = round(work.sum() / max_work) if max_work else 1
+        return objects["object_id"][balanced_boundaries(work, count) if count > 1 else [0]]
 
-    def blocks(self, firsts: Array) -> dict[int, Block]:
+    def blocks(self, boundaries: Array) -> dict[int, Block]:
         """Its blocks, by their numbers among those of all pages."""
         ids = self.block.object_ids
-        own = np.flatnonzero((firsts >= ids[0]) & (firsts <= ids[-1]))
-        edges = np.append(firsts[own] - ids[0], len(ids))
-        return {int(number): self.block.cut(*edges[place : place + 2]) for place, number in enumerate(own)}
+        partition_ids = np.flatnonzero((boundaries >= ids[0]) & (boundaries <= ids[-1]))
+        edges = np.append(boundaries[partition_ids] - ids[0], len(ids))
+        return {
+            int(partition_id): self.block.cut(*edges[position : position + 2])
+            for position, partition_id in enumerate(partition_ids)
+        }

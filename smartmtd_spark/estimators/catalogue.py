@@ -44,6 +44,6 @@ def settings_of(name: str) -> set[str]:
 
 def make(name: str, settings: dict[str, Any]) -> Method:
     """A method, with those of the settings that apply to it."""
-    own = settings_of(name)
+    accepted = settings_of(name)
     kind, fixed = METHODS[name]
-    return kind(**{key: value for key, value in settings.items() if key in own}, **fixed)
+    return kind(**{key: value for key, value in settings.items() if key in accepted}, **fixed)

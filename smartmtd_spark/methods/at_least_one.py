@@ -24,8 +24,8 @@ def at_least_one(values: Table) -> Table:
         is_open = sum_by(obj, settled.to_numpy(np.float64), len(objects))[obj] == 0
         best = is_argmax_by(obj, values["confidence"].to_numpy(), len(objects))
         return values.assign(is_true=values["is_true"] | (best & is_open))
-    own = Window.partitionBy("object_id")
-    is_settled = F.max(F.col("is_true") | F.col("known") if has_known else F.col("is_true")).over(own)
-    leads = values.withColumn("leads", ~is_settled & (F.col("confidence") >= F.max("confidence").over(own) - TIE))
-    first = F.min(F.when(F.col("leads"), F.col("value_id"))).over(own)
+    by_object = Window.partitionBy("object_id")
+    is_settled = F.max(F.col("is_true") | F.col("known") if has_known else F.col("is_true")).over(by_object)
+    leads = values.withColumn("leads", ~is_settled & (F.col("confidence") >= F.max("confidence").over(by_object) - TIE))
+    first = F.min(F.when(F.col("leads"), F.col("value_id"))).over(by_object)
     return leads.withColumn("is_true", F.col("is_true") | F.col("value_id").eqNullSafe(first)).drop("leads")

@@ -46,16 +46,16 @@ def solve(
         solver = make_solver(engine)
     history, converged, checkpoints = iterate(method, workspace, solver)
     with progress.stage("deciding", workspace.spark):
-        findings = solver.solution()
-        findings = replace(findings, values=decided(method, findings.values))
-        model = findings.model | (diagnose(engine) if diagnose else {})
-        labelled = {name: engine.persist(table) for name, table in _label(findings, engine).items()}
-        truths, answered = tables.count_and_distinct(tables.where(labelled["values"], "is_true"), "object")
+        solution = solver.solution()
+        solution = replace(solution, values=decided(method, solution.values))
+        model = solution.model | (diagnose(engine) if diagnose else {})
+        decoded = {name: engine.persist(table) for name, table in _decode(solution, engine).items()}
+        truths, answered = tables.count_and_distinct(tables.where(decoded["values"], "is_true"), "object")
     with progress.run() as current:
         stages = dict(current.seconds)
     if checkpoints:
         checkpoints.finish()
-    workspace.spared += [table for table in labelled.values() if not isinstance(table, pd.DataFrame | pa.Table)]
+    workspace.retained += [table for table in decoded.values() if not isinstance(table, pd.DataFrame | pa.Table)]
     sizes = {name: size for name, size in asdict(engine.sizes).items() if not name.startswith("top_")}
     run = {
         "method": method.name,
@@ -72,11 +72,11 @@ def solve(
     }
 
     def release() -> None:
-        own = {id(table) for table in labelled.values()}
-        workspace.spared = [table for table in workspace.spared if id(table) not in own]
+        released = {id(table) for table in decoded.values()}
+        workspace.retained = [table for table in workspace.retained if id(table) not in released]
         workspace.release()
 
-    return ResultData(labelled, run, workspace.spark, release if engine.name != "driver" else None)
+    return ResultData(decoded, run, workspace.spark, release if engine.name != "driver" else None)
 
 
 def iterate(method: MethodSettings, workspace: Workspace, solver: Solver) -> tuple[History, bool, Checkpoints | None]:
@@ -130,16 +130,16 @@ def _log_round(entry: dict[str, Any]) -> None:
     log.info("Round %d: %s%s%.1f s", entry["round"], change, supersteps, entry["seconds"])
 
 
-def _label(findings: Solution, engine: Engine) -> dict[str, AnyTable]:
+def _decode(solution: Solution, engine: Engine) -> dict[str, AnyTable]:
     """The result's tables, with the user's own ids in place of ours."""
-    values = engine.named(findings.values, schema.VALUES)
-    labelled = {
-        "values": values if findings.unclaimed_values is None else tables.append(values, findings.unclaimed_values),
-        "sources": engine.named(findings.sources, schema.SOURCES),
+    values = engine.named(solution.values, schema.VALUES)
+    decoded = {
+        "values": values if solution.unclaimed_values is None else tables.append(values, solution.unclaimed_values),
+        "sources": engine.named(solution.sources, schema.SOURCES),
         "objects": engine.objects_table(),
-        "dependence": engine.named(findings.dependence, schema.DEPENDENCE),
+        "dependence": engine.named(solution.dependence, schema.DEPENDENCE),
         "used_claims": engine.used_claims(),
         "spellings": engine.spellings,
         "rejected": engine.rejected,
-    } | findings.more
-    return {name: schema.TABLES[name].arrange(table) for name, table in labelled.items() if table is not None}
+    } | solution.more
+    return {name: schema.TABLES[name].arrange(table) for name, table in decoded.items() if table is not None}

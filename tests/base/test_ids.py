@@ -110,7 +110,7 @@ def test_spark_reads_every_type_in_parquet_as_the_driver_does(spark, as_if_large
         ("parquet", ("date", "duration", "timestamp")),
     ],
 )
-def test_so_does_a_result_on_spark(spark, as_if_large, tmp_path, format, kinds):
+def test_a_result_on_spark_scores_1_against_its_own_truths(spark, as_if_large, tmp_path, format, kinds):
     claims = pd.DataFrame({role: claims_of(TYPES[kind])[role] for role, kind in zip(frame([]), kinds, strict=True)})
     expected = Majority().fit(claims)
     spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")

@@ -16,16 +16,16 @@ from smartmtd_spark.methods import rounds
 COLUMNS = "source string, object string, value string"
 
 
-def held(spark):
+def cached_and_options(spark):
     return set(spark.sparkContext._jsc.getPersistentRDDs()), dict(spark.sql("SET").collect())
 
 
 @pytest.fixture
 def leaves_nothing(spark):
-    cached, options = held(spark)
+    cached, options = cached_and_options(spark)
     yield
-    assert held(spark)[0] <= cached  # Spark may meanwhile clean up after an earlier test
-    assert held(spark)[1] == options
+    assert cached_and_options(spark)[0] <= cached  # Spark may meanwhile clean up after an earlier test
+    assert cached_and_options(spark)[1] == options
     assert spark._jsparkSession.sharedState().cacheManager().isEmpty()
 
 

@@ -29,8 +29,8 @@ def test_the_driver_refuses_what_memory_cannot_hold_unless_its_limit_is_set(monk
     ],
 )
 def test_a_limit_on_any_container_around_the_process_counts(saved, tmp_path, monkeypatch, membership, folder, files):
-    monkeypatch.setattr(machine, "_OWN_GROUPS", saved("own", f"1:cpu:/\n{membership}\n"))
-    monkeypatch.setattr(machine, "_GROUPS", tmp_path / "groups")
+    monkeypatch.setattr(machine, "_MEMBERSHIPS", saved("cgroup", f"1:cpu:/\n{membership}\n"))
+    monkeypatch.setattr(machine, "_CGROUP_ROOT", tmp_path / "groups")
     for place, (name, content) in enumerate(files.items()):
         saved(f"groups/{folder}/pod/{name}", f"{content}\n")
         saved(f"groups/{folder}/pod/job/{name}", f"{content if place else 'max'}\n")

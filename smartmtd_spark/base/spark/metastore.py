@@ -26,7 +26,7 @@ def is_shipped() -> bool:
 
 def check_lasting(spark: SparkSession, location: str) -> None:
     """For a session that ends with the command. Only Spark's own catalog is known well enough to be refused."""
-    if context_of(spark) is None or not _is_in_own_catalog(spark, location.partition(":")[2].split(".")):
+    if context_of(spark) is None or not _is_in_session_catalog(spark, location.partition(":")[2].split(".")):
         return
     if spark.conf.get(IMPLEMENTATION) != "hive":
         raise OutputError(
@@ -44,11 +44,11 @@ def check_lasting(spark: SparkSession, location: str) -> None:
         log.info("No metastore is configured, so the tables are listed in %s.", Path("metastore_db").absolute())
 
 
-def _is_in_own_catalog(spark: SparkSession, parts: list[str]) -> bool:
+def _is_in_session_catalog(spark: SparkSession, parts: list[str]) -> bool:
     """Delta's catalog lists its tables in Spark's own. Other extensions may have a store of their own."""
-    names_one = len(parts) > 1 and (
+    names_a_catalog = len(parts) > 1 and (
         parts[0] == "spark_catalog" or spark.conf.get(f"spark.sql.catalog.{parts[0]}", None)
     )
-    catalog = parts[0] if names_one else spark.catalog.currentCatalog()
+    catalog = parts[0] if names_a_catalog else spark.catalog.currentCatalog()
     extension = spark.conf.get("spark.sql.catalog.spark_catalog", None) or "builtin"
     return catalog == "spark_catalog" and extension.endswith(("builtin", "DeltaCatalog"))

@@ -64,12 +64,12 @@ def session(
     properties = properties or {}
     if with_metastore and "SPARK_REMOTE" not in os.environ and metastore.is_shipped():
         properties = {metastore.IMPLEMENTATION: "hive"} | properties
-    with tempfile.TemporaryFile("a+b") as noise:
-        spark = _submitted(properties) if is_provided() else _local(with_graphframes, properties, verbose, noise)
+    with tempfile.TemporaryFile("a+b") as jvm_log:
+        spark = _submitted(properties) if is_provided() else _local(with_graphframes, properties, verbose, jvm_log)
         try:
             yield spark
         except Exception as error:
-            if not verbose and (lost := _explain_loss(error, noise)):
+            if not verbose and (lost := _explain_loss(error, jvm_log)):
                 raise lost from error
             raise
         finally:
@@ -86,7 +86,7 @@ def _submitted(properties: dict[str, str]) -> SparkSession:
     return SparkSession.builder.config(map=dict(properties)).getOrCreate()
 
 
-def _local(with_graphframes: bool, properties: dict[str, str], verbose: bool, noise: IO[bytes]) -> SparkSession:
+def _local(with_graphframes: bool, properties: dict[str, str], verbose: bool, jvm_log: IO[bytes]) -> SparkSession:
     check_java()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     defaults = {"spark.app.name": "smartmtd", "spark.master": "local[*]", "spark.driver.memory": "4g"} | LEAN
@@ -100,10 +100,10 @@ def _local(with_graphframes: bool, properties: dict[str, str], verbose: bool, no
         settings |= {"spark.jars.packages": ",".join(packages), "spark.jars.excludes": graphframes.EXCLUDED}
 
     try:
-        with _children_write_to(None if verbose else noise):
+        with _redirect_output(None if verbose else jvm_log):
             spark = SparkSession.builder.config(map=dict(settings)).getOrCreate()
     except Exception as error:
-        raise _explain_failure(error, _end_of(noise), settings) from None
+        raise _explain_failure(error, _tail(jvm_log), settings) from None
     if not verbose and "spark.log.level" not in settings and context_of(spark):
         spark.sparkContext.setLogLevel("ERROR")
     return spark
@@ -119,8 +119,8 @@ def check_java() -> None:
     java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
     if java is None:
         raise SetupError(f"JAVA_HOME is {home}, which has no bin/java. {fix}" if home else f"Java was not found. {fix}")
-    said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
-    version = re.search(r'version "(?:1\.)?(\d+)', said)
+    output = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr
+    version = re.search(r'version "(?:1\.)?(\d+)', output)
     if version is None:
         raise SetupError(f"{java} does not run. {fix}")
     if not supported[0] <= int(version[1]) <= supported[-1]:
@@ -128,7 +128,7 @@ def check_java() -> None:
 
 
 @contextmanager
-def _children_write_to(file: IO[bytes] | None) -> Iterator[None]:
+def _redirect_output(file: IO[bytes] | None) -> Iterator[None]:
     """A JVM started inside this block keeps the file as its output for life."""
     if file is None:
         yield
@@ -146,15 +146,17 @@ def _children_write_to(file: IO[bytes] | None) -> Iterator[None]:
             os.close(original)
 
 
-def _end_of(noise: IO[bytes]) -> str:
-    noise.seek(max(noise.seek(0, os.SEEK_END) - _LOG_BYTES, 0))
-    return noise.read().decode(errors="replace")
+def _tail(jvm_log: IO[bytes]) -> str:
+    jvm_log.seek(max(jvm_log.seek(0, os.SEEK_END) - _LOG_BYTES, 0))
+    return jvm_log.read().decode(errors="replace")
 
 
-def _explain_loss(error: Exception, noise: IO[bytes]) -> Exception | None:
+def _explain_loss(error: Exception, jvm_log: IO[bytes]) -> Exception | None:
     """A local JVM that runs out of memory exits, and Python sees only a broken connection or a cancelled job."""
-    causes = " ".join(f"{type(own).__name__} {_text_of(own)}" for own in (error, error.__cause__, error.__context__))
-    if not _LOST.search(causes) or not (log := _end_of(noise)):
+    causes = " ".join(
+        f"{type(cause).__name__} {_text_of(cause)}" for cause in (error, error.__cause__, error.__context__)
+    )
+    if not _LOST.search(causes) or not (log := _tail(jvm_log)):
         return None
     if "OutOfMemoryError" in log:
         return MemoryError()
@@ -171,15 +173,15 @@ def _text_of(error: BaseException | None) -> str:
     return "Py4JNetworkError"
 
 
-def _explain_failure(error: Exception, noise: str, settings: dict[str, str]) -> SetupError:
-    if re.search("unresolved dependency|download failed", noise, re.IGNORECASE):
+def _explain_failure(error: Exception, jvm_log: str, settings: dict[str, str]) -> SetupError:
+    if re.search("unresolved dependency|download failed", jvm_log, re.IGNORECASE):
         older = " For Spark 3, try pip install graphframes-py==0.11.0." if pyspark.__version__.startswith("3.") else ""
         return SetupError(
             f"Could not download {settings['spark.jars.packages']}. Check the network, set DEFAULT_ARTIFACT_REPOSITORY "
             f"to your Maven mirror, or use the dataframe engine, which needs no jar.{older}"
         )
-    said = [line.strip() for line in noise.splitlines() if re.search("Error|Exception|Invalid|Unrecognized", line)]
-    said = [line for line in said if "Error initializing SparkContext" not in line]  # its cause comes next
+    errors = [line.strip() for line in jvm_log.splitlines() if re.search("Error|Exception|Invalid|Unrecognized", line)]
+    errors = [line for line in errors if "Error initializing SparkContext" not in line]  # its cause comes next
     return SetupError(
-        f"Spark did not start ({said[0][:300] if said else first_line(error)}). Run again with --verbose."
+        f"Spark did not start ({errors[0][:300] if errors else first_line(error)}). Run again with --verbose."
     )

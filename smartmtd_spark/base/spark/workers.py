@@ -52,31 +52,31 @@ def using_driver_python(spark: SparkSession) -> Iterator[None]:
 def check_libraries(spark: SparkSession) -> None:
     """Raise if a worker lacks what every task needs, and warn if it lacks what only some do."""
     always, sometimes = (
-        [(own.name, own.module, own.oldest) for own in LIBRARIES if own.tasks == when]
+        [(library.name, library.module, library.oldest) for library in LIBRARIES if library.tasks == when]
         for when in ("always", "sometimes")
     )
-    faults, version = _finder_of_faults(), __version__
+    faults, version = _library_checker(), __version__
 
-    def look() -> list[list[str]]:
+    def check() -> list[list[str]]:
         return [faults(always, version), faults(sometimes, None)]
 
     try:
-        answers = ask(spark, look)
+        answers = run_on_workers(spark, check)
     except Exception as error:  # Py4J's, or Connect's
         if cause := _NO_PYTHON.search(str(error)):
             raise SetupError(
-                f"Python does not start on {host_in(error)} ({cause[0][:200]}). Set spark.pyspark.python to a Python "
-                f"{sys.version_info.major}.{sys.version_info.minor} that every worker has."
+                f"Python does not start on {failed_host(error)} ({cause[0][:200]}). Set spark.pyspark.python to a "
+                f"Python {sys.version_info.major}.{sys.version_info.minor} that every worker has."
             ) from None
         log.debug("The workers could not be checked: %s", first_line(error))
         return
-    if grave := _by_hosts([(host, found[0]) for host, found in answers]):
-        raise SetupError(f"Spark's workers cannot run this. {grave} {FIX}")
-    if mild := _by_hosts([(host, found[1]) for host, found in answers]):
-        log.warning("%s Normalising, fuse and workbooks need these. %s", mild, FIX)
+    if required := _by_hosts([(host, found[0]) for host, found in answers]):
+        raise SetupError(f"Spark's workers cannot run this. {required} {FIX}")
+    if optional := _by_hosts([(host, found[1]) for host, found in answers]):
+        log.warning("%s Normalising, fuse and workbooks need these. %s", optional, FIX)
 
 
-def ask(spark: SparkSession, question: Callable[[], Any]) -> list[tuple[str, Any]]:
+def run_on_workers(spark: SparkSession, function: Callable[[], Any]) -> list[tuple[str, Any]]:
     """The different answers of the hosts that have executors now. The question may use nothing of this package."""
 
     def answer(_: int) -> str:
@@ -84,7 +84,7 @@ def ask(spark: SparkSession, question: Callable[[], Any]) -> list[tuple[str, Any
         import time
 
         time.sleep(0.1)  # so that no one executor takes every task
-        return json.dumps([socket.gethostname(), question()])
+        return json.dumps([socket.gethostname(), function()])
 
     context, answers, cores = context_of(spark), set[str](), 0
     while cores < (now := min(context.defaultParallelism if context else 4, _MAX_TASKS // 2)):  # more have joined
@@ -94,13 +94,13 @@ def ask(spark: SparkSession, question: Callable[[], Any]) -> list[tuple[str, Any
     return [(host, found) for host, found in map(json.loads, sorted(answers))]
 
 
-def host_in(error: BaseException) -> str:
+def failed_host(error: BaseException) -> str:
     """Where a task failed, as far as Spark says."""
     found = re.search(r"\((\S+) executor \d+\)", str(error))
     return found[1] if found else "a worker"
 
 
-def some_of(hosts: list[str]) -> str:
+def list_hosts(hosts: list[str]) -> str:
     """For a message."""
     more = len(hosts) - _NAMED_HOSTS
     return ", ".join(hosts[:_NAMED_HOSTS]) + f" and {more} more" * (more > 0)
@@ -109,15 +109,15 @@ def some_of(hosts: list[str]) -> str:
 def _by_hosts(answers: list[tuple[str, list[str]]]) -> str:
     hosts: dict[str, list[str]] = defaultdict(list)
     for host, faults in answers:
-        if faults and host not in hosts[said := "; ".join(faults)]:
-            hosts[said].append(host)
-    return " ".join(f"On {some_of(own)}: {said}." for said, own in hosts.items())
+        if faults and host not in hosts[message := "; ".join(faults)]:
+            hosts[message].append(host)
+    return " ".join(f"On {list_hosts(names)}: {message}." for message, names in hosts.items())
 
 
-def _finder_of_faults() -> Callable[[list[tuple[str, str, str]], str | None], list[str]]:
+def _library_checker() -> Callable[[list[tuple[str, str, str]], str | None], list[str]]:
     """Spark sends an inner function whole, so it runs where this package is missing too."""
 
-    def faults(libraries: list[tuple[str, str, str]], own_version: str | None) -> list[str]:
+    def faults(libraries: list[tuple[str, str, str]], driver_version: str | None) -> list[str]:
         from importlib import import_module, metadata, util
 
         def numbers(version: str) -> list[int]:
@@ -129,7 +129,7 @@ def _finder_of_faults() -> Callable[[list[tuple[str, str, str]], str | None], li
                 found.append(f"{name} is missing")
                 continue
             try:
-                version = import_module(module).__version__ if own_version else metadata.version(name)
+                version = import_module(module).__version__ if driver_version else metadata.version(name)
             except metadata.PackageNotFoundError:  # it came in a zip
                 continue
             except Exception as error:
@@ -137,7 +137,7 @@ def _finder_of_faults() -> Callable[[list[tuple[str, str, str]], str | None], li
                 continue
             if numbers(version) < numbers(oldest):
                 found.append(f"{name} is {version}, and {oldest} or later is needed")
-        if found or not own_version:
+        if found or not driver_version:
             return found
         try:
             spark_bounds = import_module("pyspark.sql.pandas.utils")
@@ -146,6 +146,6 @@ def _finder_of_faults() -> Callable[[list[tuple[str, str, str]], str | None], li
             version = import_module("smartmtd_spark").__version__
         except Exception as error:
             return [str(error).rstrip(".")]
-        return [f"smartmtd_spark is {version}, and the driver's {own_version}"] * (version != own_version)
+        return [f"smartmtd_spark is {version}, and the driver's {driver_version}"] * (version != driver_version)
 
     return faults

@@ -10,7 +10,7 @@ from scipy import sparse
 from smartmtd_spark.base.arrays import Array, concat_ranges, offsets_of
 from smartmtd_spark.engines.blocks.block import Block
 
-_MAX_LISTED = 3
+_MAX_LISTED_PER_PAIR = 3
 """Listing each pair's common values is quicker than a product, but takes memory: this many for each pair."""
 
 
@@ -22,47 +22,47 @@ class AnswerPairs:
 
     def __init__(self, block: Block) -> None:
         self._sizes = np.bincount(block.answer_object, minlength=len(block.object_ids))
-        self._firsts = offsets_of(self._sizes)
-        self._siblings, first_sibling = self._sizes[block.answer_object], self._firsts[block.answer_object]
+        self._first_answers = offsets_of(self._sizes)
+        self._siblings, first_sibling = self._sizes[block.answer_object], self._first_answers[block.answer_object]
         self._row_starts = np.append(0, np.cumsum(self._siblings))
-        self._origins = self._row_starts[:-1] - first_sibling
+        self._row_offsets = self._row_starts[:-1] - first_sibling
         self.dst = concat_ranges(first_sibling, self._siblings)
         self._indices = self.dst.astype(np.int32)
-        self._holds = block.incidence
+        self._incidence = block.incidence
 
     def of_src(self, by_answer: Array) -> Array:
         """For each pair, what its first answer has."""
         return np.repeat(by_answer, self._siblings)
 
-    def place(self, src: Array, dst: Array) -> Array:
+    def position(self, src: Array, dst: Array) -> Array:
         """Where the pairs of these answers stand."""
-        return self._origins[src] + dst
+        return self._row_offsets[src] + dst
 
-    def over_shared(self, by_fact: Array) -> Array:
+    def sum_over_shared(self, by_fact: Array) -> Array:
         """For each pair, sum each of some columns over the values both answers hold (Eq. 1). Gives a row for each."""
-        holders = self._holds.tocsc()
+        holders = self._incidence.tocsc()
         counts = np.diff(holders.indptr).astype(np.int64)
-        if counts @ counts > _MAX_LISTED * len(self.dst):  # long answers, which have many values in common
+        if counts @ counts > _MAX_LISTED_PER_PAIR * len(self.dst):  # long answers, which have many values in common
             return np.array([self._by_product(column) for column in by_fact.T])
         each = np.repeat(counts, counts)
-        places = np.repeat(self._origins[holders.indices], each)
-        places += holders.indices[concat_ranges(np.repeat(holders.indptr[:-1], counts), each)]
+        positions = np.repeat(self._row_offsets[holders.indices], each)
+        positions += holders.indices[concat_ranges(np.repeat(holders.indptr[:-1], counts), each)]
         return np.array(
-            [np.bincount(places, np.repeat(column, counts**2), len(self.dst)) for column in by_fact.T], float
+            [np.bincount(positions, np.repeat(column, counts**2), len(self.dst)) for column in by_fact.T], float
         )
 
     def _by_product(self, by_fact: Array) -> Array:
-        shared = (self._holds.multiply(by_fact[None, :]).tocsr() @ self._holds.T).tocoo()
+        shared = (self._incidence.multiply(by_fact[None, :]).tocsr() @ self._incidence.T).tocoo()
         sums = np.zeros(len(self.dst))
-        sums[self.place(shared.row, shared.col)] = shared.data
+        sums[self.position(shared.row, shared.col)] = shared.data
         return sums
 
     def matrix(self, by_pair: Array) -> sparse.csr_matrix:
         """One number per pair, as an answers x answers matrix."""
-        return sparse.csr_matrix((by_pair, self._indices, self._row_starts), shape=(len(self._origins),) * 2)
+        return sparse.csr_matrix((by_pair, self._indices, self._row_starts), shape=(len(self._row_offsets),) * 2)
 
     def squares(self) -> Iterator[tuple[Array, Array]]:
         """For the g objects that have k answers, for each k: their answers (g, k) and pairs (g, k, k)."""
         for size in np.unique(self._sizes):
-            answers = self._firsts[self._sizes == size, None] + np.arange(size)
-            yield answers, self.place(answers[:, :, None], answers[:, None, :])
+            answers = self._first_answers[self._sizes == size, None] + np.arange(size)
+            yield answers, self.position(answers[:, :, None], answers[:, None, :])

@@ -49,17 +49,17 @@ class Block:
         """
         rows, source = factorize(claims["source"])
         begins_object = is_first(claims["object_id"])
-        obj, begins = np.cumsum(begins_object, dtype=np.int32) - 1, begins_object | is_first(source)
-        statement_object, source = obj[begins], source[begins]
+        obj, begins_statement = np.cumsum(begins_object, dtype=np.int32) - 1, begins_object | is_first(source)
+        statement_object, source = obj[begins_statement], source[begins_statement]
 
-        valued = claims["value_id"] != NO_VALUE
-        facts, fact = factorize(pack(obj[valued], claims["value_id"][valued]))
+        has_value = claims["value_id"] != NO_VALUE
+        facts, fact = factorize(pack(obj[has_value], claims["value_id"][has_value]))
         fact_object, fact_value_ids = unpack(facts)
-        ends = np.append((np.cumsum(valued) - valued)[begins], len(fact))
-        stated = sparse.csr_matrix((np.ones(len(fact)), fact, ends), shape=(len(source), len(facts)))
-        answers, answer = factorize(pack(statement_object, _rank_rows(stated)))
-        example = np.empty(len(answers), dtype=np.int64)
-        example[answer] = np.arange(len(answer))
+        ends = np.append((np.cumsum(has_value) - has_value)[begins_statement], len(fact))
+        statement_facts = sparse.csr_matrix((np.ones(len(fact)), fact, ends), shape=(len(source), len(facts)))
+        answers, answer = factorize(pack(statement_object, _rank_rows(statement_facts)))
+        representative = np.empty(len(answers), dtype=np.int64)
+        representative[answer] = np.arange(len(answer))
 
         # Eq. 14 and 16. Each source hands out |O| in all, so the sum over objects is |S| * |O|.
         popularity = np.bincount(statement_object, 1 / sources["objects"][rows][source]) / source_count
@@ -70,8 +70,8 @@ class Block:
             hottest=sources["hottest"][rows],
             fact_object=fact_object.astype(np.int32),
             fact_value_ids=fact_value_ids.astype(np.int32),
-            answer_object=statement_object[example],
-            incidence=stated[example],
+            answer_object=statement_object[representative],
+            incidence=statement_facts[representative],
             source=source,
             answer=answer,
         )

@@ -18,11 +18,11 @@ MAX_SOURCES = 3000
 """Each block holds a few square matrices of this size at most."""
 
 MIN_OBJECTS = 8
-MIN_MEETINGS_PER_BLOCK = 1.0
-MIN_MEETINGS = 1_000_000
+MIN_COOCCURRENCES_PER_BLOCK = 1.0
+MIN_COOCCURRENCES = 1_000_000
 
 
-def choose(ids: Array, objects: Array, heat: Array, blocks: int) -> Array:
+def choose(ids: Array, objects: Array, moments: Array, blocks: int) -> Array:
     """The sorted ids of the sources for which the products pay. Any choice gives the same result.
 
     Args:
@@ -31,10 +31,10 @@ def choose(ids: Array, objects: Array, heat: Array, blocks: int) -> Array:
     """
     order = np.lexsort((ids, -objects))[:MAX_SOURCES]
     objects = objects[order].astype(float)
-    with_wider = objects * (np.cumsum(objects) - objects) * heat[1] / heat[0] ** 2  # the meetings to expect
-    pays = (with_wider >= MIN_MEETINGS_PER_BLOCK * blocks * np.arange(len(order))) & (objects >= MIN_OBJECTS)
+    expected = objects * (np.cumsum(objects) - objects) * moments[1] / moments[0] ** 2  # the meetings to expect
+    pays = (expected >= MIN_COOCCURRENCES_PER_BLOCK * blocks * np.arange(len(order))) & (objects >= MIN_OBJECTS)
     count = int(np.argmin(np.append(pays, False)))
-    return np.sort(ids[order[:count]]) if count > 1 and with_wider[:count].sum() >= MIN_MEETINGS else ids[:0]
+    return np.sort(ids[order[:count]]) if count > 1 and expected[:count].sum() >= MIN_COOCCURRENCES else ids[:0]
 
 
 @dataclass(frozen=True)
@@ -45,24 +45,24 @@ class HeavyHitters:
     common: Array
 
     @staticmethod
-    def common_here(block: Block, ids: Array) -> Array:
+    def common_in_block(block: Block, ids: Array) -> Array:
         """K'K, with a row for each busy source of this block, and a column for each of any block."""
-        place = index_in(ids, block.source_ids)
-        covers = _incidence(block.object, place[block.source], (len(block.object_ids), len(ids)))
-        return (covers.T.tocsr()[place[place >= 0]] @ covers).toarray()
+        position = index_in(ids, block.source_ids)
+        covers = _incidence(block.object, position[block.source], (len(block.object_ids), len(ids)))
+        return (covers.T.tocsr()[position[position >= 0]] @ covers).toarray()
 
     @classmethod
     def of(cls, block: Block, ids: Array, common: Array) -> HeavyHitters:
         """From the sum of `common_here` over all blocks."""
-        place = index_in(ids, block.source_ids)
-        own = common[:, place[place >= 0]]
-        return cls(np.flatnonzero(place >= 0), own.astype(np.min_scalar_type(int(own.max(initial=0)))))
+        position = index_in(ids, block.source_ids)
+        present = common[:, position[position >= 0]]
+        return cls(np.flatnonzero(position >= 0), present.astype(np.min_scalar_type(int(present.max(initial=0)))))
 
     def excess(self, block: Block, between_answers: list[sparse.csr_matrix]) -> list[Array]:
         """(1 - 1/n) M'AM for every two of them, and each of two A with the same entries. The diagonal is left 0."""
-        place = np.full(len(block.source_ids), -1)
-        place[self.sources] = np.arange(len(self.sources))
-        members = _incidence(block.answer, place[block.source], (len(block.answer_object), len(self.sources)))
+        position = np.full(len(block.source_ids), -1)
+        position[self.sources] = np.arange(len(self.sources))
+        members = _incidence(block.answer, position[block.source], (len(block.answer_object), len(self.sources)))
         one, other = between_answers
         both = sparse.csr_matrix((one.data + 1j * other.data, one.indices, one.indptr), one.shape)  # one pass for two
         sums = (members.T.tocsr() @ (both @ members)).toarray()

@@ -13,21 +13,23 @@ from smartmtd_spark.base.arrays import Array, distinct, offsets_of
 class RangePartitioner:
     """The first object id of each part, ascending."""
 
-    firsts: Array
+    boundaries: Array
 
     @property
     def count(self) -> int:
         """How many parts there are."""
-        return len(self.firsts)
+        return len(self.boundaries)
 
-    def of(self, object_ids: Array) -> Array:
+    def partition_of(self, object_ids: Array) -> Array:
         """Each object's part."""
-        return np.searchsorted(self.firsts, object_ids, side="right") - 1
+        return np.searchsorted(self.boundaries, object_ids, side="right") - 1
 
 
-def balanced_boundaries(work: Array, pieces: int) -> Array:
+def balanced_boundaries(work: Array, count: int) -> Array:
     """Where to begin about so many runs of objects, of about equal work. An object with more stands alone."""
-    each = work.sum() / pieces
-    giants = np.flatnonzero(work > each)
-    firsts = distinct(np.concatenate([np.searchsorted(offsets_of(work), np.arange(pieces) * each), giants, giants + 1]))
-    return firsts[firsts < len(work)]
+    share = work.sum() / count
+    oversized = np.flatnonzero(work > share)
+    boundaries = distinct(
+        np.concatenate([np.searchsorted(offsets_of(work), np.arange(count) * share), oversized, oversized + 1])
+    )
+    return boundaries[boundaries < len(work)]

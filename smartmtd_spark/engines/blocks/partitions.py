@@ -16,7 +16,7 @@ from smartmtd_spark.base.tables import Table
 
 T = TypeVar("T")
 R = TypeVar("R")
-Own = TypeVar("Own")
+U = TypeVar("U")
 
 Types = dict[str, str]
 Messages = dict[int, Any]
@@ -33,7 +33,7 @@ class Partitions(ABC, Generic[T]):
         """Apply a function to each part. It may run late, and again at each use."""
 
     @abstractmethod
-    def exchange(self, to: Partitions[Own] | None, function: Callable[[Own, Messages], R]) -> Partitions[R]:
+    def exchange(self, to: Partitions[U] | None, function: Callable[[U, Messages], R]) -> Partitions[R]:
         """Take these parts as outboxes, and call `function` on each part of `to` with its inbox.
 
         With no `to`, every addressee is called with None in place of a part.
@@ -52,7 +52,7 @@ class Partitions(ABC, Generic[T]):
         """Take these parts as Columns, and stack them into a table with these columns and Spark types."""
 
     @abstractmethod
-    def route(self, table: Any, home: Callable[[Columns], Array]) -> Partitions[Messages]:
+    def route(self, table: Any, partition_of: Callable[[Columns], Array]) -> Partitions[Messages]:
         """A numeric table's rows, as letters to these parts. `home` gives each row's part."""
 
     @abstractmethod
@@ -60,74 +60,80 @@ class Partitions(ABC, Generic[T]):
         """The same outboxes, to be delivered to another number of parts."""
 
 
-def partition_by(rows: Columns, homes: Array, count: int) -> Messages:
+def partition_by(rows: Columns, partition_ids: Array, count: int) -> Messages:
     """Rows as an outbox. Every part gets a letter, so that one with no rows learns the columns."""
-    return {0: rows} if count == 1 else {home: take(rows, own) for home, own in rows_by_partition(homes, count).items()}
+    return (
+        {0: rows}
+        if count == 1
+        else {target: take(rows, positions) for target, positions in rows_by_partition(partition_ids, count).items()}
+    )
 
 
 class LocalPartitions(Partitions[T]):
     """Partitions in the driver's memory. As on Spark they are lazy, so a chain of maps holds only its end."""
 
-    def __init__(self, count: int, makers: dict[int, Callable[[], T]]) -> None:
-        self.count, self._makers = count, makers
+    def __init__(self, count: int, thunks: dict[int, Callable[[], T]]) -> None:
+        self.count, self._thunks = count, thunks
 
     @classmethod
     def of(cls, values: Sequence[R]) -> LocalPartitions[R]:
         """Partitions that are these values."""
-        return LocalPartitions(len(values), {part: partial(_same, value) for part, value in enumerate(values)})
+        return LocalPartitions(len(values), {index: partial(_identity, value) for index, value in enumerate(values)})
 
     def map(self, function: Callable[[T], R]) -> Partitions[R]:
-        def after(make: Callable[[], T]) -> R:
-            return function(make())
+        def after(compute: Callable[[], T]) -> R:
+            return function(compute())
 
-        return LocalPartitions(self.count, {part: partial(after, make) for part, make in self._makers.items()})
+        return LocalPartitions(self.count, {index: partial(after, compute) for index, compute in self._thunks.items()})
 
-    def exchange(self, to: Partitions[Own] | None, function: Callable[[Any, Messages], R]) -> Partitions[R]:
-        inboxes: dict[int, Messages] = {}
-        outbox: Any
-        for sender, outbox in self._made().items():
-            for part, letter in outbox.items():
-                inboxes.setdefault(part, {})[sender] = letter
+    def exchange(self, to: Partitions[U] | None, function: Callable[[Any, Messages], R]) -> Partitions[R]:
+        incoming_of: dict[int, Messages] = {}
+        outgoing: Any
+        for sender, outgoing in self._compute().items():
+            for index, message in outgoing.items():
+                incoming_of.setdefault(index, {})[sender] = message
 
-        def receive(make: Callable[[], Any], inbox: Messages) -> R:
-            return function(make(), inbox)
+        def receive(compute: Callable[[], Any], incoming: Messages) -> R:
+            return function(compute(), incoming)
 
-        owners = to._makers if isinstance(to, LocalPartitions) else dict.fromkeys(inboxes, lambda: None)
-        makers = {part: partial(receive, make, inboxes.get(part, {})) for part, make in owners.items()}
-        return LocalPartitions((to or self).count, dict(makers))
+        receivers = to._thunks if isinstance(to, LocalPartitions) else dict.fromkeys(incoming_of, lambda: None)
+        thunks = {index: partial(receive, compute, incoming_of.get(index, {})) for index, compute in receivers.items()}
+        return LocalPartitions((to or self).count, dict(thunks))
 
     def persist(self) -> Partitions[T]:
-        return LocalPartitions(self.count, {part: partial(_same, value) for part, value in self._made().items()})
-
-    def collect(self) -> list[T]:
-        return list(self._made().values())
-
-    def table(self, types: Types) -> Table:
-        pieces: Partitions[Any] = self
-        return pd.DataFrame(
-            concat(pieces.map(lambda piece: {name: piece[name] for name in types}).collect()), copy=False
+        return LocalPartitions(
+            self.count, {index: partial(_identity, value) for index, value in self._compute().items()}
         )
 
-    def route(self, table: pd.DataFrame, home: Callable[[Columns], Array]) -> Partitions[Messages]:
+    def collect(self) -> list[T]:
+        return list(self._compute().values())
+
+    def table(self, types: Types) -> Table:
+        partitions: Partitions[Any] = self
+        return pd.DataFrame(
+            concat(partitions.map(lambda columns: {name: columns[name] for name in types}).collect()), copy=False
+        )
+
+    def route(self, table: pd.DataFrame, partition_of: Callable[[Columns], Array]) -> Partitions[Messages]:
         rows = {name: table[name].to_numpy() for name in table.columns}
-        return LocalPartitions.of([partition_by(rows, home(rows), self.count)]).with_count(self.count)
+        return LocalPartitions.of([partition_by(rows, partition_of(rows), self.count)]).with_count(self.count)
 
     def with_count(self, count: int) -> Partitions[T]:
-        return LocalPartitions(count, self._makers)
+        return LocalPartitions(count, self._thunks)
 
-    def _made(self) -> dict[int, T]:
-        parts, finished = sorted(self._makers), progress.begin_pass(len(self._makers))
+    def _compute(self) -> dict[int, T]:
+        indexes, finished = sorted(self._thunks), progress.begin_pass(len(self._thunks))
 
-        def make(part: int) -> T:
-            value = self._makers[part]()
+        def compute(index: int) -> T:
+            value = self._thunks[index]()
             finished.append(None)
             return value
 
-        return dict(zip(parts, in_parallel(make, parts), strict=True))
+        return dict(zip(indexes, in_parallel(compute, indexes), strict=True))
 
     def __reduce__(self) -> Any:
         raise TypeError("A kernel refers to Partitions, so it could not be sent to a Spark task.")
 
 
-def _same(value: T) -> T:
+def _identity(value: T) -> T:
     return value

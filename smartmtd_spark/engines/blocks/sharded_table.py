@@ -30,20 +30,20 @@ class _Shard:
     columns: Columns
 
     @classmethod
-    def open(cls, _: None, inbox: Messages) -> _Shard:
-        keys, rows = factorize(np.concatenate([keys for keys, _ in inbox.values()]))
-        ends = np.cumsum([len(keys) for keys, _ in inbox.values()])
-        by_block = zip(inbox.items(), np.split(rows, ends[:-1]), strict=True)
-        return cls(keys, {block: (own, places) for (block, (_, places)), own in by_block}, {})
+    def from_keys(cls, _: None, incoming: Messages) -> _Shard:
+        keys, rows = factorize(np.concatenate([keys for keys, _ in incoming.values()]))
+        ends = np.cumsum([len(keys) for keys, _ in incoming.values()])
+        by_block = zip(incoming.items(), np.split(rows, ends[:-1]), strict=True)
+        return cls(keys, {block: (shard_rows, positions) for (block, (_, positions)), shard_rows in by_block}, {})
 
-    def outbox(self, names: Sequence[str] | None) -> Messages:
+    def outgoing(self, names: Sequence[str] | None) -> Messages:
         columns = self.columns if names is None else {name: self.columns[name] for name in names}
-        return {block: (places, take(columns, rows)) for block, (rows, places) in self.routes.items()}
+        return {block: (positions, take(columns, rows)) for block, (rows, positions) in self.routes.items()}
 
-    def add_up(self, inbox: Messages) -> _Shard:
+    def add_sums(self, incoming: Messages) -> _Shard:
         sums: Columns = {}
-        for block, letter in inbox.items():
-            for name, column in letter.items():
+        for block, message in incoming.items():
+            for name, column in message.items():
                 if name not in sums:
                     sums[name] = np.zeros((len(self.keys), *column.shape[1:]))
                 sums[name][self.routes[block][0]] += column
@@ -53,16 +53,16 @@ class _Shard:
         return replace(self, columns=self.columns | columns)
 
 
-def _assemble(inbox: Messages) -> Columns:
+def _assemble(incoming: Messages) -> Columns:
     """Put the shards' letters to one block in the order of the block's own keys."""
-    size = sum(len(places) for places, _ in inbox.values())
-    whole: Columns = {}
-    for places, letter in inbox.values():
-        for name, column in letter.items():
-            if name not in whole:
-                whole[name] = np.empty((size, *column.shape[1:]), dtype=column.dtype)
-            whole[name][places] = column
-    return whole
+    size = sum(len(positions) for positions, _ in incoming.values())
+    assembled: Columns = {}
+    for positions, message in incoming.values():
+        for name, column in message.items():
+            if name not in assembled:
+                assembled[name] = np.empty((size, *column.shape[1:]), dtype=column.dtype)
+            assembled[name][positions] = column
+    return assembled
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,11 @@ class ShardedTable:
         """An empty table with a row for every key that some block has."""
         count = min(keys.count, max(2, keys.count // _BLOCKS_PER_SHARD))
 
-        def register(own: Array) -> Messages:
-            homes = rows_by_partition(np.add(*unpack(own.astype(np.int64))) % count, count)
-            return {shard: (own[places], places.astype(np.int32)) for shard, places in homes.items()}
+        def send_keys(block_keys: Array) -> Messages:
+            by_shard = rows_by_partition(np.add(*unpack(block_keys.astype(np.int64))) % count, count)
+            return {shard: (block_keys[positions], positions.astype(np.int32)) for shard, positions in by_shard.items()}
 
-        return cls(keys.map(register).with_count(count).exchange(None, _Shard.open).persist())
+        return cls(keys.map(send_keys).with_count(count).exchange(None, _Shard.from_keys).persist())
 
     def assign(self, function: Callable[[Columns], Columns]) -> ShardedTable:
         """Add or replace columns, row by row."""
@@ -98,9 +98,9 @@ class ShardedTable:
         """Add columns from the driver, which are 0 but for these sorted keys."""
 
         def filled(shard: _Shard) -> _Shard:
-            places = index_in(keys, shard.keys)
+            positions = index_in(keys, shard.keys)
             padded = {name: np.insert(column, len(keys), 0.0, axis=0) for name, column in columns.items()}
-            return shard.assign(take(padded, places))
+            return shard.assign(take(padded, positions))
 
         return ShardedTable(self._shards.map(filled))
 
@@ -108,20 +108,20 @@ class ShardedTable:
         self, blocks: Partitions[B], kernel: Callable[[B, Columns], R], reads: Sequence[str] | None = None
     ) -> Partitions[R]:
         """Run a kernel on every block with its rows. `reads` names the only columns worth sending."""
-        outboxes = self._shards.map(lambda shard: shard.outbox(reads))
-        return outboxes.exchange(blocks, lambda block, inbox: kernel(block, _assemble(inbox)))
+        outgoing = self._shards.map(lambda shard: shard.outgoing(reads))
+        return outgoing.exchange(blocks, lambda block, incoming: kernel(block, _assemble(incoming)))
 
     def scatter_add(
         self, blocks: Partitions[B], kernel: Callable[[B, Columns], Columns], reads: Sequence[str] | None = None
     ) -> ShardedTable:
         """As `gather`, but add the columns that the kernel returns, summed over blocks."""
 
-        def reply(block: B, inbox: Messages) -> Messages:
-            sums = kernel(block, _assemble(inbox))
-            return {shard: take(sums, places) for shard, (places, _) in inbox.items()}
+        def reply(block: B, incoming: Messages) -> Messages:
+            sums = kernel(block, _assemble(incoming))
+            return {shard: take(sums, positions) for shard, (positions, _) in incoming.items()}
 
-        replies = self._shards.map(lambda shard: shard.outbox(reads)).exchange(blocks, reply)
-        return ShardedTable(replies.exchange(self._shards, _Shard.add_up).persist())
+        replies = self._shards.map(lambda shard: shard.outgoing(reads)).exchange(blocks, reply)
+        return ShardedTable(replies.exchange(self._shards, _Shard.add_sums).persist())
 
     def summarize(self, function: Callable[[Columns], Any]) -> Array:
         """A few numbers from each shard that has rows, stacked for the caller to reduce."""
@@ -159,13 +159,13 @@ class ShardedTable:
         """
         count = self._shards.count
 
-        def merge(shard: _Shard, inbox: Messages) -> _Shard:
-            rows = concat(inbox.values())
+        def merge(shard: _Shard, incoming: Messages) -> _Shard:
+            rows = concat(incoming.values())
             rows = take(rows, np.argsort(rows[key]))
             return shard.assign(arrange(shard.keys, rows) if arrange else rows)
 
-        outboxes = self._shards.route(table, lambda rows: rows[key] % count)
-        return ShardedTable(outboxes.exchange(self._shards, merge).persist())
+        outgoing = self._shards.route(table, lambda rows: rows[key] % count)
+        return ShardedTable(outgoing.exchange(self._shards, merge).persist())
 
 
 def cosine_distance(dot: float, square: float, other_square: float) -> float:

@@ -48,84 +48,97 @@ class PairedBlock:
     heavy_hitters: HeavyHitters | None = None
 
 
-def pair_up(blocks: Partitions[Block], busy: Array, homes: RangePartitioner) -> Partitions[PairedBlock]:
+def pair_up(blocks: Partitions[Block], heavy_ids: Array, partitioner: RangePartitioner) -> Partitions[PairedBlock]:
     """Give each block the meetings of sources that meet more than once."""
-    queries = blocks.map(lambda block: _ask_about_hottest(block, busy, homes))
-    met = queries.exchange(blocks, lambda block, inbox: _all_meetings(block, busy, inbox)).persist()
-    pairs = ShardedTable.over(met.map(lambda paired: paired.keys))
-    paired = pairs.scatter_add(met, lambda paired, _: {"common": paired.common}).gather(met, _repeated)
-    if len(busy):
-        paired = with_heavy_hitters(paired.persist(), busy, lambda own: own.block).map(
-            lambda own: replace(own[0], heavy_hitters=own[1])
+    queries = blocks.map(lambda block: _send_queries(block, heavy_ids, partitioner))
+    candidates = queries.exchange(blocks, lambda block, incoming: _list_all(block, heavy_ids, incoming)).persist()
+    pairs = ShardedTable.over(candidates.map(lambda paired: paired.keys))
+    paired = pairs.scatter_add(candidates, lambda paired, _: {"common": paired.common}).gather(
+        candidates, _keep_repeated
+    )
+    if len(heavy_ids):
+        paired = with_heavy_hitters(paired.persist(), heavy_ids, lambda item: item.block).map(
+            lambda item: replace(item[0], heavy_hitters=item[1])
         )
     return paired.persist()
 
 
 def with_heavy_hitters(
-    parts: Partitions[T], busy: Array, block_of: Callable[[T], Block]
+    partitions: Partitions[T], heavy_ids: Array, block_of: Callable[[T], Block]
 ) -> Partitions[tuple[T, HeavyHitters]]:
     """Each part with its block's busy sources."""
-    rows = ShardedTable.over(
-        parts.map(lambda part: np.intersect1d(block_of(part).source_ids, busy, assume_unique=True))
+    table = ShardedTable.over(
+        partitions.map(lambda item: np.intersect1d(block_of(item).source_ids, heavy_ids, assume_unique=True))
     )
-    rows = rows.scatter_add(parts, lambda part, _: {"common": HeavyHitters.common_here(block_of(part), busy)})
-    return rows.gather(parts, lambda part, own: (part, HeavyHitters.of(block_of(part), busy, own["common"])))
+    table = table.scatter_add(
+        partitions, lambda item, _: {"common": HeavyHitters.common_in_block(block_of(item), heavy_ids)}
+    )
+    return table.gather(
+        partitions, lambda item, columns: (item, HeavyHitters.of(block_of(item), heavy_ids, columns["common"]))
+    )
 
 
-def count_cooccurrences(block: Block, busy: Array) -> Array:
+def count_cooccurrences(block: Block, heavy_ids: Array) -> Array:
     """For each object, how many meetings will be examined."""
     cold = block.is_cold
-    everyone, spared = (block.per_object(own).astype(np.int64) for own in (cold, cold & _is_busy(block, busy)))
-    return (everyone * (everyone - 1) - spared * (spared - 1)) // 2
+    everyone, heavy = (block.per_object(mask).astype(np.int64) for mask in (cold, cold & _is_heavy(block, heavy_ids)))
+    return (everyone * (everyone - 1) - heavy * (heavy - 1)) // 2
 
 
-def _is_busy(block: Block, busy: Array) -> Array:
-    return (index_in(busy, block.source_ids) >= 0)[block.source]
+def _is_heavy(block: Block, heavy_ids: Array) -> Array:
+    return (index_in(heavy_ids, block.source_ids) >= 0)[block.source]
 
 
-def _cold_meetings(block: Block, busy: Array) -> tuple[Array, Array]:
+def _list_cold(block: Block, heavy_ids: Array) -> tuple[Array, Array]:
     """Pairs of statements on one object that is the hottest of neither source."""
-    obj, is_busy, cold = block.object, _is_busy(block, busy), np.flatnonzero(block.is_cold).astype(np.int32)
+    obj, is_heavy, cold = block.object, _is_heavy(block, heavy_ids), np.flatnonzero(block.is_cold).astype(np.int32)
     cold = cold[
-        stable_argsort(2 * obj[cold] + is_busy[cold])
+        stable_argsort(2 * obj[cold] + is_heavy[cold])
     ]  # each object's busy sources come last, and begin no pair
     following = np.arange(1, len(cold) + 1)
-    later = (np.cumsum(np.bincount(obj[cold]))[obj[cold]] - following) * ~is_busy[cold]
+    later = (np.cumsum(np.bincount(obj[cold]))[obj[cold]] - following) * ~is_heavy[cold]
     one, other = np.repeat(cold, later), cold[concat_ranges(following, later)]
     return np.minimum(one, other), np.maximum(one, other)
 
 
-def _ask_about_hottest(block: Block, busy: Array, homes: RangePartitioner) -> Messages:
+def _send_queries(block: Block, heavy_ids: Array, partitioner: RangePartitioner) -> Messages:
     """Send each pair that meets here to the block of the one other object it may share."""
-    left, right = _cold_meetings(block, busy)
+    left, right = _list_cold(block, heavy_ids)
     first, second = unpack(distinct(pack(block.source[left], block.source[right])))
-    asked = {
+    queries = {
         "pair": pack(block.source_ids[first], block.source_ids[second]),
         "object_id": unpack(np.minimum(block.hottest[first], block.hottest[second]))[1].astype(np.int32),
     }
-    return partition_by(asked, homes.of(asked["object_id"]), homes.count)
+    return partition_by(queries, partitioner.partition_of(queries["object_id"]), partitioner.count)
 
 
-def _all_meetings(block: Block, busy: Array, inbox: Messages) -> PairedBlock:
+def _list_all(block: Block, heavy_ids: Array, incoming: Messages) -> PairedBlock:
     source_ids = block.source_ids[block.source]
-    hot = _hot_meetings(block, source_ids, concat(inbox.values()))
-    left, right = (np.concatenate(side).astype(np.int32) for side in zip(_cold_meetings(block, busy), hot, strict=True))
+    hot = _list_hot(block, source_ids, concat(incoming.values()))
+    left, right = (
+        np.concatenate(side).astype(np.int32) for side in zip(_list_cold(block, heavy_ids), hot, strict=True)
+    )
     keys, pair = factorize(pack(source_ids[left], source_ids[right]))
     return PairedBlock(block, keys, np.bincount(pair, minlength=len(keys)).astype(np.int32), pair, left, right)
 
 
-def _hot_meetings(block: Block, source_ids: Array, asked: Columns) -> tuple[Array, Array]:
+def _list_hot(block: Block, source_ids: Array, queries: Columns) -> tuple[Array, Array]:
     """The distinct pairs of statements for those questions to which the answer is yes."""
     statements = pd.Index(pack(block.object_ids[block.object], source_ids))
-    left, right = (statements.get_indexer(pack(asked["object_id"], side)) for side in unpack(asked["pair"]))
+    left, right = (statements.get_indexer(pack(queries["object_id"], side)) for side in unpack(queries["pair"]))
     return unpack(distinct(pack(left, right)[(left >= 0) & (right >= 0)]))
 
 
-def _repeated(met: PairedBlock, pairs: Columns) -> PairedBlock:
+def _keep_repeated(paired: PairedBlock, pairs: Columns) -> PairedBlock:
     repeated = pairs["common"] > 1
-    kept = repeated[met.pair]
+    kept = repeated[paired.pair]
     renumbered = (np.cumsum(repeated) - 1).astype(np.int32)
     common = pairs["common"][repeated].astype(np.int32)
     return PairedBlock(
-        met.block, met.keys[repeated], common, renumbered[met.pair[kept]], met.left[kept], met.right[kept]
+        paired.block,
+        paired.keys[repeated],
+        common,
+        renumbered[paired.pair[kept]],
+        paired.left[kept],
+        paired.right[kept],
     )

@@ -25,35 +25,35 @@ from smartmtd_spark.engines.blocks.heavy_hitters import MAX_SOURCES
 from smartmtd_spark.engines.blocks.partitions import Messages
 from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
 from smartmtd_spark.engines.spark.partitions import NoSuchPartition
-from smartmtd_spark.engines.splits import EncodedSplit, cover
+from smartmtd_spark.engines.splits import EncodedSplit, source_coverage
 
 
 @dataclass(frozen=True)
 class CleanedSplit:
     """A page before it is numbered."""
 
-    number: int
+    index: int
     cleaned: Cleaned
 
     @classmethod
-    def of(cls, number: int, rows: pa.Table, options: CommonSettings) -> CleanedSplit:
+    def of(cls, index: int, rows: pa.Table, options: CommonSettings) -> CleanedSplit:
         """Clean a partition's rows."""
-        return cls(number, local.clean(pa.table(list(map(to_plain_type, rows.columns)), rows.column_names), options))
+        return cls(index, local.clean(pa.table(list(map(to_plain_type, rows.columns)), rows.column_names), options))
 
     def summary(self) -> dict[str, int]:
         """What the driver needs to give it a run of ids, and to account for its rows."""
         claims = self.cleaned.claims
         sizes = {"objects": len(claims.object.names), "values": len(claims.value.names)}
-        return sizes | {"number": self.number, "blank": self.cleaned.blank, "used": self.cleaned.used}
+        return sizes | {"index": self.index, "blank": self.cleaned.blank, "used": self.cleaned.used}
 
-    def letters(self, firsts: Array) -> Messages:
+    def send_sources(self, first_ids: Array) -> Messages:
         """Each source's name, place and coverage here. The first roster is also told how hot the objects are."""
         names = self.cleaned.claims.source.names
-        sources, heat = cover(self.cleaned.claims, firsts[self.number])
-        sources["place"] = np.arange(len(names), dtype=np.int32)
+        sources, moments = source_coverage(self.cleaned.claims, first_ids[self.index])
+        sources["position"] = np.arange(len(names), dtype=np.int32)
         return {
-            roster: (roster, names.take(own), take(sources, own), heat * (roster == 0))
-            for roster, own in rows_by_partition(_homes(names, len(firsts)), len(firsts)).items()
+            shard: (shard, names.take(rows), take(sources, rows), moments * (shard == 0))
+            for shard, rows in rows_by_partition(_hash_partitions(names, len(first_ids)), len(first_ids)).items()
         }
 
 
@@ -61,68 +61,68 @@ class CleanedSplit:
 class SourceEncoder:
     """A roster, with its answers to the pages."""
 
-    roster: SourceDictionary
-    answers: Messages
-    heat: Array
+    dictionary: SourceDictionary
+    replies: Messages
+    moments: Array
 
     @classmethod
-    def of(cls, inbox: Messages, count: int, objects: int) -> SourceEncoder:
+    def of(cls, incoming: Messages, count: int, objects: int) -> SourceEncoder:
         """Number the sources that the letters name."""
-        numbers, names, letters, heats = zip(*inbox.values(), strict=True)
-        source, rows = Categorical.of(pa.chunked_array(names)), concat(letters)
+        shards, names, messages, split_moments = zip(*incoming.values(), strict=True)
+        source, rows = Categorical.of(pa.chunked_array(names)), concat(messages)
         size = len(source.names)
-        known: Columns = {
-            "id": (np.arange(size) * count + numbers[0]).astype(np.int32),
+        totals: Columns = {
+            "id": (np.arange(size) * count + shards[0]).astype(np.int32),
             "objects": sum_by(source.codes, rows["objects"], size).astype(np.int64),
             "hottest": np.zeros(size, dtype=np.int64),
         }
-        np.maximum.at(known["hottest"], source.codes, rows["hottest"])
-        by_page = np.split(source.codes, np.cumsum(list(map(len, names)))[:-1])
-        answers = {
-            page: take(known, own) | {"place": sent["place"]}
-            for page, own, sent in zip(inbox, by_page, letters, strict=True)
+        np.maximum.at(totals["hottest"], source.codes, rows["hottest"])
+        by_split = np.split(source.codes, np.cumsum(list(map(len, names)))[:-1])
+        replies = {
+            split: take(totals, codes) | {"position": sent["position"]}
+            for split, codes, sent in zip(incoming, by_split, messages, strict=True)
         }
-        columns = {"source_id": known["id"], "objects": known["objects"], "coverage": known["objects"] / objects}
-        return cls(SourceDictionary(source.names, columns), answers, np.sum(heats, axis=0))
+        columns = {"source_id": totals["id"], "objects": totals["objects"], "coverage": totals["objects"] / objects}
+        return cls(SourceDictionary(source.names, columns), replies, np.sum(split_moments, axis=0))
 
     def summary(self) -> tuple[int, Columns, Array]:
         """How many sources it has, the widest of them, and the heat."""
-        columns = self.roster.columns
-        return len(self.roster.names), take(columns, np.argsort(-columns["objects"])[:MAX_SOURCES]), self.heat
+        columns = self.dictionary.columns
+        return len(self.dictionary.names), take(columns, np.argsort(-columns["objects"])[:MAX_SOURCES]), self.moments
 
 
-def numbered(
-    sheet: CleanedSplit, inbox: Messages, first: int, source_count: int, busy: Array
+def encode(
+    split: CleanedSplit, incoming: Messages, first_id: int, source_count: int, heavy_hitters: Array
 ) -> tuple[ObjectDictionary, EncodedSplit]:
     """A page with its ids."""
-    claims, sources = sheet.cleaned.claims, concat(inbox.values())
+    claims, sources = split.cleaned.claims, concat(incoming.values())
     if not len(claims):
         raise NoSuchPartition
     sources = take(sources, stable_argsort(sources["id"]))
-    row_of = stable_argsort(sources["place"])
+    row_of = stable_argsort(sources["position"])
     order = stable_argsort(pack(claims.object.codes, row_of[claims.source.codes]))
-    columns = {"source": row_of[claims.source.codes], "object_id": claims.object.codes + np.int32(first)}
-    page = EncodedSplit.of(
-        Block.build(take(columns | {"value_id": claims.value.codes}, order), sources, source_count), busy
+    columns = {"source": row_of[claims.source.codes], "object_id": claims.object.codes + np.int32(first_id)}
+    encoded = EncodedSplit.of(
+        Block.build(take(columns | {"value_id": claims.value.codes}, order), sources, source_count), heavy_hitters
     )
-    return ObjectDictionary(claims, sources["id"][row_of], page.objects, page.facts), page
+    return ObjectDictionary(claims, sources["id"][row_of], encoded.objects, encoded.facts), encoded
 
 
-def suspects(glossary: ObjectDictionary, count: int) -> Messages:
+def send_lookalikes(dictionary: ObjectDictionary, count: int) -> Messages:
     """Lookalike values are found on their page. Sources and objects go where others with their key do."""
-    letters: Messages = defaultdict(dict)
-    for place, sign in enumerate(lookalikes.SIGNS):
+    messages: Messages = defaultdict(dict)
+    for index, sign in enumerate(lookalikes.SIGNS):
         if sign.role == "value":
-            letters[0][place] = lookalikes.among_values(sign, glossary.claims)
+            messages[0][index] = lookalikes.among_values(sign, dictionary.claims)
             continue
-        rows = lookalikes.keyed(sign, getattr(glossary.claims, sign.role).names)
-        for home, own in rows_by_partition(_homes(rows["key"], count), count).items():
-            if len(own):
-                letters[home][place] = rows.take(own)
-    return dict(letters)
+        rows = lookalikes.keyed(sign, getattr(dictionary.claims, sign.role).names)
+        for partition, positions in rows_by_partition(_hash_partitions(rows["key"], count), count).items():
+            if len(positions):
+                messages[partition][index] = rows.take(positions)
+    return dict(messages)
 
 
-def examples(_: None, inbox: Messages) -> list[list[str]]:
+def lookalike_examples(_: None, incoming: Messages) -> list[list[str]]:
     """From the letters of `suspects`, an example of each sign."""
 
     def example(sign: lookalikes.Sign, pieces: list[Any]) -> list[str]:
@@ -131,10 +131,12 @@ def examples(_: None, inbox: Messages) -> list[list[str]]:
         return lookalikes.example(sign, pa.concat_tables(pieces))
 
     signs = enumerate(lookalikes.SIGNS)
-    return [example(sign, [letter[place] for letter in inbox.values() if place in letter]) for place, sign in signs]
+    return [
+        example(sign, [message[index] for message in incoming.values() if index in message]) for index, sign in signs
+    ]
 
 
-def _homes(names: pa.Array, count: int) -> Array:
+def _hash_partitions(names: pa.Array, count: int) -> Array:
     if count == 1:
         return np.zeros(len(names), dtype=np.int64)
     hashes = pd.util.hash_array(np.asarray(as_text(names), dtype=object), categorize=False)

@@ -55,63 +55,76 @@ class DistributedEngine(Engine):
         self.name, self.scratch, self._types = "dataframe", scratch, distributed.types_of(rows)
         count = options.partitions or partitions_for(scratch.spark, measured.claims)
         by_object = distributed.named(rows, options).repartition(count, "object")
-        sheets = SparkPartitions.of_partitions(
+        cleaned = SparkPartitions.of_partitions(
             by_object, count, partial(CleanedSplit.of, options=options), scratch
         ).persist()
         summaries = pd.DataFrame(
-            sheets.map(CleanedSplit.summary).collect(), columns=["number", "objects", "values", "blank", "used"]
+            cleaned.map(CleanedSplit.summary).collect(), columns=["index", "objects", "values", "blank", "used"]
         )
-        summaries = summaries.set_index("number").reindex(range(count), fill_value=0)
+        summaries = summaries.set_index("index").reindex(range(count), fill_value=0)
         blank, used, values, objects = (int(summaries[name].sum()) for name in ("blank", "used", "values", "objects"))
         self.rows = rules.account(measured.rows, measured.unnamed, blank, used, values > 0)
         self.rejected = distributed.rejected(rows) if measured.unnamed else None
         self.spellings = None
         if options.normalize != "none":
-            self.spellings = self._table(sheets.map(lambda own: own.cleaned.spellings), schema.SPELLINGS.types())
+            self.spellings = self._table(cleaned.map(lambda split: split.cleaned.spellings), schema.SPELLINGS.types())
 
-        firsts = offsets_of(summaries["objects"].to_numpy())
-        letters = sheets.map(lambda sheet: sheet.letters(firsts))
-        registers = letters.exchange(None, lambda _, inbox: SourceEncoder.of(inbox, count, objects)).persist()
-        counts, widest, heat = zip(*registers.map(SourceEncoder.summary).collect(), strict=True)
+        first_ids = offsets_of(summaries["objects"].to_numpy())
+        messages = cleaned.map(lambda split: split.send_sources(first_ids))
+        encoders = messages.exchange(None, lambda _, incoming: SourceEncoder.of(incoming, count, objects)).persist()
+        counts, widest, moments = zip(*encoders.map(SourceEncoder.summary).collect(), strict=True)
         sources, wide = sum(counts), concat(widest)
         self.heavy_hitters = chosen = heavy_hitters.choose(
-            wide["source_id"], wide["objects"], np.sum(heat, axis=0), count
+            wide["source_id"], wide["objects"], np.sum(moments, axis=0), count
         )
-        self._rosters, self._pages = registers.map(lambda register: register.roster), RangePartitioner(firsts)
+        self._source_dictionaries, self._split_partitioner = (
+            encoders.map(lambda encoder: encoder.dictionary),
+            RangePartitioner(first_ids),
+        )
 
-        def numbered(sheet: CleanedSplit, inbox: dict[int, Columns]) -> Any:
-            return encoding.numbered(sheet, inbox, firsts[sheet.number], sources, chosen)
+        def encode(split: CleanedSplit, incoming: dict[int, Columns]) -> Any:
+            return encoding.encode(split, incoming, first_ids[split.index], sources, chosen)
 
-        pages = registers.map(lambda register: register.answers).exchange(sheets, numbered).persist()
-        self._numbered = pages
-        self._glossaries, self._unsplit = pages.map(lambda page: page[0]), pages.map(lambda page: page[1])
-        most_work = None if options.partitions else WORK_PER_BLOCK
-        sizes, cuts = zip(*self._unsplit.map(lambda page: (page.sizes, page.firsts(most_work))).collect(), strict=True)
-        self.sizes, self.partitioner = Sizes.total(list(sizes), sources), RangePartitioner(np.concatenate(cuts))
+        encoded = encoders.map(lambda encoder: encoder.replies).exchange(cleaned, encode).persist()
+        self._encoded = encoded
+        self._object_dictionaries, self._splits = (
+            encoded.map(lambda split: split[0]),
+            encoded.map(lambda split: split[1]),
+        )
+        max_work = None if options.partitions else WORK_PER_BLOCK
+        sizes, boundaries = zip(
+            *self._splits.map(lambda split: (split.sizes, split.block_boundaries(max_work))).collect(), strict=True
+        )
+        self.sizes, self.partitioner = Sizes.total(list(sizes), sources), RangePartitioner(np.concatenate(boundaries))
 
     @cached_property
     def blocks(self) -> Partitions[Block]:
-        firsts = self.partitioner.firsts
-        letters = self._unsplit.map(lambda page: page.blocks(firsts)).with_count(len(firsts))
-        return letters.exchange(None, lambda _, inbox: next(iter(inbox.values()))).persist()
+        boundaries = self.partitioner.boundaries
+        messages = self._splits.map(lambda split: split.blocks(boundaries)).with_count(len(boundaries))
+        return messages.exchange(None, lambda _, incoming: next(iter(incoming.values()))).persist()
 
     @cached_property
-    def coded(self) -> DataFrame:
+    def encoded_claims(self) -> DataFrame:
         """The claims as source_id, object_id and value_id, with each source's `hottest`."""
 
-        def claims(page: tuple[ObjectDictionary, Any]) -> Columns:
-            glossary, block = page[0], page[1].block
-            own, hottest = glossary.claims, block.hottest[np.searchsorted(block.source_ids, glossary.source_ids)]
-            ids = {"object_id": block.object_ids[own.object.codes], "value_id": own.value.codes}
-            return ids | {"source_id": glossary.source_ids[own.source.codes], "hottest": hottest[own.source.codes]}
+        def to_ids(split: tuple[ObjectDictionary, Any]) -> Columns:
+            dictionary, block = split[0], split[1].block
+            claims, hottest = dictionary.claims, block.hottest[np.searchsorted(block.source_ids, dictionary.source_ids)]
+            ids = {"object_id": block.object_ids[claims.object.codes], "value_id": claims.value.codes}
+            return ids | {
+                "source_id": dictionary.source_ids[claims.source.codes],
+                "hottest": hottest[claims.source.codes],
+            }
 
-        return self._numbered.map(claims).table(
+        return self._encoded.map(to_ids).table(
             dict.fromkeys(("source_id", "object_id", "value_id"), "int") | {"hottest": "long"}
         )
 
-    def examples(self) -> list[list[list[str]]]:
-        letters = self._glossaries.map(partial(encoding.suspects, count=self._glossaries.count))
-        return letters.exchange(None, encoding.examples).collect()
+    def lookalike_examples(self) -> list[list[list[str]]]:
+        messages = self._object_dictionaries.map(
+            partial(encoding.send_lookalikes, count=self._object_dictionaries.count)
+        )
+        return messages.exchange(None, encoding.lookalike_examples).collect()
 
     def persist(self, table: AnyTable) -> AnyTable:
         return table if isinstance(table, pd.DataFrame) else self.scratch.persist(table)
@@ -121,10 +134,10 @@ class DistributedEngine(Engine):
         return "{}:{}".format(*self.used_claims().agg(F.count("*"), digest).collect()[0])
 
     def to_stored(self, ratings: Table) -> Table:
-        return _renumbered(ratings, self._stored_ids, "source_id", "stored_id")
+        return _with_ids(ratings, self._stored_ids, "source_id", "stored_id")
 
     def from_stored(self, ratings: Table) -> Table:
-        return _renumbered(ratings, self._stored_ids, "stored_id", "source_id")
+        return _with_ids(ratings, self._stored_ids, "stored_id", "source_id")
 
     @cached_property
     def _stored_ids(self) -> DataFrame:
@@ -133,12 +146,12 @@ class DistributedEngine(Engine):
         stored = (F.row_number().over(Window.partitionBy(bucket).orderBy("source")) - 1) * _BUCKETS + bucket
         return self.scratch.persist(self.sources.select("source_id", stored.cast("int").alias("stored_id")))
 
-    def _table(self, pieces: Any, types: Mapping[str, str]) -> DataFrame:
+    def _table(self, partitions: Any, types: Mapping[str, str]) -> DataFrame:
         fields = [StructField(name, SPARK_TYPES.get(kind) or self._types[name]) for name, kind in types.items()]
-        frame: DataFrame = pieces.frame(StructType(fields))
+        frame: DataFrame = partitions.frame(StructType(fields))
         return frame
 
 
-def _renumbered(table: Any, ids: DataFrame, old: str, new: str) -> DataFrame:
+def _with_ids(table: Any, ids: DataFrame, old: str, new: str) -> DataFrame:
     joined: DataFrame = table.withColumnRenamed("source_id", old).join(ids, old, how="inner")
     return joined.drop(old).withColumnRenamed(new, "source_id")

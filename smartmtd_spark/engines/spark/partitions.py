@@ -24,9 +24,9 @@ from smartmtd_spark.engines.spark.payloads import ROWS, Batches, rows_of, whole_
 
 T = TypeVar("T")
 R = TypeVar("R")
-Own = TypeVar("Own")
+U = TypeVar("U")
 
-_OWN = -1  # the sender of the row that holds the part itself, rather than a letter to it
+_SELF = -1  # the sender of the row that holds the part itself, rather than a letter to it
 _ROWS_PER_BATCH = 100_000
 SPARK_TYPES = {
     "int": IntegerType(),
@@ -36,7 +36,7 @@ SPARK_TYPES = {
     "string": StringType(),
 }
 
-_MADE_OF: weakref.WeakKeyDictionary[DataFrame, Partitions[Columns]] = weakref.WeakKeyDictionary()
+_PARTITIONS_OF: weakref.WeakKeyDictionary[DataFrame, Partitions[Columns]] = weakref.WeakKeyDictionary()
 """A table that comes back as it was handed out need not pass through the JVM as rows."""
 
 
@@ -44,11 +44,11 @@ class _Lease:
     """Holds a kept DataFrame until the last Partitions that read it are gone."""
 
     def __init__(self, scratch: Scratch, name: str) -> None:
-        weakref.finalize(self, scratch.abandon, name)
+        weakref.finalize(self, scratch.release_later, name)
 
 
 @cache
-def _spare_the_libraries() -> None:
+def _freeze_imports() -> None:
     """A worker collects garbage after every task. Going through its imports can double a small task's time."""
     gc.freeze()
 
@@ -64,7 +64,7 @@ class SparkPartitions(Partitions[T]):
     _scratch: Scratch
     _rows: DataFrame
     _read: Callable[[Messages], T]
-    _has_letters: bool = False
+    _has_messages: bool = False
     _leases: tuple[_Lease, ...] = ()
     _unpack: Callable[[Batches], dict[int, Messages]] = payloads.unpack
 
@@ -73,58 +73,62 @@ class SparkPartitions(Partitions[T]):
         cls, frame: DataFrame, count: int, make: Callable[[int, pa.Table], R], scratch: Scratch
     ) -> SparkPartitions[R]:
         """A part for each partition that has rows, numbered as it is."""
-        return SparkPartitions(count, scratch, frame, lambda mail: make(*mail.popitem()), _unpack=whole_partition)
+        return SparkPartitions(
+            count, scratch, frame, lambda incoming: make(*incoming.popitem()), _unpack=whole_partition
+        )
 
     def map(self, function: Callable[[T], R]) -> Partitions[R]:
         read = self._read
         return self._with(_read=lambda rows: function(read(rows)))
 
-    def exchange(self, to: Partitions[Own] | None, function: Callable[[Any, Messages], R]) -> Partitions[R]:
-        rows = self._run(lambda part, outbox: rows_of((to, part, letter) for to, letter in outbox.items()))
-        leases, read_own, count = self._leases, None, (to or self).count
-        rows = self._with_slots(rows, count)
+    def exchange(self, to: Partitions[U] | None, function: Callable[[Any, Messages], R]) -> Partitions[R]:
+        rows = self._run(lambda index, outgoing: rows_of((to, index, message) for to, message in outgoing.items()))
+        leases, read_receiver, count = self._leases, None, (to or self).count
+        rows = self._with_shuffle_key(rows, count)
         if isinstance(to, SparkPartitions):
-            own = to._settled() if to._has_letters or to._unpack is not payloads.unpack else to
-            stays = "slot" in own._rows.columns  # then only the letters move
-            rows = (rows.repartition(count, "slot") if stays else rows).union(self._with_slots(own._rows, count))
-            leases, read_own = leases + own._leases, own._read
+            receivers = to._serialized() if to._has_messages or to._unpack is not payloads.unpack else to
+            is_partitioned = "shuffle_key" in receivers._rows.columns  # then only the letters move
+            rows = (rows.repartition(count, "shuffle_key") if is_partitioned else rows).union(
+                self._with_shuffle_key(receivers._rows, count)
+            )
+            leases, read_receiver = leases + receivers._leases, receivers._read
 
-        def read(mail: Messages) -> Any:
-            if read_own is None:
-                return function(None, mail)
-            if _OWN not in mail:
+        def read(incoming: Messages) -> Any:
+            if read_receiver is None:
+                return function(None, incoming)
+            if _SELF not in incoming:
                 raise NoSuchPartition
-            return function(read_own({_OWN: mail.pop(_OWN)}), mail)
+            return function(read_receiver({_SELF: incoming.pop(_SELF)}), incoming)
 
         return self._with(
             count=count,
-            _rows=rows.repartition(count, "slot"),
+            _rows=rows.repartition(count, "shuffle_key"),
             _read=read,
-            _has_letters=True,
+            _has_messages=True,
             _leases=leases,
             _unpack=payloads.unpack,
         )
 
     def persist(self) -> Partitions[T]:
-        settled, name = self._settled(), uuid.uuid4().hex
-        rows = settled._rows
+        serialized, name = self._serialized(), uuid.uuid4().hex
+        rows = serialized._rows
         if self.count > 1 and self._scratch.keeps_partitioning:
-            rows = self._with_slots(rows, self.count).repartition(self.count, "slot")
-        return settled._with(_rows=self._scratch.persist(rows, name), _leases=(_Lease(self._scratch, name),))
+            rows = self._with_shuffle_key(rows, self.count).repartition(self.count, "shuffle_key")
+        return serialized._with(_rows=self._scratch.persist(rows, name), _leases=(_Lease(self._scratch, name),))
 
     def collect(self) -> list[T]:
-        received = payloads.unpack(tables.collect(self._settled()._rows).to_batches())
-        return [received[part][_OWN] for part in sorted(received)]
+        received = payloads.unpack(tables.collect(self._serialized()._rows).to_batches())
+        return [received[index][_SELF] for index in sorted(received)]
 
     def table(self, types: Types) -> DataFrame:
         def in_arrow(columns: Any) -> pa.Table:
             return pa.table({name: pa.array(columns[name], from_pandas=True) for name in types})
 
-        pieces: Any = self.map(in_arrow)
-        frame: DataFrame = pieces.frame(
+        partitions: Any = self.map(in_arrow)
+        frame: DataFrame = partitions.frame(
             StructType([StructField(name, SPARK_TYPES[kind]) for name, kind in types.items()])
         )
-        _MADE_OF[frame] = self.map(lambda columns: {name: cast(Columns, columns)[name] for name in types})
+        _PARTITIONS_OF[frame] = self.map(lambda columns: {name: cast(Columns, columns)[name] for name in types})
         return frame
 
     def frame(self, schema: StructType) -> DataFrame:
@@ -143,16 +147,16 @@ class SparkPartitions(Partitions[T]):
         weakref.finalize(frame, id, self._leases)  # holds the leases for as long as the frame lives
         return frame
 
-    def route(self, table: DataFrame, home: Callable[[Columns], Array]) -> Partitions[Messages]:
+    def route(self, table: DataFrame, partition_of: Callable[[Columns], Array]) -> Partitions[Messages]:
         count = self.count
-        if table in _MADE_OF:
-            return _MADE_OF[table].map(lambda columns: partition_by(columns, home(columns), count))
+        if table in _PARTITIONS_OF:
+            return _PARTITIONS_OF[table].map(lambda columns: partition_by(columns, partition_of(columns), count))
 
-        def letters(_: int, rows: pa.Table) -> Messages:
+        def to_messages(_: int, rows: pa.Table) -> Messages:
             columns = {name: rows[name].to_numpy() for name in rows.column_names}
-            return partition_by(columns, home(columns), count)
+            return partition_by(columns, partition_of(columns), count)
 
-        return SparkPartitions.of_partitions(table, count, letters, self._scratch)
+        return SparkPartitions.of_partitions(table, count, to_messages, self._scratch)
 
     def with_count(self, count: int) -> Partitions[T]:
         return self._with(count=count)
@@ -160,29 +164,29 @@ class SparkPartitions(Partitions[T]):
     def _with(self, **changes: Any) -> SparkPartitions[Any]:
         return replace(self, **changes)
 
-    def _with_slots(self, rows: DataFrame, count: int) -> DataFrame:
+    def _with_shuffle_key(self, rows: DataFrame, count: int) -> DataFrame:
         """Add a key that hashes to the partition of each row's number. Hashing the numbers would put several in one."""
-        if "slot" in rows.columns:
+        if "shuffle_key" in rows.columns:
             return rows
-        return rows.withColumn("slot", F.expr(f"array({self._scratch.slots(count)})[part]"))
+        return rows.withColumn("shuffle_key", F.expr(f"array({self._scratch.shuffle_keys(count)})[partition_id]"))
 
-    def _settled(self) -> SparkPartitions[T]:
+    def _serialized(self) -> SparkPartitions[T]:
         """The same parts as one row each, with nothing left to apply."""
-        if self._read is _own and not self._has_letters:
+        if self._read is _read_self and not self._has_messages:
             return self
-        rows = self._run(lambda part, value: rows_of([(part, _OWN, value)]))
-        return self._with(_rows=rows, _read=_own, _has_letters=False, _unpack=payloads.unpack)
+        rows = self._run(lambda index, value: rows_of([(index, _SELF, value)]))
+        return self._with(_rows=rows, _read=_read_self, _has_messages=False, _unpack=payloads.unpack)
 
     def _run(self, emit: Callable[[int, Any], Batches], schema: StructType | str = ROWS) -> DataFrame:
         read, unpack = self._read, self._unpack
 
         def task(batches: Batches) -> Iterator[pa.RecordBatch]:
-            _spare_the_libraries()
+            _freeze_imports()
             received = unpack(batches)
             while received:
-                part, mail = received.popitem()
+                index, incoming = received.popitem()
                 try:
-                    yield from emit(part, read(dict(sorted(mail.items()))))
+                    yield from emit(index, read(dict(sorted(incoming.items()))))
                 except NoSuchPartition:
                     continue
 
@@ -193,5 +197,5 @@ class NoSuchPartition(Exception):
     """A part does not exist, such as a page that no claim fell into, though letters may come for it."""
 
 
-def _own(rows: Messages) -> Any:
-    return rows[_OWN]
+def _read_self(rows: Messages) -> Any:
+    return rows[_SELF]

@@ -13,39 +13,41 @@ from smartmtd_spark.engines.blocks.partitions import Messages
 
 Batches = Iterable[pa.RecordBatch]
 
-ROWS = "part int, sender int, piece int, payload binary"
-_PIECE_BYTES = 2**18  # the JVM copies a row several times, which is quick only while it fits the processor's cache
+ROWS = "partition_id int, sender int, chunk int, payload binary"
+_CHUNK_BYTES = 2**18  # the JVM copies a row several times, which is quick only while it fits the processor's cache
 
 
 def unpack(batches: Batches) -> dict[int, Messages]:
     """Undo `rows_of`, whatever order the rows come in. Gives the values by part and sender."""
-    pieces: dict[tuple[int, int], dict[int, pa.Buffer]] = {}
+    chunks: dict[tuple[int, int], dict[int, pa.Buffer]] = {}
     for batch in batches:
-        for part, sender, piece, payload in zip(*(c.to_pylist() for c in batch.columns[:3]), batch[3], strict=True):
-            pieces.setdefault((part, sender), {})[piece] = payload.as_buffer()
+        for index, sender, chunk, payload in zip(*(c.to_pylist() for c in batch.columns[:3]), batch[3], strict=True):
+            chunks.setdefault((index, sender), {})[chunk] = payload.as_buffer()
     received: dict[int, Messages] = {}
-    while pieces:
-        (part, sender), own = pieces.popitem()
-        received.setdefault(part, {})[sender] = pickle.loads(b"".join(own[piece] for piece in range(len(own))))
+    while chunks:
+        (index, sender), by_chunk = chunks.popitem()
+        received.setdefault(index, {})[sender] = pickle.loads(
+            b"".join(by_chunk[chunk] for chunk in range(len(by_chunk)))
+        )
     return received
 
 
 def whole_partition(batches: Batches) -> dict[int, Messages]:
     """As `unpack`, for ordinary rows: the partition is the part, and its rows the one value."""
-    context, whole = TaskContext.get(), list(batches)
+    context, batch_list = TaskContext.get(), list(batches)
     assert context is not None
-    return {context.partitionId(): {context.partitionId(): pa.Table.from_batches(whole)}} if whole else {}
+    return {context.partitionId(): {context.partitionId(): pa.Table.from_batches(batch_list)}} if batch_list else {}
 
 
-def rows_of(letters: Iterable[tuple[int, int, Any]]) -> Iterator[pa.RecordBatch]:
+def rows_of(messages: Iterable[tuple[int, int, Any]]) -> Iterator[pa.RecordBatch]:
     """Each (part, sender, value) pickled and cut into pieces, a few pieces to a batch."""
     rows, size = [], 0
-    for part, sender, value in letters:
+    for index, sender, value in messages:
         payload = pickle.dumps(value, protocol=5)  # earlier ones give arrays on immutable bytes, which SciPy refuses
-        for piece, start in enumerate(range(0, len(payload), _PIECE_BYTES)):
-            rows.append((part, sender, piece, payload[start : start + _PIECE_BYTES]))
+        for chunk, start in enumerate(range(0, len(payload), _CHUNK_BYTES)):
+            rows.append((index, sender, chunk, payload[start : start + _CHUNK_BYTES]))
             size += len(rows[-1][3])
-            if size >= 4 * _PIECE_BYTES:
+            if size >= 4 * _CHUNK_BYTES:
                 yield _batch(rows)
                 rows, size = [], 0
     if rows:
@@ -55,4 +57,4 @@ def rows_of(letters: Iterable[tuple[int, int, Any]]) -> Iterator[pa.RecordBatch]
 def _batch(rows: list[tuple[int, int, int, bytes]]) -> pa.RecordBatch:
     *numbers, payloads = zip(*rows, strict=True)
     arrays = [*(pa.array(column, pa.int32()) for column in numbers), pa.array(payloads, pa.binary())]
-    return pa.RecordBatch.from_arrays(arrays, names=["part", "sender", "piece", "payload"])
+    return pa.RecordBatch.from_arrays(arrays, names=["partition_id", "sender", "chunk", "payload"])

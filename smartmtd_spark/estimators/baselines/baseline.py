@@ -34,9 +34,9 @@ class BlockDecision(NamedTuple):
     @classmethod
     def best_answer(cls, block: Block, score: Array, confidence: Array) -> BlockDecision:
         """One whole answer for each object. A tie goes to the smaller set, then to the first in sorted order."""
-        held = block.incidence.tocoo()
+        entries = block.incidence.tocoo()
         chosen = is_argmax_by(block.answer_object, score, len(block.object_ids))
-        return cls(max_by(held.col, confidence[held.row], held.shape[1]), block.incidence.T @ chosen > 0)
+        return cls(max_by(entries.col, confidence[entries.row], entries.shape[1]), block.incidence.T @ chosen > 0)
 
 
 DecisionKernel = Callable[[Block, Columns], BlockDecision]
@@ -71,10 +71,10 @@ class _BaselineSolver(Solver):
         if not names:
             return None, 0
         before = self._sources.assign(lambda c: {"before": c["now"]}) if rated else self._sources
-        self._hold(self._method._update(self._blocks, before))
+        self._set_ratings(self._method._update(self._blocks, before))
         return self._sources.cosine_distance("now", "before") if rated else None, 0
 
-    def _hold(self, sources: ShardedTable) -> None:
+    def _set_ratings(self, sources: ShardedTable) -> None:
         names = self._method._ratings
         self._sources, self._rated = sources.assign(lambda c: {"now": np.column_stack([c[n] for n in names])}), True
 
@@ -82,19 +82,19 @@ class _BaselineSolver(Solver):
         return self._sources.to_source_table({"source_id": "long"} | schema.SOURCES.types(self._method._ratings))
 
     def restore(self, ratings: Table) -> None:
-        self._hold(self._sources.load(ratings, "source_id"))
+        self._set_ratings(self._sources.load(ratings, "source_id"))
 
     def values(self) -> Table:
-        judge = self._method._decision_kernel(self._blocks, self._sources)
-        judged = self._sources.gather(self._blocks, lambda block, c: block.fact_keys() | judge(block, c)._asdict())
-        return judged.table(schema.VALUES.found())
+        decide = self._method._decision_kernel(self._blocks, self._sources)
+        decided = self._sources.gather(self._blocks, lambda block, c: block.fact_keys() | decide(block, c)._asdict())
+        return decided.table(schema.VALUES.found())
 
     def solution(self) -> Solution:
         """Precision is the share of a source's claims, and of its omissions, that the verdict upholds."""
-        judge, blocks = self._method._decision_kernel(self._blocks, self._sources), self._blocks
+        decide, blocks = self._method._decision_kernel(self._blocks, self._sources), self._blocks
 
         def upheld(block: Block, sources: Columns) -> Columns:
-            return block.expected_counts(judge(block, sources).is_true.astype(float))
+            return block.expected_counts(decide(block, sources).is_true.astype(float))
 
         def precision(c: Columns) -> Columns:
             return {

@@ -37,11 +37,11 @@ class TruthFinder(Baseline):
 def _scores(block: Block, sources: Columns) -> Array:
     """x*(A) = x(A) + rho * the sum over other answers B of x(B) * (|A & B| / |B| - 0.5)."""
     trust = sources.get("trust", np.full(len(block.source_ids), INITIAL_TRUST))
-    own = block.per_answer(-np.log1p(-np.minimum(trust, MAX_TRUST))[block.source])
-    per_value = ratio(own, block.answer_sizes)
+    base = block.per_answer(-np.log1p(-np.minimum(trust, MAX_TRUST))[block.source])
+    per_value = ratio(base, block.answer_sizes)
     overlapping = block.incidence @ (block.incidence.T @ per_value) - per_value * block.answer_sizes
-    others = np.bincount(block.answer_object, own)[block.answer_object] - own
-    return own + INFLUENCE * (overlapping - 0.5 * others)
+    others = np.bincount(block.answer_object, base)[block.answer_object] - base
+    return base + INFLUENCE * (overlapping - 0.5 * others)
 
 
 def _confidence(block: Block, sources: Columns) -> Columns:

@@ -29,10 +29,10 @@ class TwoEstimates(Baseline):
         return lambda block, c: BlockDecision.above_half(_normalised(_mean_vote(block, c), span))
 
     def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
-        judge = self._decision_kernel(blocks, sources)
+        decide = self._decision_kernel(blocks, sources)
 
         def errors(block: Block, c: Columns) -> Columns:
-            true = judge(block, c).confidence
+            true = decide(block, c).confidence
             return {
                 "errors": block.per_source(block.over_claims(1 - true) + block.over_disclaims(true)),
                 "votes": block.per_source(block.candidates[block.object]),

@@ -28,8 +28,8 @@ class BlockAgreement:
 
 def confidence(block: Block, precision: Array) -> Array:
     """Eq. 10, for each fact."""
-    own = precision[block.source]
-    votes = block.over_claimers(own[:, 0]) + block.over_disclaimers(1 - own[:, 1])
+    by_statement = precision[block.source]
+    votes = block.over_claimers(by_statement[:, 0]) + block.over_disclaimers(1 - by_statement[:, 1])
     return np.clip(votes / block.coverage[block.fact_object], 0, 1)
 
 
@@ -54,9 +54,9 @@ def agreement(paired: PairedBlock, confidence: Array) -> BlockAgreement:
 
 def _over_common(block: Block, pairs: AnswerPairs, by_fact: Array) -> tuple[Array, list[Array]]:
     """For each pair of answers, sum each column over the values both claim (Eq. 1) and those both disclaim (Eq. 5)."""
-    both, own = pairs.over_shared(by_fact), block.incidence @ by_fact
-    unclaimed = sum_by(block.fact_object, by_fact, len(block.object_ids))[block.answer_object] - own
-    return both, [pairs.of_src(unclaimed[:, n]) - own[:, n].copy()[pairs.dst] + both[n] for n in range(len(both))]
+    both, claimed = pairs.sum_over_shared(by_fact), block.incidence @ by_fact
+    unclaimed = sum_by(block.fact_object, by_fact, len(block.object_ids))[block.answer_object] - claimed
+    return both, [pairs.of_src(unclaimed[:, n]) - claimed[:, n].copy()[pairs.dst] + both[n] for n in range(len(both))]
 
 
 def supportive_edges(agreed: BlockAgreement, constants: Constants) -> SupportiveEdges:
@@ -65,24 +65,32 @@ def supportive_edges(agreed: BlockAgreement, constants: Constants) -> Supportive
     That term divides by a pair's number of common objects, n. As 1/n = 1 - (1 - 1/n), it is what flows through
     the answers as if n were 1, less an excess for the few pairs with n > 1, less what a source gives itself.
     """
-    block, pairs, met = agreed.paired.block, agreed.pairs, agreed.paired
+    block, pairs, paired = agreed.paired.block, agreed.pairs, agreed.paired
     scale = constants.popularity_scale
     popularity = np.ones(len(block.object_ids)) if scale is None else block.popularity / scale
-    giving = (1 - constants.beta) * popularity[block.answer_object, None] * (1 - agreed.dependence)
-    sides = [terms * pairs.of_src(given) for terms, given in zip(agreed.supportive, giving.T, strict=True)]
+    weights = (1 - constants.beta) * popularity[block.answer_object, None] * (1 - agreed.dependence)
+    sides = [terms * pairs.of_src(weight) for terms, weight in zip(agreed.supportive, weights.T, strict=True)]
 
-    left, right = block.answer[met.left], block.answer[met.right]
-    there, back, own = pairs.place(left, right), pairs.place(right, left), pairs.place(block.answer, block.answer)
-    first, second = (np.searchsorted(block.source_ids, ids) for ids in unpack(met.keys))
+    left, right = block.answer[paired.left], block.answer[paired.right]
+    there, back, loop = (
+        pairs.position(left, right),
+        pairs.position(right, left),
+        pairs.position(block.answer, block.answer),
+    )
+    first, second = (np.searchsorted(block.source_ids, ids) for ids in unpack(paired.keys))
     everyone = np.arange(len(block.source_ids))
     ends = np.concatenate([first, second, everyone]), np.concatenate([second, first, everyone])
 
     def excess(side: Array) -> sparse.coo_matrix:
-        directed = [(1 - 1 / met.common) * sum_by(met.pair, side[way], len(met.keys)) for way in (there, back)]
-        return sparse.coo_matrix((np.concatenate([*directed, block.per_source(side[own])]), ends), (len(everyone),) * 2)
+        directed = [(1 - 1 / paired.common) * sum_by(paired.pair, side[way], len(paired.keys)) for way in (there, back)]
+        return sparse.coo_matrix(
+            (np.concatenate([*directed, block.per_source(side[loop])]), ends), (len(everyone),) * 2
+        )
 
     between = [pairs.matrix(side) for side in sides]
     edges = SupportiveEdges(block.source, block.answer, between, list(map(excess, sides)))
-    if met.heavy_hitters is None:
+    if paired.heavy_hitters is None:
         return edges
-    return replace(edges, heavy_hitters=met.heavy_hitters.sources, busy_excess=met.heavy_hitters.excess(block, between))
+    return replace(
+        edges, heavy_hitters=paired.heavy_hitters.sources, heavy_excess=paired.heavy_hitters.excess(block, between)
+    )

@@ -25,16 +25,16 @@ def walk_malicious(block: Block, pairs: AnswerPairs, weights: list[Array]) -> Ar
     member of a, and y = visits / Z, the flow into a member of b balances: sum_a y(a) (m(a) - [a=b]) w(a,b) = y(b) Z(b).
     """
     visits, all_members = np.ones((len(block.answer_object), 2)), block.members
-    for answers, places in pairs.squares():
+    for answers, positions in pairs.squares():
         size, members = answers.shape[1], all_members[answers]
         if size == 1:
             continue
-        own = np.arange(size)
+        diagonal = np.arange(size)
         for side in range(2):
-            weight = weights[side][places]
-            leaving = (weight @ members[:, :, None].astype(float))[:, :, 0] - weight[:, own, own]
+            weight = weights[side][positions]
+            leaving = (weight @ members[:, :, None].astype(float))[:, :, 0] - weight[:, diagonal, diagonal]
             balance = weight.transpose(0, 2, 1) * members[:, None, :]
-            balance[:, own, own] -= weight[:, own, own] + leaving
+            balance[:, diagonal, diagonal] -= weight[:, diagonal, diagonal] + leaving
             balance[:, 0, :] = members  # one equation is redundant: it makes way for the scale
             scale = np.zeros((len(answers), size, 1))
             scale[:, 0] = 1
@@ -52,7 +52,7 @@ class SupportiveEdges:
     between_answers: list[sparse.csr_matrix]
     excess: list[sparse.coo_matrix]
     heavy_hitters: Array | None = None  # the sources whose excess with each other is in full squares
-    busy_excess: list[Array] | None = None
+    heavy_excess: list[Array] | None = None
 
     def inflow(self, sources: Columns) -> Columns:
         """What each source receives when each sends y along its edges."""
@@ -65,12 +65,12 @@ class SupportiveEdges:
         ones = np.ones(self.excess[0].shape[0])
         return {"outflow": np.column_stack([self._spread(side, ones, lambda m: m) for side in range(2)])}
 
-    def _spread(self, side: int, by_source: Array, turned: Callable[[Any], Any]) -> Array:
-        edges = turned(self.between_answers[side])
+    def _spread(self, side: int, by_source: Array, orient: Callable[[Any], Any]) -> Array:
+        edges = orient(self.between_answers[side])
         by_answer = edges @ sum_by(self.answer, by_source[self.source], edges.shape[0])
-        spread = sum_by(self.source, by_answer[self.answer], len(by_source)) - turned(self.excess[side]) @ by_source
-        if self.busy_excess:
-            spread[self.heavy_hitters] -= turned(self.busy_excess[side]) @ by_source[self.heavy_hitters]
+        spread = sum_by(self.source, by_answer[self.answer], len(by_source)) - orient(self.excess[side]) @ by_source
+        if self.heavy_excess:
+            spread[self.heavy_hitters] -= orient(self.heavy_excess[side]) @ by_source[self.heavy_hitters]
         return spread
 
 

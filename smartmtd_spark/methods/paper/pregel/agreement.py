@@ -13,12 +13,12 @@ from smartmtd_spark.methods.paper.steps import MIN_FACTOR
 _KINDS = ("true", "false")
 
 
-def statements(coded: DataFrame) -> DataFrame:
+def statements(claims: DataFrame) -> DataFrame:
     """Each source's value set on each object, and the id of that answer. No answer's id is a source's."""
     values = F.array_sort(F.collect_list(F.when(F.col("value_id") != NO_VALUE, F.col("value_id"))))
     first_member = F.min("source_id").over(Window.partitionBy("object_id", "values"))
     return (
-        coded.groupBy("object_id", "source_id", "hottest")
+        claims.groupBy("object_id", "source_id", "hottest")
         .agg(values.alias("values"))
         .withColumn("answer", pack(F.col("object_id") + 1, first_member))
     )
@@ -47,7 +47,7 @@ def with_logs(answers: DataFrame, confidence: DataFrame) -> DataFrame:
     chances = dict(zip(_KINDS, (F.col("confidence"), 1 - F.col("confidence")), strict=True))
     logs = confidence.withColumns({kind: F.log(F.greatest(c, F.lit(MIN_FACTOR))) for kind, c in chances.items()})
     of_objects = logs.groupBy("object_id").agg(*(F.sum(kind).alias(f"all_{kind}") for kind in _KINDS))
-    own = (
+    of_answers = (
         answers.select("object_id", "answer", F.explode("values").alias("value_id"))
         .join(logs, ["object_id", "value_id"], how="inner")
         .groupBy("object_id", "answer")
@@ -56,7 +56,7 @@ def with_logs(answers: DataFrame, confidence: DataFrame) -> DataFrame:
             *(F.sum(kind).alias(f"own_{kind}") for kind in _KINDS),
         )
     )
-    joined = answers.join(own, ["object_id", "answer"], how="left").join(of_objects, "object_id", how="left")
+    joined = answers.join(of_answers, ["object_id", "answer"], how="left").join(of_objects, "object_id", how="left")
     return joined.fillna(0.0, [f"{total}_{kind}" for total in ("own", "all") for kind in _KINDS])  # an empty answer
 
 

@@ -16,7 +16,7 @@ from smartmtd_spark.engines.spark.engine import low_half
 from smartmtd_spark.methods.paper.pregel.sides import SIDES, per_side
 
 
-def meetings(statements: DataFrame, busy: Array) -> DataFrame:
+def find(statements: DataFrame, heavy_ids: Array) -> DataFrame:
     """Where the flow through answers overstates an edge between sources, and by what share.
 
     One row for each common object of each ordered pair with n > 1 common objects, with excess 1 - 1/n, and one for
@@ -33,12 +33,12 @@ def meetings(statements: DataFrame, busy: Array) -> DataFrame:
         )
 
     columns = ["src", "dst", "src_answer", "dst_answer"]
-    off_peak = statements.where(F.col("object_id") != low_half(F.col("hottest")))
-    busy_ids = ",".join(map(str, [-1, *busy]))
+    not_hottest = statements.where(F.col("object_id") != low_half(F.col("hottest")))
+    heavy_list = ",".join(map(str, [-1, *heavy_ids]))
     cold = (
-        end(off_peak.where(f"source_id NOT IN ({busy_ids})"), "src")
-        .join(end(off_peak, "dst"), "object_id", how="inner")
-        .where(f"src < dst OR dst IN ({busy_ids})")
+        end(not_hottest.where(f"source_id NOT IN ({heavy_list})"), "src")
+        .join(end(not_hottest, "dst"), "object_id", how="inner")
+        .where(f"src < dst OR dst IN ({heavy_list})")
     )
     hot = (
         cold.select("src", "dst", low_half(F.least("src_hottest", "dst_hottest")).cast("int").alias("object_id"))
@@ -58,30 +58,32 @@ def meetings(statements: DataFrame, busy: Array) -> DataFrame:
             for way in (columns, ["dst", "src", "dst_answer", "src_answer"])
         )
     )
-    own = statements.select("source_id", "source_id", "answer", "answer", F.lit(1.0)).toDF(*columns, "excess")
-    return repeated.select(F.inline(both_ways)).unionByName(own)
+    loops = statements.select("source_id", "source_id", "answer", "answer", F.lit(1.0)).toDF(*columns, "excess")
+    return repeated.select(F.inline(both_ways)).unionByName(loops)
 
 
-def excess(meetings: DataFrame, endorsements: DataFrame) -> DataFrame:
+def excess(cooccurrences: DataFrame, endorsements: DataFrame) -> DataFrame:
     """src, dst, and for each side what the flow through answers overstates at each meeting."""
     by_answers = endorsements.toDF("src_answer", "dst_answer", *SIDES)
-    met = meetings.join(by_answers, ["src_answer", "dst_answer"], how="inner")
-    return met.select("src", "dst", *per_side(lambda side: F.col("excess") * F.col(side)))
+    joined = cooccurrences.join(by_answers, ["src_answer", "dst_answer"], how="inner")
+    return joined.select("src", "dst", *per_side(lambda side: F.col("excess") * F.col(side)))
 
 
-def busy_excess(engine: Engine, blocks: Partitions[tuple[Block, HeavyHitters]], endorsements: DataFrame) -> DataFrame:
+def heavy_excess(engine: Engine, blocks: Partitions[tuple[Block, HeavyHitters]], endorsements: DataFrame) -> DataFrame:
     """src, dst, and for each side what the flow through answers overstates, for every two busy sources."""
 
-    def by_products(given: tuple[tuple[Block, HeavyHitters], Columns | None]) -> Columns:
-        (block, busy), rows = given
+    def by_products(item: tuple[tuple[Block, HeavyHitters], Columns | None]) -> Columns:
+        (block, heavy), rows = item
         assert rows is not None
         statements = pack(block.object_ids[block.object] + 1, block.source_ids[block.source])  # an answer's id is one
         ends = [block.answer[np.searchsorted(statements, rows[end])] for end in ("src", "dst")]
         shape = (len(block.answer_object),) * 2
-        sums = busy.excess(block, [sparse.csr_matrix((rows[side], ends), shape) for side in SIDES])
-        src, dst = np.nonzero(busy.common > 1)
-        ids = block.source_ids[busy.sources]
-        return {"src": ids[src], "dst": ids[dst]} | {side: own[src, dst] for side, own in zip(SIDES, sums, strict=True)}
+        sums = heavy.excess(block, [sparse.csr_matrix((rows[side], ends), shape) for side in SIDES])
+        src, dst = np.nonzero(heavy.common > 1)
+        ids = block.source_ids[heavy.sources]
+        return {"src": ids[src], "dst": ids[dst]} | {
+            side: matrix[src, dst] for side, matrix in zip(SIDES, sums, strict=True)
+        }
 
     by_object = endorsements.withColumn("object_id", F.shiftright("src", 32) - 1)
     types = {"src": "int", "dst": "int"} | dict.fromkeys(SIDES, "double")

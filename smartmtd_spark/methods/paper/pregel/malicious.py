@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 
 from smartmtd_spark.methods.paper import stopping
 from smartmtd_spark.methods.paper.pregel.sides import SIDES, on_either_side, per_side, ratio
-from smartmtd_spark.methods.paper.pregel.walk import Walk, edge, own, received, senders
+from smartmtd_spark.methods.paper.pregel.walk import Walk, edge, received, sender_state, state
 
 MOMENTUM = 0.15
 """Carrying this share of a step into the next about halves the supersteps."""
@@ -40,16 +40,16 @@ def walk(answers: DataFrame, edges: DataFrame, beta: float) -> Walk:
     """`answers` has id, object_id, and for each side the visits to start from."""
 
     def message(side: str) -> Column:
-        return senders(side) * edge(side)
+        return sender_state(side) * edge(side)
 
     def update(side: str) -> Column:
-        return (1 + MOMENTUM) * received(side) - MOMENTUM * own(f"previous_{side}")
+        return (1 + MOMENTUM) * received(side) - MOMENTUM * state(f"previous_{side}")
 
     def is_moving(side: str) -> Column:
-        motion = F.abs(update(side) - own(side)) + MOMENTUM * F.abs(own(side) - own(f"previous_{side}"))
-        return motion > stopping.tolerance(beta) * own(side)
+        motion = F.abs(update(side) - state(side)) + MOMENTUM * F.abs(state(side) - state(f"previous_{side}"))
+        return motion > stopping.tolerance(beta) * state(side)
 
-    return Walk("malicious walk", answers, edges, message, update, on_either_side(is_moving), remembers=True)
+    return Walk("malicious walk", answers, edges, message, update, on_either_side(is_moving), keeps_previous=True)
 
 
 def dependence(visits: DataFrame, tops: tuple[float, float]) -> DataFrame:

@@ -25,6 +25,6 @@ def on_either_side(condition: Callable[[str], Column]) -> Column:
     return condition("positive") | condition("negative")
 
 
-def ratio(top: Column, bottom: Column, otherwise: float = 0.0) -> Column:
+def ratio(numerator: Column, denominator: Column, otherwise: float = 0.0) -> Column:
     """Divide, giving `otherwise` where the denominator is zero."""
-    return F.when(bottom != 0, top / bottom).otherwise(otherwise)
+    return F.when(denominator != 0, numerator / denominator).otherwise(otherwise)

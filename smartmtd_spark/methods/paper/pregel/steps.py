@@ -12,7 +12,7 @@ from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.sharded_table import cosine_distance
 from smartmtd_spark.engines.blocks.source_pairs import with_heavy_hitters
 from smartmtd_spark.engines.spark.engine import DistributedEngine
-from smartmtd_spark.methods.paper.pregel import agreement as agreeing
+from smartmtd_spark.methods.paper.pregel import agreement as joins
 from smartmtd_spark.methods.paper.pregel import cooccurrences, malicious, supportive
 from smartmtd_spark.methods.paper.pregel.sides import SIDES, both_sides
 from smartmtd_spark.methods.paper.pregel.walk import Walk
@@ -31,33 +31,33 @@ class GraphSteps(Steps[DataFrame, GraphAgreement, DataFrame]):
     """Confidence is object_id, value_id, confidence. Precision is source_id, <side>_precision, start_<side>."""
 
     def __init__(self, engine: DistributedEngine, constants: Constants) -> None:
-        self._engine, self._constants, self._keep = engine, constants, engine.scratch.persist
-        self._statements = self._keep(agreeing.statements(engine.coded))
-        self._answers = self._keep(agreeing.answers(self._statements, engine.objects))
-        self._meetings = self._keep(cooccurrences.meetings(self._statements, engine.heavy_hitters))
-        self._busy = (
+        self._engine, self._constants, self._persist = engine, constants, engine.scratch.persist
+        self._statements = self._persist(joins.statements(engine.encoded_claims))
+        self._answers = self._persist(joins.answers(self._statements, engine.objects))
+        self._cooccurrences = self._persist(cooccurrences.find(self._statements, engine.heavy_hitters))
+        self._heavy_hitters = (
             with_heavy_hitters(engine.blocks, engine.heavy_hitters, lambda block: block).persist()
             if len(engine.heavy_hitters)
             else None
         )
-        self._sources = self._keep(engine.sources.select("source_id"))
+        self._sources = self._persist(engine.sources.select("source_id"))
         self._visits = self._answers.select(F.col("answer").alias("id"), "object_id", *both_sides(1.0))
 
     def vote(self) -> DataFrame:
-        return agreeing.confidence(self._statements, claiming=F.lit(1.0), disclaiming=F.lit(0.0))
+        return joins.confidence(self._statements, claiming=F.lit(1.0), disclaiming=F.lit(0.0))
 
     def confidence(self, precision: DataFrame) -> DataFrame:
         rated = self._statements.join(precision, "source_id", how="inner")
-        return agreeing.confidence(rated, F.col("positive_precision"), disclaiming=1 - F.col("negative_precision"))
+        return joins.confidence(rated, F.col("positive_precision"), disclaiming=1 - F.col("negative_precision"))
 
     def agreement(self, confidence: DataFrame) -> GraphAgreement:
         independent = self._answers.select("answer", *both_sides(0.0, "{}_dependence"))
-        weighed = self._keep(agreeing.with_logs(self._answers, confidence), "logs")
-        return GraphAgreement(self._keep(agreeing.weigh(weighed), "agreement"), independent)
+        weighed = self._persist(joins.with_logs(self._answers, confidence), "logs")
+        return GraphAgreement(self._persist(joins.weigh(weighed), "agreement"), independent)
 
     def dependence(self, agreement: GraphAgreement) -> GraphAgreement:
         beta = self._constants.beta
-        edges = self._keep(malicious.edges(agreement.pairs, beta), "edges")
+        edges = self._persist(malicious.edges(agreement.pairs, beta), "edges")
         self._visits = self._run(malicious.walk(self._visits, edges, beta))
         return GraphAgreement(agreement.pairs, malicious.dependence(self._visits, self._constants.top_dependence))
 
@@ -68,11 +68,11 @@ class GraphSteps(Steps[DataFrame, GraphAgreement, DataFrame]):
             sources.select("source_id", F.lit(supportive.HUB))
         )
         endorsements = supportive.endorsements(agreement.pairs, agreement.dependence, self._constants)
-        excess = cooccurrences.excess(self._meetings, endorsements)
-        if self._busy:
-            excess = excess.union(cooccurrences.busy_excess(self._engine, self._busy, endorsements))
-        edges = self._keep(supportive.edges(endorsements, members, excess, beta), "edges")
-        vertices = self._keep(supportive.vertices(start, self._answers, edges, count, beta), "vertices")
+        excess = cooccurrences.excess(self._cooccurrences, endorsements)
+        if self._heavy_hitters:
+            excess = excess.union(cooccurrences.heavy_excess(self._engine, self._heavy_hitters, endorsements))
+        edges = self._persist(supportive.edges(endorsements, members, excess, beta), "edges")
+        vertices = self._persist(supportive.vertices(start, self._answers, edges, count, beta), "vertices")
         walked = self._run(supportive.walk(vertices, edges, count, beta))
         return supportive.precision(walked, self._constants.top_precision)
 
@@ -100,4 +100,4 @@ class GraphSteps(Steps[DataFrame, GraphAgreement, DataFrame]):
         return scored.select(*schema.DEPENDENCE.found())
 
     def restore(self, sources: DataFrame) -> DataFrame:
-        return self._keep(sources)
+        return self._persist(sources)

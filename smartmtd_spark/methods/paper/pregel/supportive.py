@@ -23,7 +23,7 @@ from pyspark.sql import functions as F
 
 from smartmtd_spark.methods.paper import stopping
 from smartmtd_spark.methods.paper.pregel.sides import SIDES, both_sides, on_either_side, per_side, ratio
-from smartmtd_spark.methods.paper.pregel.walk import Walk, edge, own, received, senders
+from smartmtd_spark.methods.paper.pregel.walk import Walk, edge, received, sender_state, state
 from smartmtd_spark.methods.paper.steps import Constants
 
 TO_ANSWERS, BETWEEN_ANSWERS, TO_SOURCES = PHASES = range(3)
@@ -74,21 +74,21 @@ def vertices(start: DataFrame, answers: DataFrame, edges: DataFrame, sources: in
 
 def walk(vertices: DataFrame, edges: DataFrame, sources: int, beta: float) -> Walk:
     """The step is that of on_blocks.walks."""
-    is_arrival = own("superstep") % len(PHASES) == TO_SOURCES
+    is_arrival = state("superstep") % len(PHASES) == TO_SOURCES
 
     def message(side: str) -> Column:
-        return senders(side) * edge(side)
+        return sender_state(side) * edge(side)
 
     def update(side: str) -> Column:
         staying = _leaving(side) / sources  # a little laziness stops small graphs from swinging
-        stepped = (received(side) + staying * own(side)) / (_leaving(side) + staying + beta)
-        return F.when(~_is_source(), received(side)).when(is_arrival, stepped).otherwise(own(side))
+        stepped = (received(side) + staying * state(side)) / (_leaving(side) + staying + beta)
+        return F.when(~_is_source(), received(side)).when(is_arrival, stepped).otherwise(state(side))
 
     def is_moving(side: str) -> Column:
-        return F.abs(update(side) - own(side)) > stopping.tolerance(beta) * own(side)
+        return F.abs(update(side) - state(side)) > stopping.tolerance(beta) * state(side)
 
     is_active = _is_source() & (~is_arrival | on_either_side(is_moving))
-    is_sending = edge("phase") == senders("superstep") % len(PHASES)
+    is_sending = edge("phase") == sender_state("superstep") % len(PHASES)
     return Walk("supportive walk", vertices, edges, message, update, is_active, is_sending)
 
 

@@ -19,12 +19,12 @@ from smartmtd_spark.methods.paper.pregel.sides import SIDES, per_side
 _CHECKPOINT_FOLDER_IN_USE = threading.Lock()  # a context has only one
 
 
-def own(field: str) -> Column:
+def state(field: str) -> Column:
     """A field of a vertex's state. `superstep` counts from 0, as Pregel does not count."""
     return F.col(f"state.{field}")
 
 
-def senders(field: str) -> Column:
+def sender_state(field: str) -> Column:
     """A field of the state of the vertex that an edge leaves."""
     return F.col(f"src.state.{field}")
 
@@ -66,7 +66,7 @@ class Walk:
     update: Callable[[str], Column]
     is_active: Column
     is_sending: Column | None = None
-    remembers: bool = False
+    keeps_previous: bool = False
 
     def run(self, scratch: Scratch) -> tuple[DataFrame, int]:
         """The vertices with their last state, and the supersteps taken."""
@@ -75,7 +75,7 @@ class Walk:
             outcome = program.run()
             try:
                 fixed = [column for column in self.vertices.columns if column not in SIDES]
-                walked = scratch.persist(outcome.select(*fixed, own("superstep"), *per_side(own)), self.name)
+                walked = scratch.persist(outcome.select(*fixed, state("superstep"), *per_side(state)), self.name)
             finally:
                 outcome.unpersist()
                 unpersist_checkpoints(outcome)
@@ -87,10 +87,10 @@ class Walk:
         from graphframes import GraphFrame  # optional
 
         first = [F.lit(0).alias("superstep"), *per_side(F.col)]
-        following = [(own("superstep") + 1).alias("superstep"), *per_side(self.update)]
-        if self.remembers:
+        following = [(state("superstep") + 1).alias("superstep"), *per_side(self.update)]
+        if self.keeps_previous:
             first += per_side(F.col, "previous_{}")
-            following += per_side(own, "previous_{}")
+            following += per_side(state, "previous_{}")
         message = F.struct(*per_side(self.message))
         program = (
             GraphFrame(self.vertices, self.edges)

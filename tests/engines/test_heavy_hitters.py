@@ -22,13 +22,13 @@ def widest(patch, count):
 
 @pytest.mark.oldest
 @given(st.integers(2, 8), random_claims)
-def test_any_choice_of_busy_sources_matches_the_reference(count, claims):
+def test_any_choice_of_heavy_hitters_matches_the_reference(count, claims):
     with pytest.MonkeyPatch.context() as patch:
         widest(patch, count)
         assert_matches_dense(SmartMTD(partitions=3, **ROUNDS).fit(frame(claims)), claims, popularity="none")
 
 
-def test_the_dense_shape_lists_no_meeting_and_is_not_refused(monkeypatch):
+def test_the_dense_shape_lists_no_cooccurrence_and_is_not_refused(monkeypatch):
     claims = generate("dense", claims=40_000, sources=300, objects=100, truths=1, hottest=400, false_values=3)[0]
     result = SmartMTD(max_pairs=100_000, **ROUNDS).fit(claims)
     assert result.run["counts"]["source_pairs"] == 0
@@ -48,7 +48,7 @@ def test_blocks_are_cut_by_work_and_a_giant_object_stands_alone(monkeypatch):
 
 
 @pytest.mark.parametrize("name", [pytest.param("dataframe", marks=pytest.mark.oldest), "pregel"])
-def test_spark_gives_busy_sources_the_same_edges(spark, monkeypatch, name):
+def test_spark_gives_heavy_hitters_the_same_edges(spark, monkeypatch, name):
     widest(monkeypatch, 3)
     monkeypatch.setattr(engine, "WORK_PER_BLOCK", 80)
     settings = {"popularity": "none", "detect_copying": False}
