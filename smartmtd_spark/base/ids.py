@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -19,8 +19,8 @@ import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
 from smartmtd_spark.base import tables
+from smartmtd_spark.base.batches import map_batches
 from smartmtd_spark.base.column_types import cells_of, column_of, text
-from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import Table
 
 _UNREADABLE = (ValueError, ArithmeticError, KeyError, pa.ArrowException)
@@ -75,14 +75,7 @@ def in_type(table: Table, column: str, dtype: pa.DataType) -> Table:
         positions, found = _forms_of_all(cells_of(rows[column]), dtype)
         return rows.take(positions).set_column(rows.column_names.index(column), column, found)
 
-    def task(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            yield from retyped(pa.Table.from_batches([batch])).to_batches()
-
-    if isinstance(table, pd.DataFrame):
-        return tables.from_arrow(retyped(tables.to_arrow(table)))
-    with using_driver_python(table.sparkSession):
-        return table.mapInArrow(task, tables.spark_schema(retyped(tables.arrow_schema(table.schema).empty_table())))
+    return tables.as_dataframe(map_batches(table, retyped))
 
 
 def _forms_of_all(wanted: Iterable[Any], dtype: pa.DataType) -> tuple[pa.Array, pa.Array]:
@@ -106,7 +99,7 @@ def _spellings(cell: Any) -> list[str]:
     if isinstance(cell, bool | np.bool_):
         return [written, written.lower(), written.upper()]
     if isinstance(cell, dt.datetime):
-        return [written, cell.isoformat(), *[written.removesuffix(" 00:00:00")] * written.endswith(" 00:00:00")]
+        return list(dict.fromkeys([written, cell.isoformat(), written.removesuffix(" 00:00:00")]))
     if re.fullmatch(r"-?\d+", written):
         return list(dict.fromkeys([written, str(cell), f"{written}.0"]))
     return list(dict.fromkeys([written, str(cell)]))

@@ -17,7 +17,7 @@ class Library(NamedTuple):
     @property
     def requirement(self) -> str:
         """As pip takes it."""
-        return f"{self.name}>={self.oldest}" + f",<{self.below}" * bool(self.below)
+        return f"{self.name}>={self.oldest},<{self.below}" if self.below else f"{self.name}>={self.oldest}"
 
 
 LIBRARIES = (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -44,10 +44,12 @@ def _series(column: ArrowColumn) -> pd.Series:
 
 
 def decoded(table: pa.Table) -> pa.Table:
-    """Without dictionaries."""
-    return pa.table(
-        [to_plain_type(c) if pa.types.is_dictionary(c.type) else c for c in table.columns], table.column_names
-    )
+    """Replace each dictionary-encoded column by its plain cells."""
+    return _convert(table, pa.types.is_dictionary, to_plain_type)
+
+
+def _convert(table: pa.Table, has_type: Callable[[pa.DataType], bool], function: Callable[[Any], Any]) -> pa.Table:
+    return pa.table([function(c) if has_type(c.type) else c for c in table.columns], table.column_names)
 
 
 def as_dataframe(table: AnyTable) -> Table:
@@ -105,16 +107,11 @@ def collect(frame: Any) -> pa.Table:
         return frame.toArrow()
     if hasattr(frame, "_collect_as_arrow"):  # classic Spark 3.5
         batches = frame._collect_as_arrow()
-        return _in_utc(pa.Table.from_batches(batches)) if batches else arrow_schema(frame.schema).empty_table()
-    client = frame._session.client  # Spark Connect 3.5
-    return _in_utc(client.to_table(frame._plan.to_proto(client))[0])
-
-
-def _in_utc(table: pa.Table) -> pa.Table:
-    """Spark 3.5 gives times in the session's zone."""
-    return pa.table(
-        [to_plain_type(c) if pa.types.is_timestamp(c.type) else c for c in table.columns], table.column_names
-    )
+        table = pa.Table.from_batches(batches) if batches else arrow_schema(frame.schema).empty_table()
+    else:  # Spark Connect 3.5
+        client = frame._session.client
+        table = client.to_table(frame._plan.to_proto(client))[0]
+    return _convert(table, pa.types.is_timestamp, to_plain_type)  # Spark 3.5 gives times in the session's zone
 
 
 def collect_bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFrame:
@@ -140,8 +137,7 @@ def arrow_schema(schema: StructType) -> pa.Schema:
 
 def for_spark(table: pa.Table) -> pa.Table:
     """Times of day as text, as few versions of Spark have a type for them."""
-    columns = [as_text(column) if pa.types.is_time(column.type) else column for column in table.columns]
-    return pa.table(columns, table.column_names)
+    return _convert(table, pa.types.is_time, as_text)
 
 
 def to_spark(table: AnyTable, spark: SparkSession) -> DataFrame:

@@ -125,9 +125,9 @@ def _from_spark(
         scratch.release()
         raise
     engine.name, reason = _pregel_or_dataframe(spark, options, needs, largest, reason)
-    stack.enter_context(
-        sized_for(spark, size + (limits.pairs(engine, needs.pairs) // 2 if engine.name == "pregel" else 0))
-    )
+    if engine.name == "pregel":  # its joins also shuffle the pairs
+        size += limits.pairs(engine, needs.pairs) // 2
+    stack.enter_context(sized_for(spark, size))
     return Workspace(engine, reason)
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from smartmtd_spark.engines.blocks.partitioner import RangePartitioner
 from smartmtd_spark.engines.blocks.partitions import LocalPartitions, Partitions
 from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.engines.splits import EncodedSplit, Sizes, source_coverage
+from smartmtd_spark.engines.splits import EncodedSplit, source_coverage
 
 CLAIMS_PER_SPLIT = 250_000
 WORK_PER_BLOCK = 1_000_000
@@ -37,23 +37,19 @@ class DriverEngine(Engine):
     def __init__(self, frame: pd.DataFrame, options: CommonSettings) -> None:
         claims = self._clean(frame, options)
         sources, moments = source_coverage(claims, 0)
-        ids, count = (
-            np.arange(len(claims.source.names), dtype=np.int32),
-            options.partitions or -(-len(claims) // CLAIMS_PER_SPLIT),
-        )
-        self.heavy_hitters, sources["id"] = heavy_hitters.choose(ids, sources["objects"], moments, count), ids
+        ids = sources["id"] = np.arange(len(claims.source.names), dtype=np.int32)
+        count = options.partitions or math.ceil(len(claims) / CLAIMS_PER_SPLIT)
+        self.heavy_hitters = heavy_hitters.choose(ids, sources["objects"], moments, count)
+        codes = {"source": claims.source.codes, "object_id": claims.object.codes, "value_id": claims.value.codes}
 
         def encode(rows: slice) -> EncodedSplit:
-            roles = {"source": claims.source, "object_id": claims.object, "value_id": claims.value}
-            return EncodedSplit.of(
-                Block.build({name: c.codes[rows] for name, c in roles.items()}, sources, len(ids)), self.heavy_hitters
-            )
+            block = Block.build({name: column[rows] for name, column in codes.items()}, sources, len(ids))
+            return EncodedSplit.of(block, self.heavy_hitters)
 
-        self._splits = splits = in_parallel(encode, _whole_objects(claims.object.codes, count))
-        self.sizes = Sizes.total([split.sizes for split in splits], len(ids))
-        self.partitioner = RangePartitioner(
-            np.concatenate([split.block_boundaries(None if options.partitions else WORK_PER_BLOCK) for split in splits])
-        )
+        splits = in_parallel(encode, _whole_objects(claims.object.codes, count))
+        self._plan_blocks(LocalPartitions.of(splits), len(ids), None if options.partitions else WORK_PER_BLOCK)
+
+        # Each dictionary is a single shard.
         self._claims, self._split_partitioner = claims, RangePartitioner(np.zeros(1))
         objects, facts = concat(split.objects for split in splits), concat(split.facts for split in splits)
         self._object_dictionaries = LocalPartitions.of([ObjectDictionary(claims, ids, objects, facts)])
@@ -65,18 +61,11 @@ class DriverEngine(Engine):
         cleaned = local.clean(rows, options)
         unnamed, has_values = cleaned.unnamed, len(cleaned.claims.value.names) > 0
         self.rows = rules.account(len(rows), len(unnamed), cleaned.blank, cleaned.used, has_values)
-        self.rejected = (
-            tables.sort_by_keys(local.rejected(rows.take(unnamed), frame.iloc[unnamed])) if len(unnamed) else None
-        )
+        self.rejected = None
+        if len(unnamed):
+            self.rejected = tables.sort_by_keys(local.rejected(rows.take(unnamed), frame.iloc[unnamed]))
         self.spellings = cleaned.spellings
         return cleaned.claims
-
-    @cached_property
-    def blocks(self) -> Partitions[Block]:
-        splits, self._splits = self._splits, []
-        return LocalPartitions.of(
-            [block for split in splits for block in split.blocks(self.partitioner.boundaries).values()]
-        )
 
     def lookalike_examples(self) -> list[list[list[str]]]:
         def example(sign: lookalikes.Sign) -> list[str]:

@@ -19,7 +19,7 @@ from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.blocks.source_pairs import PairedBlock, pair_up
 from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
-from smartmtd_spark.engines.splits import Sizes
+from smartmtd_spark.engines.splits import EncodedSplit, Sizes
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.schema import USER_TYPE, Schema
 
@@ -44,10 +44,21 @@ class Engine(ABC):
     _split_partitioner: RangePartitioner  # of the glossaries
     _source_dictionaries: Partitions[SourceDictionary]  # a source's is its id modulo their number
 
-    @property
-    @abstractmethod
+    def _plan_blocks(self, splits: Partitions[EncodedSplit], sources: int, max_work: int | None) -> None:
+        """Measure the encoded splits, and decide where blocks begin. With no `max_work`, each split is one block."""
+        measured = splits.map(lambda split: (split.sizes, split.block_boundaries(max_work))).collect()
+        self.sizes = Sizes.total([sizes for sizes, _ in measured], sources)
+        self.partitioner = RangePartitioner(np.concatenate([boundaries for _, boundaries in measured]))
+        self._splits = splits
+
+    @cached_property
     def blocks(self) -> Partitions[Block]:
-        """The claims, dealt into blocks of about equal work."""
+        """The claims as persisted blocks of about equal work, one to a partition."""
+        boundaries = self.partitioner.boundaries
+        messages = self._splits.map(lambda split: split.blocks(boundaries)).with_count(len(boundaries))
+        blocks = messages.exchange(None, lambda _, incoming: next(iter(incoming.values()))).persist()
+        del self._splits  # the blocks hold the same data
+        return blocks
 
     @abstractmethod
     def lookalike_examples(self) -> list[list[list[str]]]:
@@ -115,15 +126,13 @@ class Engine(ABC):
         )
 
     def named(self, found: Table, table: Schema) -> AnyTable:
-        """What a method found by id, as that table of the result."""
-        types, partitioner, count = (
-            table.types(present=list(found.columns)),
-            self._split_partitioner,
-            self._source_dictionaries.count,
-        )
+        """Decode a table by ids that a solver made, into that table of the result."""
+        types = table.types(present=list(found.columns))
         if table is schema.SOURCES:
+            count = self._source_dictionaries.count
             messages = self._source_dictionaries.route(found, lambda rows: rows["source_id"] % count)
             return self._table(messages.exchange(self._source_dictionaries, _decode), types)
+        partitioner = self._split_partitioner
         messages = self._object_dictionaries.route(found, lambda rows: partitioner.partition_of(rows["object_id"]))
         return self._table(messages.exchange(self._object_dictionaries, _decode), types)
 

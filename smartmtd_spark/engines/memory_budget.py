@@ -44,7 +44,8 @@ class MemoryBudget:
         self.check(claims, text=text)
         if not self._limit:
             heap, result_limit = driver_heap_and_result_limit(spark)
-            size, allowed = text + 24 * claims, min(SHARE_OF_HEAP * heap, 0.8 * result_limit if result_limit else heap)
+            size = text + 24 * claims
+            allowed = min(SHARE_OF_HEAP * heap, 0.8 * result_limit if result_limit else heap)
             if size > allowed:
                 raise _refusal(f"{claims:,} claims are {_mb(size)}, and Spark's driver can hand over {_mb(allowed)}")
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from smartmtd_spark.base.settings import POSITIVE_SHARE, SHARE, SWITCH, one_of, setting
 from smartmtd_spark.engines.choice import Requirements
 from smartmtd_spark.engines.engine import Engine
+from smartmtd_spark.engines.spark.engine import DistributedEngine
 from smartmtd_spark.estimators.estimator import Method
-from smartmtd_spark.methods.paper.algorithm import Algorithm1
-from smartmtd_spark.methods.paper.steps import Constants
+from smartmtd_spark.methods.paper.algorithm import Constants
+from smartmtd_spark.methods.paper.on_blocks.steps import BlockSolver
+from smartmtd_spark.methods.paper.pregel.steps import PregelSolver
 from smartmtd_spark.methods.solver import Solver
 
 
@@ -32,8 +33,8 @@ class SmartMTD(Method):
         "sum", one_of("sum", "max", "none"), "weigh objects by popularity, scaled by its sum or its maximum, or not"
     )
 
-    _name: ClassVar[str] = "smartmtd"
-    _warns_of_mirrors: ClassVar[bool] = True
+    _name = "smartmtd"
+    _warns_of_mirrors = True
 
     @property
     def _needs(self) -> Requirements:
@@ -47,5 +48,8 @@ class SmartMTD(Method):
 
     def _solver(self, engine: Engine) -> Solver:
         scale = {"sum": 1.0, "max": engine.sizes.top_popularity, "none": None}[self.popularity]
-        constants = Constants(self.beta, (self.pp_max, self.np_max), (self.pc_max, self.nc_max), scale)
-        return Algorithm1(engine, constants, self.detect_copying)
+        top_precision, top_dependence = (self.pp_max, self.np_max), (self.pc_max, self.nc_max)
+        constants = Constants(self.beta, top_precision, top_dependence, scale, self.detect_copying)
+        if isinstance(engine, DistributedEngine) and engine.name == "pregel":
+            return PregelSolver(engine, constants)
+        return BlockSolver(engine, constants)

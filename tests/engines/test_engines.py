@@ -30,7 +30,7 @@ def leaves_nothing(spark):
 
 
 @pytest.mark.parametrize(
-    "variant", [pytest.param(v, marks=[pytest.mark.oldest] * (v == "smartmtd")) for v in dense.VARIANTS]
+    "variant", [pytest.param(v, marks=[pytest.mark.oldest] if v == "smartmtd" else []) for v in dense.VARIANTS]
 )
 def test_pregel_matches_the_reference(spark, leaves_nothing, variant):
     claims, settings = [*EVERYTHING, ("s9", "c1", None), ("s1", "void", None)], dense.VARIANTS[variant]

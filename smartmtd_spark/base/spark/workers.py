@@ -102,8 +102,8 @@ def failed_host(error: BaseException) -> str:
 
 def list_hosts(hosts: list[str]) -> str:
     """For a message."""
-    more = len(hosts) - _NAMED_HOSTS
-    return ", ".join(hosts[:_NAMED_HOSTS]) + f" and {more} more" * (more > 0)
+    listed, more = ", ".join(hosts[:_NAMED_HOSTS]), len(hosts) - _NAMED_HOSTS
+    return f"{listed} and {more} more" if more > 0 else listed
 
 
 def _by_hosts(answers: list[tuple[str, list[str]]]) -> str:
@@ -146,6 +146,8 @@ def _library_checker() -> Callable[[list[tuple[str, str, str]], str | None], lis
             version = import_module("smartmtd_spark").__version__
         except Exception as error:
             return [str(error).rstrip(".")]
-        return [f"smartmtd_spark is {version}, and the driver's {driver_version}"] * (version != driver_version)
+        if version != driver_version:
+            return [f"smartmtd_spark is {version}, and the driver's {driver_version}"]
+        return []
 
     return faults

@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, index_in
+from smartmtd_spark.base.arrays import Array, Columns, index_in
 from smartmtd_spark.engines.blocks.block import Block
+from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 
 MAX_SOURCES = 3000
 """Each block holds a few square matrices of this size at most."""
@@ -37,19 +39,24 @@ def choose(ids: Array, objects: Array, moments: Array, blocks: int) -> Array:
     return np.sort(ids[order[:count]]) if count > 1 and expected[:count].sum() >= MIN_COOCCURRENCES else ids[:0]
 
 
+def count_common_objects(blocks: Partitions[Block], ids: Array) -> ShardedTable:
+    """K'K: a table of the heavy hitters, whose column `common` counts the objects shared with each of them."""
+
+    def in_block(block: Block, _: Columns) -> Columns:
+        position = index_in(ids, block.source_ids)
+        covers = _incidence(block.object, position[block.source], (len(block.object_ids), len(ids)))
+        return {"common": (covers.T.tocsr()[position[position >= 0]] @ covers).toarray()}
+
+    table = ShardedTable.over(blocks.map(lambda block: np.intersect1d(block.source_ids, ids, assume_unique=True)))
+    return table.scatter_add(blocks, in_block)
+
+
 @dataclass(frozen=True)
 class HeavyHitters:
     """A block's busy sources, and how many objects each two have in common in all blocks."""
 
     sources: Array  # places among the block's sources
     common: Array
-
-    @staticmethod
-    def common_in_block(block: Block, ids: Array) -> Array:
-        """K'K, with a row for each busy source of this block, and a column for each of any block."""
-        position = index_in(ids, block.source_ids)
-        covers = _incidence(block.object, position[block.source], (len(block.object_ids), len(ids)))
-        return (covers.T.tocsr()[position[position >= 0]] @ covers).toarray()
 
     @classmethod
     def of(cls, block: Block, ids: Array, common: Array) -> HeavyHitters:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import pandas as pd
 
@@ -62,11 +62,9 @@ class Partitions(ABC, Generic[T]):
 
 def partition_by(rows: Columns, partition_ids: Array, count: int) -> Messages:
     """Rows as an outbox. Every part gets a letter, so that one with no rows learns the columns."""
-    return (
-        {0: rows}
-        if count == 1
-        else {target: take(rows, positions) for target, positions in rows_by_partition(partition_ids, count).items()}
-    )
+    if count == 1:
+        return {0: rows}
+    return {index: take(rows, positions) for index, positions in rows_by_partition(partition_ids, count).items()}
 
 
 class LocalPartitions(Partitions[T]):
@@ -109,10 +107,8 @@ class LocalPartitions(Partitions[T]):
         return list(self._compute().values())
 
     def table(self, types: Types) -> Table:
-        partitions: Partitions[Any] = self
-        return pd.DataFrame(
-            concat(partitions.map(lambda columns: {name: columns[name] for name in types}).collect()), copy=False
-        )
+        selected = self.map(lambda columns: {name: cast(Columns, columns)[name] for name in types})
+        return pd.DataFrame(concat(selected.collect()), copy=False)
 
     def route(self, table: pd.DataFrame, partition_of: Callable[[Columns], Array]) -> Partitions[Messages]:
         rows = {name: table[name].to_numpy() for name in table.columns}

@@ -7,9 +7,7 @@ of their two hottest. One look-up settles whether both cover it. Two `heavy_hitt
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,12 +25,10 @@ from smartmtd_spark.base.arrays import (
     unpack,
 )
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.heavy_hitters import HeavyHitters
+from smartmtd_spark.engines.blocks.heavy_hitters import HeavyHitters, count_common_objects
 from smartmtd_spark.engines.blocks.partitioner import RangePartitioner
 from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, partition_by
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -51,31 +47,16 @@ class PairedBlock:
 def pair_up(blocks: Partitions[Block], heavy_ids: Array, partitioner: RangePartitioner) -> Partitions[PairedBlock]:
     """Give each block the meetings of sources that meet more than once."""
     queries = blocks.map(lambda block: _send_queries(block, heavy_ids, partitioner))
-    candidates = queries.exchange(blocks, lambda block, incoming: _list_all(block, heavy_ids, incoming)).persist()
-    pairs = ShardedTable.over(candidates.map(lambda paired: paired.keys))
-    paired = pairs.scatter_add(candidates, lambda paired, _: {"common": paired.common}).gather(
-        candidates, _keep_repeated
-    )
-    if len(heavy_ids):
-        paired = with_heavy_hitters(paired.persist(), heavy_ids, lambda item: item.block).map(
-            lambda item: replace(item[0], heavy_hitters=item[1])
-        )
-    return paired.persist()
+    listed = queries.exchange(blocks, lambda block, incoming: _list_all(block, heavy_ids, incoming)).persist()
+    pairs = ShardedTable.over(listed.map(lambda paired: paired.keys))
+    repeated = pairs.scatter_add(listed, lambda paired, _: {"common": paired.common}).gather(listed, _keep_repeated)
+    if not len(heavy_ids):
+        return repeated.persist()
 
+    def with_heavy_hitters(paired: PairedBlock, rows: Columns) -> PairedBlock:
+        return replace(paired, heavy_hitters=HeavyHitters.of(paired.block, heavy_ids, rows["common"]))
 
-def with_heavy_hitters(
-    partitions: Partitions[T], heavy_ids: Array, block_of: Callable[[T], Block]
-) -> Partitions[tuple[T, HeavyHitters]]:
-    """Each part with its block's busy sources."""
-    table = ShardedTable.over(
-        partitions.map(lambda item: np.intersect1d(block_of(item).source_ids, heavy_ids, assume_unique=True))
-    )
-    table = table.scatter_add(
-        partitions, lambda item, _: {"common": HeavyHitters.common_in_block(block_of(item), heavy_ids)}
-    )
-    return table.gather(
-        partitions, lambda item, columns: (item, HeavyHitters.of(block_of(item), heavy_ids, columns["common"]))
-    )
+    return count_common_objects(blocks, heavy_ids).gather(repeated, with_heavy_hitters).persist()
 
 
 def count_cooccurrences(block: Block, heavy_ids: Array) -> Array:
@@ -91,10 +72,9 @@ def _is_heavy(block: Block, heavy_ids: Array) -> Array:
 
 def _list_cold(block: Block, heavy_ids: Array) -> tuple[Array, Array]:
     """Pairs of statements on one object that is the hottest of neither source."""
-    obj, is_heavy, cold = block.object, _is_heavy(block, heavy_ids), np.flatnonzero(block.is_cold).astype(np.int32)
-    cold = cold[
-        stable_argsort(2 * obj[cold] + is_heavy[cold])
-    ]  # each object's busy sources come last, and begin no pair
+    obj, is_heavy = block.object, _is_heavy(block, heavy_ids)
+    cold = np.flatnonzero(block.is_cold).astype(np.int32)
+    cold = cold[stable_argsort(2 * obj[cold] + is_heavy[cold])]  # heavy hitters come last, and begin no pair
     following = np.arange(1, len(cold) + 1)
     later = (np.cumsum(np.bincount(obj[cold]))[obj[cold]] - following) * ~is_heavy[cold]
     one, other = np.repeat(cold, later), cold[concat_ranges(following, later)]
@@ -114,10 +94,8 @@ def _send_queries(block: Block, heavy_ids: Array, partitioner: RangePartitioner)
 
 def _list_all(block: Block, heavy_ids: Array, incoming: Messages) -> PairedBlock:
     source_ids = block.source_ids[block.source]
-    hot = _list_hot(block, source_ids, concat(incoming.values()))
-    left, right = (
-        np.concatenate(side).astype(np.int32) for side in zip(_list_cold(block, heavy_ids), hot, strict=True)
-    )
+    cold, hot = _list_cold(block, heavy_ids), _list_hot(block, source_ids, concat(incoming.values()))
+    left, right = (np.concatenate(side).astype(np.int32) for side in zip(cold, hot, strict=True))
     keys, pair = factorize(pack(source_ids[left], source_ids[right]))
     return PairedBlock(block, keys, np.bincount(pair, minlength=len(keys)).astype(np.int32), pair, left, right)
 
@@ -134,11 +112,5 @@ def _keep_repeated(paired: PairedBlock, pairs: Columns) -> PairedBlock:
     kept = repeated[paired.pair]
     renumbered = (np.cumsum(repeated) - 1).astype(np.int32)
     common = pairs["common"][repeated].astype(np.int32)
-    return PairedBlock(
-        paired.block,
-        paired.keys[repeated],
-        common,
-        renumbered[paired.pair[kept]],
-        paired.left[kept],
-        paired.right[kept],
-    )
+    pair, left, right = renumbered[paired.pair[kept]], paired.left[kept], paired.right[kept]
+    return PairedBlock(paired.block, paired.keys[repeated], common, pair, left, right)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,19 +31,21 @@ from smartmtd_spark.engines.splits import EncodedSplit, source_coverage
 class CleanedSplit:
     """A page before it is numbered."""
 
+    SUMMARY = ("index", "objects", "values", "blank", "used")
+
     index: int
     cleaned: Cleaned
 
     @classmethod
     def of(cls, index: int, rows: pa.Table, options: CommonSettings) -> CleanedSplit:
         """Clean a partition's rows."""
-        return cls(index, local.clean(pa.table(list(map(to_plain_type, rows.columns)), rows.column_names), options))
+        plain = pa.table(list(map(to_plain_type, rows.columns)), rows.column_names)
+        return cls(index, local.clean(plain, options))
 
-    def summary(self) -> dict[str, int]:
-        """What the driver needs to give it a run of ids, and to account for its rows."""
+    def summary(self) -> tuple[int, ...]:
+        """The counts that the driver needs to give this split a range of object ids, and to account for its rows."""
         claims = self.cleaned.claims
-        sizes = {"objects": len(claims.object.names), "values": len(claims.value.names)}
-        return sizes | {"index": self.index, "blank": self.cleaned.blank, "used": self.cleaned.used}
+        return self.index, len(claims.object.names), len(claims.value.names), self.cleaned.blank, self.cleaned.used
 
     def send_sources(self, first_ids: Array) -> Messages:
         """Each source's name, place and coverage here. The first roster is also told how hot the objects are."""
@@ -52,9 +53,24 @@ class CleanedSplit:
         sources, moments = source_coverage(self.cleaned.claims, first_ids[self.index])
         sources["position"] = np.arange(len(names), dtype=np.int32)
         return {
-            shard: (shard, names.take(rows), take(sources, rows), moments * (shard == 0))
+            shard: (shard, names.take(rows), take(sources, rows), moments if shard == 0 else np.zeros(2))
             for shard, rows in rows_by_partition(_hash_partitions(names, len(first_ids)), len(first_ids)).items()
         }
+
+    def encode(
+        self, incoming: Messages, first_id: int, source_count: int, heavy_ids: Array
+    ) -> tuple[ObjectDictionary, EncodedSplit]:
+        """Build this split's block from the source ids that the shards sent back, and the dictionary to decode it."""
+        claims, sources = self.cleaned.claims, concat(incoming.values())
+        if not len(claims):
+            raise NoSuchPartition
+        sources = take(sources, stable_argsort(sources["id"]))
+        row_of = stable_argsort(sources["position"])
+        source, object_ids = row_of[claims.source.codes], claims.object.codes + np.int32(first_id)
+        codes = {"source": source, "object_id": object_ids, "value_id": claims.value.codes}
+        in_order = take(codes, stable_argsort(pack(object_ids, source)))
+        encoded = EncodedSplit.of(Block.build(in_order, sources, source_count), heavy_ids)
+        return ObjectDictionary(claims, sources["id"][row_of], encoded.objects, encoded.facts), encoded
 
 
 @dataclass(frozen=True)
@@ -91,23 +107,6 @@ class SourceEncoder:
         return len(self.dictionary.names), take(columns, np.argsort(-columns["objects"])[:MAX_SOURCES]), self.moments
 
 
-def encode(
-    split: CleanedSplit, incoming: Messages, first_id: int, source_count: int, heavy_hitters: Array
-) -> tuple[ObjectDictionary, EncodedSplit]:
-    """A page with its ids."""
-    claims, sources = split.cleaned.claims, concat(incoming.values())
-    if not len(claims):
-        raise NoSuchPartition
-    sources = take(sources, stable_argsort(sources["id"]))
-    row_of = stable_argsort(sources["position"])
-    order = stable_argsort(pack(claims.object.codes, row_of[claims.source.codes]))
-    columns = {"source": row_of[claims.source.codes], "object_id": claims.object.codes + np.int32(first_id)}
-    encoded = EncodedSplit.of(
-        Block.build(take(columns | {"value_id": claims.value.codes}, order), sources, source_count), heavy_hitters
-    )
-    return ObjectDictionary(claims, sources["id"][row_of], encoded.objects, encoded.facts), encoded
-
-
 def send_lookalikes(dictionary: ObjectDictionary, count: int) -> Messages:
     """Lookalike values are found on their page. Sources and objects go where others with their key do."""
     messages: Messages = defaultdict(dict)
@@ -125,15 +124,13 @@ def send_lookalikes(dictionary: ObjectDictionary, count: int) -> Messages:
 def lookalike_examples(_: None, incoming: Messages) -> list[list[str]]:
     """From the letters of `suspects`, an example of each sign."""
 
-    def example(sign: lookalikes.Sign, pieces: list[Any]) -> list[str]:
-        if sign.role == "value" or not pieces:
-            return min(filter(None, pieces), default=[])
-        return lookalikes.example(sign, pa.concat_tables(pieces))
+    def example(index: int, sign: lookalikes.Sign) -> list[str]:
+        received = [message[index] for message in incoming.values() if index in message]
+        if sign.role == "value" or not received:
+            return min(filter(None, received), default=[])
+        return lookalikes.example(sign, pa.concat_tables(received))
 
-    signs = enumerate(lookalikes.SIGNS)
-    return [
-        example(sign, [message[index] for message in incoming.values() if index in message]) for index, sign in signs
-    ]
+    return [example(index, sign) for index, sign in enumerate(lookalikes.SIGNS)]
 
 
 def _hash_partitions(names: pa.Array, count: int) -> Array:

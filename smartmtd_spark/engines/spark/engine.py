@@ -12,22 +12,21 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructField, StructType
 
-from smartmtd_spark.base.arrays import Columns, concat, offsets_of
+from smartmtd_spark.base.arrays import Array, Columns, concat, offsets_of
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.scratch import Scratch
 from smartmtd_spark.base.spark.tuning import partitions_for
 from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.claims import distributed, rules
 from smartmtd_spark.engines.blocks import heavy_hitters
-from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitioner import RangePartitioner
-from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.partitions import Messages, Partitions
 from smartmtd_spark.engines.dictionaries import ObjectDictionary
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.engines.spark import encoding
 from smartmtd_spark.engines.spark.encoding import CleanedSplit, SourceEncoder
 from smartmtd_spark.engines.spark.partitions import SPARK_TYPES, SparkPartitions
-from smartmtd_spark.engines.splits import Sizes
+from smartmtd_spark.engines.splits import EncodedSplit
 from smartmtd_spark.result_data import schema
 
 WORK_PER_BLOCK = 2_000_000
@@ -55,76 +54,56 @@ class DistributedEngine(Engine):
         self.name, self.scratch, self._types = "dataframe", scratch, distributed.types_of(rows)
         count = options.partitions or partitions_for(scratch.spark, measured.claims)
         by_object = distributed.named(rows, options).repartition(count, "object")
-        cleaned = SparkPartitions.of_partitions(
-            by_object, count, partial(CleanedSplit.of, options=options), scratch
-        ).persist()
-        summaries = pd.DataFrame(
-            cleaned.map(CleanedSplit.summary).collect(), columns=["index", "objects", "values", "blank", "used"]
-        )
+        clean = partial(CleanedSplit.of, options=options)
+        splits = SparkPartitions.of_partitions(by_object, count, clean, scratch).persist()
+
+        summaries = pd.DataFrame(splits.map(CleanedSplit.summary).collect(), columns=CleanedSplit.SUMMARY)
         summaries = summaries.set_index("index").reindex(range(count), fill_value=0)
-        blank, used, values, objects = (int(summaries[name].sum()) for name in ("blank", "used", "values", "objects"))
+        blank, used, values = (int(summaries[name].sum()) for name in ("blank", "used", "values"))
         self.rows = rules.account(measured.rows, measured.unnamed, blank, used, values > 0)
         self.rejected = distributed.rejected(rows) if measured.unnamed else None
         self.spellings = None
         if options.normalize != "none":
-            self.spellings = self._table(cleaned.map(lambda split: split.cleaned.spellings), schema.SPELLINGS.types())
+            self.spellings = self._table(splits.map(lambda split: split.cleaned.spellings), schema.SPELLINGS.types())
+        self._encode(splits, summaries["objects"].to_numpy(), None if options.partitions else WORK_PER_BLOCK)
 
-        first_ids = offsets_of(summaries["objects"].to_numpy())
-        messages = cleaned.map(lambda split: split.send_sources(first_ids))
-        encoders = messages.exchange(None, lambda _, incoming: SourceEncoder.of(incoming, count, objects)).persist()
-        counts, widest, moments = zip(*encoders.map(SourceEncoder.summary).collect(), strict=True)
-        sources, wide = sum(counts), concat(widest)
-        self.heavy_hitters = chosen = heavy_hitters.choose(
-            wide["source_id"], wide["objects"], np.sum(moments, axis=0), count
-        )
-        self._source_dictionaries, self._split_partitioner = (
-            encoders.map(lambda encoder: encoder.dictionary),
-            RangePartitioner(first_ids),
-        )
+    def _encode(self, splits: Partitions[CleanedSplit], objects: Array, max_work: int | None) -> None:
+        """Give ids to the objects and sources, as encoding.py describes. `objects` counts those of each split."""
+        count, first_ids, total = splits.count, offsets_of(objects), int(objects.sum())
+        messages = splits.map(lambda split: split.send_sources(first_ids))
+        encoders = messages.exchange(None, lambda _, incoming: SourceEncoder.of(incoming, count, total)).persist()
+        counts, candidates, moments = zip(*encoders.map(SourceEncoder.summary).collect(), strict=True)
+        sources, widest = sum(counts), concat(candidates)
+        heavy_ids = heavy_hitters.choose(widest["source_id"], widest["objects"], np.sum(moments, axis=0), count)
 
-        def encode(split: CleanedSplit, incoming: dict[int, Columns]) -> Any:
-            return encoding.encode(split, incoming, first_ids[split.index], sources, chosen)
+        def encode(split: CleanedSplit, incoming: Messages) -> tuple[ObjectDictionary, EncodedSplit]:
+            return split.encode(incoming, first_ids[split.index], sources, heavy_ids)
 
-        encoded = encoders.map(lambda encoder: encoder.replies).exchange(cleaned, encode).persist()
-        self._encoded = encoded
-        self._object_dictionaries, self._splits = (
-            encoded.map(lambda split: split[0]),
-            encoded.map(lambda split: split[1]),
-        )
-        max_work = None if options.partitions else WORK_PER_BLOCK
-        sizes, boundaries = zip(
-            *self._splits.map(lambda split: (split.sizes, split.block_boundaries(max_work))).collect(), strict=True
-        )
-        self.sizes, self.partitioner = Sizes.total(list(sizes), sources), RangePartitioner(np.concatenate(boundaries))
-
-    @cached_property
-    def blocks(self) -> Partitions[Block]:
-        boundaries = self.partitioner.boundaries
-        messages = self._splits.map(lambda split: split.blocks(boundaries)).with_count(len(boundaries))
-        return messages.exchange(None, lambda _, incoming: next(iter(incoming.values()))).persist()
+        self._encoded = encoders.map(lambda encoder: encoder.replies).exchange(splits, encode).persist()
+        self._source_dictionaries = encoders.map(lambda encoder: encoder.dictionary)
+        self._object_dictionaries = self._encoded.map(lambda pair: pair[0])
+        self.heavy_hitters, self._split_partitioner = heavy_ids, RangePartitioner(first_ids)
+        self._plan_blocks(self._encoded.map(lambda pair: pair[1]), sources, max_work)
 
     @cached_property
     def encoded_claims(self) -> DataFrame:
-        """The claims as source_id, object_id and value_id, with each source's `hottest`."""
+        """The claims as rows of source_id, object_id, value_id and the source's `hottest`, for the pregel engine."""
 
-        def to_ids(split: tuple[ObjectDictionary, Any]) -> Columns:
-            dictionary, block = split[0], split[1].block
-            claims, hottest = dictionary.claims, block.hottest[np.searchsorted(block.source_ids, dictionary.source_ids)]
-            ids = {"object_id": block.object_ids[claims.object.codes], "value_id": claims.value.codes}
-            return ids | {
-                "source_id": dictionary.source_ids[claims.source.codes],
-                "hottest": hottest[claims.source.codes],
+        def to_ids(pair: tuple[ObjectDictionary, EncodedSplit]) -> Columns:
+            claims, source_ids, block = pair[0].claims, pair[0].source_ids, pair[1].block
+            return {
+                "source_id": source_ids[claims.source.codes],
+                "object_id": block.object_ids[claims.object.codes],
+                "value_id": claims.value.codes,
+                "hottest": block.hottest[np.searchsorted(block.source_ids, source_ids)][claims.source.codes],
             }
 
-        return self._encoded.map(to_ids).table(
-            dict.fromkeys(("source_id", "object_id", "value_id"), "int") | {"hottest": "long"}
-        )
+        types = {"source_id": "int", "object_id": "int", "value_id": "int", "hottest": "long"}
+        return self._encoded.map(to_ids).table(types)
 
     def lookalike_examples(self) -> list[list[list[str]]]:
-        messages = self._object_dictionaries.map(
-            partial(encoding.send_lookalikes, count=self._object_dictionaries.count)
-        )
-        return messages.exchange(None, encoding.lookalike_examples).collect()
+        send = partial(encoding.send_lookalikes, count=self._object_dictionaries.count)
+        return self._object_dictionaries.map(send).exchange(None, encoding.lookalike_examples).collect()
 
     def persist(self, table: AnyTable) -> AnyTable:
         return table if isinstance(table, pd.DataFrame) else self.scratch.persist(table)

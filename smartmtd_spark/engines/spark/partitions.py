@@ -77,7 +77,7 @@ class SparkPartitions(Partitions[T]):
             count, scratch, frame, lambda incoming: make(*incoming.popitem()), _unpack=whole_partition
         )
 
-    def map(self, function: Callable[[T], R]) -> Partitions[R]:
+    def map(self, function: Callable[[T], R]) -> SparkPartitions[R]:
         read = self._read
         return self._with(_read=lambda rows: function(read(rows)))
 
@@ -87,10 +87,9 @@ class SparkPartitions(Partitions[T]):
         rows = self._with_shuffle_key(rows, count)
         if isinstance(to, SparkPartitions):
             receivers = to._serialized() if to._has_messages or to._unpack is not payloads.unpack else to
-            is_partitioned = "shuffle_key" in receivers._rows.columns  # then only the letters move
-            rows = (rows.repartition(count, "shuffle_key") if is_partitioned else rows).union(
-                self._with_shuffle_key(receivers._rows, count)
-            )
+            if "shuffle_key" in receivers._rows.columns:  # they are partitioned already, so only the messages move
+                rows = rows.repartition(count, "shuffle_key")
+            rows = rows.union(self._with_shuffle_key(receivers._rows, count))
             leases, read_receiver = leases + receivers._leases, receivers._read
 
         def read(incoming: Messages) -> Any:
@@ -124,10 +123,8 @@ class SparkPartitions(Partitions[T]):
         def in_arrow(columns: Any) -> pa.Table:
             return pa.table({name: pa.array(columns[name], from_pandas=True) for name in types})
 
-        partitions: Any = self.map(in_arrow)
-        frame: DataFrame = partitions.frame(
-            StructType([StructField(name, SPARK_TYPES[kind]) for name, kind in types.items()])
-        )
+        schema = StructType([StructField(name, SPARK_TYPES[kind]) for name, kind in types.items()])
+        frame = self.map(in_arrow).frame(schema)
         _PARTITIONS_OF[frame] = self.map(lambda columns: {name: cast(Columns, columns)[name] for name in types})
         return frame
 
@@ -137,11 +134,8 @@ class SparkPartitions(Partitions[T]):
 
         def batches(_: int, rows: pa.Table) -> Iterator[pa.RecordBatch]:
             for start in range(0, len(rows), _ROWS_PER_BATCH):
-                yield from (
-                    tables.decoded(rows.select(in_arrow.names).slice(start, _ROWS_PER_BATCH))
-                    .cast(in_arrow)
-                    .to_batches()
-                )
+                selected = rows.select(in_arrow.names).slice(start, _ROWS_PER_BATCH)
+                yield from tables.decoded(selected).cast(in_arrow).to_batches()
 
         frame = self._run(batches, schema)
         weakref.finalize(frame, id, self._leases)  # holds the leases for as long as the frame lives

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +17,7 @@ class AverageLog(Sums):
     A source with one claim has no trust, so an object that only such sources cover gets no true value.
     """
 
-    _name: ClassVar[str] = "average-log"
+    _name = "average-log"
 
     @staticmethod
     def _trust(belief: Array, claims: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -49,9 +48,14 @@ class Baseline(Method):
     _ratings: ClassVar[tuple[str, ...]] = ()
     """The columns that `_update` keeps for each source. They are absent in the first round."""
 
-    @abstractmethod
+    @staticmethod
+    def _decide(block: Block, sources: Columns) -> BlockDecision:
+        """Decide a block's facts, given the ratings of its sources."""
+        raise NotImplementedError
+
     def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
-        """The kernel that decides a block's facts under these ratings."""
+        """Override this instead of `_decide` where the decision first needs a pass over all blocks."""
+        return self._decide
 
     def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
         """The next round's ratings."""
@@ -76,7 +80,8 @@ class _BaselineSolver(Solver):
 
     def _set_ratings(self, sources: ShardedTable) -> None:
         names = self._method._ratings
-        self._sources, self._rated = sources.assign(lambda c: {"now": np.column_stack([c[n] for n in names])}), True
+        self._sources = sources.assign(lambda c: {"now": np.column_stack([c[name] for name in names])})
+        self._rated = True
 
     def ratings(self) -> Table:
         return self._sources.to_source_table({"source_id": "long"} | schema.SOURCES.types(self._method._ratings))

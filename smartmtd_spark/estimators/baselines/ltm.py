@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit
@@ -12,7 +11,7 @@ from smartmtd_spark.base.arrays import Array, Columns
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel
+from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision
 
 # Beta priors, as counts of (claimed, left out). The prior on truth, Beta(10, 10), is even, so it adds no log-odds.
 SENSITIVITY_PRIOR = (50, 50)
@@ -23,11 +22,12 @@ FALSE_POSITIVE_PRIOR = (10, 1000)
 class LTM(Baseline):
     """Each source claims a true value with its sensitivity, and a false one with its false-positive rate."""
 
-    _name: ClassVar[str] = "ltm"
-    _ratings: ClassVar[tuple[str, ...]] = ("sensitivity", "false_positive_rate")
+    _name = "ltm"
+    _ratings = ("sensitivity", "false_positive_rate")
 
-    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
-        return lambda block, c: BlockDecision.above_half(_posterior(block, c))
+    @staticmethod
+    def _decide(block: Block, sources: Columns) -> BlockDecision:
+        return BlockDecision.above_half(_posterior(block, sources))
 
     def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
         return sources.scatter_add(blocks, lambda block, c: block.expected_counts(_posterior(block, c))).assign(_rates)

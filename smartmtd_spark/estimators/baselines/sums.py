@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from smartmtd_spark.base.arrays import Array, Columns, ratio
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel
+from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,11 +20,14 @@ class Sums(Baseline):
     A value is true if those who claim it have more trust than those who leave it out.
     """
 
-    _name: ClassVar[str] = "sums"
-    _ratings: ClassVar[tuple[str, ...]] = ("trust",)
+    _name = "sums"
+    _ratings = ("trust",)
 
-    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
-        return _trusted_majority
+    @staticmethod
+    def _decide(block: Block, sources: Columns) -> BlockDecision:
+        trust = sources["trust"][block.source]
+        share = ratio(block.over_claimers(trust), block.per_object(trust)[block.fact_object], otherwise=0.5)
+        return BlockDecision.above_half(share)
 
     def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
         rule = self._trust
@@ -40,16 +42,11 @@ class Sums(Baseline):
 
 def _believed(block: Block, sources: Columns) -> Columns:
     """Belief is not divided by its maximum: dividing trust by its own cancels any common factor."""
-    first_round = "trust" not in sources
-    belief = (
-        np.full(len(block.fact_object), 0.5) if first_round else block.over_claimers(sources["trust"][block.source])
-    )
+    if "trust" in sources:
+        belief = block.over_claimers(sources["trust"][block.source])
+    else:  # the first round
+        belief = np.full(len(block.fact_object), 0.5)
     return {
         "belief": block.per_source(block.over_claims(belief)),
         "claims": block.per_source(block.answer_sizes[block.answer]),
     }
-
-
-def _trusted_majority(block: Block, sources: Columns) -> BlockDecision:
-    trust = sources["trust"][block.source]
-    return BlockDecision.above_half(ratio(block.over_claimers(trust), block.per_object(trust)[block.fact_object], 0.5))

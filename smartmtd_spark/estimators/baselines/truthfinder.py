@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit
@@ -12,7 +11,7 @@ from smartmtd_spark.base.arrays import Array, Columns, ratio
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
-from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision, DecisionKernel
+from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision
 
 INITIAL_TRUST = 0.9
 DAMPING = 0.3  # gamma
@@ -24,11 +23,13 @@ MAX_TRUST = 1 - 1e-9  # a trust of 1 would score infinity
 class TruthFinder(Baseline):
     """A source's trust is the mean confidence of its answers. Overlapping answers support each other."""
 
-    _name: ClassVar[str] = "truthfinder"
-    _ratings: ClassVar[tuple[str, ...]] = ("trust",)
+    _name = "truthfinder"
+    _ratings = ("trust",)
 
-    def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
-        return _best_scored_answer
+    @staticmethod
+    def _decide(block: Block, sources: Columns) -> BlockDecision:
+        scores = _scores(block, sources)
+        return BlockDecision.best_answer(block, scores, expit(DAMPING * scores))
 
     def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
         return sources.scatter_add(blocks, _confidence).assign(lambda c: {"trust": c["confidence"] / c["answers"]})
@@ -47,8 +48,3 @@ def _scores(block: Block, sources: Columns) -> Array:
 def _confidence(block: Block, sources: Columns) -> Columns:
     confidence = expit(DAMPING * _scores(block, sources))
     return {"confidence": block.per_source(confidence[block.answer]), "answers": np.bincount(block.source)}
-
-
-def _best_scored_answer(block: Block, sources: Columns) -> BlockDecision:
-    scores = _scores(block, sources)
-    return BlockDecision.best_answer(block, scores, expit(DAMPING * scores))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,8 +20,8 @@ STRETCH = 0.5  # lambda
 class TwoEstimates(Baseline):
     """Each source has one error rate, for what it claims and what it leaves out. Its trust is 1 minus that."""
 
-    _name: ClassVar[str] = "two-estimates"
-    _ratings: ClassVar[tuple[str, ...]] = ("trust",)
+    _name = "two-estimates"
+    _ratings = ("trust",)
 
     def _decision_kernel(self, blocks: Partitions[Block], sources: ShardedTable) -> DecisionKernel:
         span = _overall(np.array(sources.gather(blocks, lambda block, c: _span(_mean_vote(block, c))).collect()))

@@ -11,8 +11,8 @@ from smartmtd_spark.base.arrays import Array, ratio, sum_by, unpack
 from smartmtd_spark.engines.blocks.answer_pairs import AnswerPairs
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.source_pairs import PairedBlock
+from smartmtd_spark.methods.paper.algorithm import MIN_FACTOR, Constants
 from smartmtd_spark.methods.paper.on_blocks.walks import SupportiveEdges
-from smartmtd_spark.methods.paper.steps import MIN_FACTOR, Constants
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,6 @@ def supportive_edges(agreed: BlockAgreement, constants: Constants) -> Supportive
 
     between = [pairs.matrix(side) for side in sides]
     edges = SupportiveEdges(block.source, block.answer, between, list(map(excess, sides)))
-    if paired.heavy_hitters is None:
+    if (heavy := paired.heavy_hitters) is None:
         return edges
-    return replace(
-        edges, heavy_hitters=paired.heavy_hitters.sources, heavy_excess=paired.heavy_hitters.excess(block, between)
-    )
+    return replace(edges, heavy_hitters=heavy.sources, heavy_excess=heavy.excess(block, between))

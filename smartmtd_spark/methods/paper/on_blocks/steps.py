@@ -13,10 +13,10 @@ from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.blocks.source_pairs import PairedBlock
 from smartmtd_spark.engines.engine import Engine
+from smartmtd_spark.methods.paper.algorithm import Algorithm1, Constants
 from smartmtd_spark.methods.paper.on_blocks import kernels
 from smartmtd_spark.methods.paper.on_blocks.kernels import BlockAgreement
 from smartmtd_spark.methods.paper.on_blocks.walks import SupportiveEdges, walk_malicious, walk_supportive
-from smartmtd_spark.methods.paper.steps import Constants, Steps
 from smartmtd_spark.result_data import schema
 
 Confidence = Partitions[tuple[PairedBlock, Array]]
@@ -36,12 +36,12 @@ class Dependence(NamedTuple):
         return cls(block.source_ids, block.object_ids[block.answer_object], agreed.dependence)
 
 
-class BlockSteps(Steps[Confidence, Partitions[BlockAgreement], ShardedTable]):
+class BlockSolver(Algorithm1[Confidence, Partitions[BlockAgreement], ShardedTable]):
     """All steps up to the supportive walk stay inside a block, so on Spark they fuse into one task."""
 
     def __init__(self, engine: Engine, constants: Constants) -> None:
-        self._engine, self._constants = engine, constants
-        self._paired = engine.paired_blocks
+        super().__init__(constants)
+        self._engine, self._paired = engine, engine.paired_blocks
         self._last_round: Partitions[tuple[SupportiveEdges, Dependence]] | None = None
 
     def vote(self) -> Confidence:
@@ -77,24 +77,24 @@ class BlockSteps(Steps[Confidence, Partitions[BlockAgreement], ShardedTable]):
         else:
             start = before.assign(lambda c: {"start": c["precision"]})
         walked, steps = walk_supportive(edges, start, self._engine.sizes.sources, constants.beta)
-        self.supersteps += steps
+        self._supersteps += steps
         return walked.assign(lambda c: {"precision": c["visits"] * constants.top_precision})
 
-    def change(self, precision: ShardedTable) -> float:
-        return precision.cosine_distance("precision", "start")
+    def change(self) -> float:
+        return self._precision.cosine_distance("precision", "start")
 
-    def values(self, confidence: Confidence) -> Table:
+    def values(self) -> Table:
         def decide(scored: tuple[PairedBlock, Array]) -> Columns:
             return scored[0].block.fact_keys() | {"confidence": scored[1], "is_true": scored[1] > 0.5 + TIE}
 
-        return confidence.map(decide).table(schema.VALUES.found())
+        return self.confidence(self._precision).map(decide).table(schema.VALUES.found())
 
-    def sources(self, precision: ShardedTable) -> Table:
-        return precision.table(
+    def ratings(self) -> Table:
+        return self._precision.table(
             schema.SOURCES.found(), lambda ids, c: {"source_id": ids} | _sides("precision", c["precision"])
         )
 
-    def dependence_table(self, agreement: Partitions[BlockAgreement]) -> Table:
+    def dependence_table(self) -> Table:
         def by_statement(outcome: tuple[SupportiveEdges, Dependence]) -> Columns:
             edges, (source_ids, object_ids, scores) = outcome
             keys = {"source_id": source_ids[edges.source], "object_id": object_ids[edges.answer]}
@@ -103,9 +103,8 @@ class BlockSteps(Steps[Confidence, Partitions[BlockAgreement], ShardedTable]):
         assert self._last_round is not None
         return self._last_round.map(by_statement).table(schema.DEPENDENCE.found())
 
-    def restore(self, sources: Table) -> ShardedTable:
-        loaded = self._engine.source_shards.load(sources, "source_id")
-        return loaded.assign(
+    def restore(self, ratings: Table) -> None:
+        self._precision = self._engine.source_shards.load(ratings, "source_id").assign(
             lambda c: {"precision": np.column_stack([c["positive_precision"], c["negative_precision"]])}
         )
 

@@ -83,7 +83,7 @@ def walk_supportive(
     """
 
     def begin(c: Columns) -> Columns:
-        leaving = beta * (count - 1) + c["outflow"] * (count > 1)
+        leaving = beta * (count - 1) + c["outflow"] if count > 1 else np.zeros_like(c["outflow"])
         return {"Z": leaving, "y": ratio(c["start"], leaving, otherwise=1)}
 
     def move(c: Columns, smoothing: Array) -> Columns:

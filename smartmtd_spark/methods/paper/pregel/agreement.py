@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 
 from smartmtd_spark.claims.codes import NO_VALUE
 from smartmtd_spark.engines.spark.engine import pack
+from smartmtd_spark.methods.paper.algorithm import MIN_FACTOR
 from smartmtd_spark.methods.paper.pregel.sides import ratio
-from smartmtd_spark.methods.paper.steps import MIN_FACTOR
 
 _KINDS = ("true", "false")
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from smartmtd_spark.base.arrays import Array, Columns, pack
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.heavy_hitters import HeavyHitters
+from smartmtd_spark.engines.blocks.heavy_hitters import HeavyHitters, count_common_objects
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.engines.spark.engine import low_half
@@ -67,6 +67,13 @@ def excess(cooccurrences: DataFrame, endorsements: DataFrame) -> DataFrame:
     by_answers = endorsements.toDF("src_answer", "dst_answer", *SIDES)
     joined = cooccurrences.join(by_answers, ["src_answer", "dst_answer"], how="inner")
     return joined.select("src", "dst", *per_side(lambda side: F.col("excess") * F.col(side)))
+
+
+def with_heavy_hitters(engine: Engine) -> Partitions[tuple[Block, HeavyHitters]]:
+    """Persist each of the engine's blocks with its heavy hitters, for `heavy_excess`."""
+    ids = engine.heavy_hitters
+    common = count_common_objects(engine.blocks, ids)
+    return common.gather(engine.blocks, lambda block, c: (block, HeavyHitters.of(block, ids, c["common"]))).persist()
 
 
 def heavy_excess(engine: Engine, blocks: Partitions[tuple[Block, HeavyHitters]], endorsements: DataFrame) -> DataFrame:

@@ -10,13 +10,12 @@ from pyspark.sql import functions as F
 from smartmtd_spark.base.arrays import TIE
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.sharded_table import cosine_distance
-from smartmtd_spark.engines.blocks.source_pairs import with_heavy_hitters
 from smartmtd_spark.engines.spark.engine import DistributedEngine
+from smartmtd_spark.methods.paper.algorithm import Algorithm1, Constants
 from smartmtd_spark.methods.paper.pregel import agreement as joins
 from smartmtd_spark.methods.paper.pregel import cooccurrences, malicious, supportive
 from smartmtd_spark.methods.paper.pregel.sides import SIDES, both_sides
 from smartmtd_spark.methods.paper.pregel.walk import Walk
-from smartmtd_spark.methods.paper.steps import Constants, Steps
 from smartmtd_spark.result_data import schema
 
 
@@ -27,19 +26,16 @@ class GraphAgreement(NamedTuple):
     dependence: DataFrame  # answer, <side>_dependence
 
 
-class GraphSteps(Steps[DataFrame, GraphAgreement, DataFrame]):
+class PregelSolver(Algorithm1[DataFrame, GraphAgreement, DataFrame]):
     """Confidence is object_id, value_id, confidence. Precision is source_id, <side>_precision, start_<side>."""
 
     def __init__(self, engine: DistributedEngine, constants: Constants) -> None:
-        self._engine, self._constants, self._persist = engine, constants, engine.scratch.persist
+        super().__init__(constants)
+        self._engine, self._persist = engine, engine.scratch.persist
         self._statements = self._persist(joins.statements(engine.encoded_claims))
         self._answers = self._persist(joins.answers(self._statements, engine.objects))
         self._cooccurrences = self._persist(cooccurrences.find(self._statements, engine.heavy_hitters))
-        self._heavy_hitters = (
-            with_heavy_hitters(engine.blocks, engine.heavy_hitters, lambda block: block).persist()
-            if len(engine.heavy_hitters)
-            else None
-        )
+        self._heavy_hitters = cooccurrences.with_heavy_hitters(engine) if len(engine.heavy_hitters) else None
         self._sources = self._persist(engine.sources.select("source_id"))
         self._visits = self._answers.select(F.col("answer").alias("id"), "object_id", *both_sides(1.0))
 
@@ -67,6 +63,7 @@ class GraphSteps(Steps[DataFrame, GraphAgreement, DataFrame]):
         members = self._statements.select("source_id", "answer").union(
             sources.select("source_id", F.lit(supportive.HUB))
         )
+        self._dependence = agreement.dependence
         endorsements = supportive.endorsements(agreement.pairs, agreement.dependence, self._constants)
         excess = cooccurrences.excess(self._cooccurrences, endorsements)
         if self._heavy_hitters:
@@ -78,26 +75,27 @@ class GraphSteps(Steps[DataFrame, GraphAgreement, DataFrame]):
 
     def _run(self, walk: Walk) -> DataFrame:
         vertices, supersteps = walk.run(self._engine.scratch)
-        self.supersteps += supersteps
+        self._supersteps += supersteps
         return vertices
 
-    def change(self, precision: DataFrame) -> float:
+    def change(self) -> float:
         def inner(one: str, other: str) -> Column:
             positive, negative = (F.col(one.format(side)) * F.col(other.format(side)) for side in SIDES)
             return F.sum(positive + negative)
 
         now, start = "{}_precision", "start_{}"
-        return cosine_distance(*precision.agg(inner(now, start), inner(now, now), inner(start, start)).collect()[0])
+        products = self._precision.agg(inner(now, start), inner(now, now), inner(start, start))
+        return cosine_distance(*products.collect()[0])
 
-    def values(self, confidence: DataFrame) -> Table:
-        return confidence.withColumn("is_true", F.col("confidence") > 0.5 + TIE)
+    def values(self) -> Table:
+        return self.confidence(self._precision).withColumn("is_true", F.col("confidence") > 0.5 + TIE)
 
-    def sources(self, precision: DataFrame) -> Table:
-        return precision.select(*schema.SOURCES.found())
+    def ratings(self) -> Table:
+        return self._precision.select(*schema.SOURCES.found())
 
-    def dependence_table(self, agreement: GraphAgreement) -> Table:
-        scored = self._statements.join(agreement.dependence, "answer", how="inner")
+    def dependence_table(self) -> Table:
+        scored = self._statements.join(self._dependence, "answer", how="inner")
         return scored.select(*schema.DEPENDENCE.found())
 
-    def restore(self, sources: DataFrame) -> DataFrame:
-        return self._persist(sources)
+    def restore(self, ratings: DataFrame) -> None:
+        self._precision = self._persist(ratings)

@@ -22,9 +22,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from smartmtd_spark.methods.paper import stopping
+from smartmtd_spark.methods.paper.algorithm import Constants
 from smartmtd_spark.methods.paper.pregel.sides import SIDES, both_sides, on_either_side, per_side, ratio
 from smartmtd_spark.methods.paper.pregel.walk import Walk, edge, received, sender_state, state
-from smartmtd_spark.methods.paper.steps import Constants
 
 TO_ANSWERS, BETWEEN_ANSWERS, TO_SOURCES = PHASES = range(3)
 """The supersteps of one step. An edge carries messages in one of them."""
@@ -125,5 +125,5 @@ def _weight_leaving(edges: DataFrame, sources: int, beta: float) -> DataFrame:
     return (
         through_answers.unionByName(excess)
         .groupBy(F.col("src").alias("id"))
-        .agg(*per_side(lambda side: (F.sum(side) - beta) * float(sources > 1), "leaving_{}"))
+        .agg(*per_side(lambda side: F.sum(side) - beta if sources > 1 else F.lit(0.0), "leaving_{}"))
     )
