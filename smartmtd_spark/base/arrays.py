@@ -46,7 +46,7 @@ def ratio(numerator: Array | float, denominator: Array | float, otherwise: float
 
 
 def offsets_of(lengths: Array) -> Array:
-    """Where each of several runs begins when they are laid end to end."""
+    """The offset at which each of several runs begins when they are laid end to end: an exclusive prefix sum."""
     return np.cumsum(lengths) - lengths
 
 
@@ -63,25 +63,25 @@ def pack(high: Array, low: Array) -> Array:
 
 
 def unpack(keys: Array) -> tuple[Array, Array]:
-    """Undo `pack`."""
+    """Split keys from `pack` into their two ids."""
     return keys >> 32, keys & 0xFFFFFFFF
 
 
 def is_first(in_order: Array) -> Array:
-    """Which of some sorted keys differ from the one before."""
+    """Mark the sorted keys that differ from the one before."""
     first = np.ones(len(in_order), dtype=bool)
     first[1:] = in_order[1:] != in_order[:-1]
     return first
 
 
 def distinct(keys: Array) -> Array:
-    """As np.unique, which from NumPy 2.3 hashes first and is several times slower."""
+    """The sorted distinct keys. From NumPy 2.3, np.unique hashes first and is several times slower."""
     keys = np.sort(keys)
     return keys[is_first(keys)]
 
 
 def stable_argsort(keys: Array) -> Array:
-    """A stable argsort. Sorting ids with their places attached is several times faster, where both fit in 63 bits."""
+    """A stable argsort. Sorting ids packed with their positions is several times faster, where both fit in 63 bits."""
     if keys.dtype.kind == "i" and len(keys) and keys.min() >= 0:
         high, low = unpack(keys.astype(np.int64, copy=False))
         high -= high.min()
@@ -94,7 +94,7 @@ def stable_argsort(keys: Array) -> Array:
 
 
 def factorize(keys: Array) -> tuple[Array, Array]:
-    """The sorted distinct keys, and each key's place among them."""
+    """The sorted distinct keys, and each key's index among them, as np.unique gives with return_inverse."""
     if keys.dtype.kind == "i" and len(keys) and keys.min() >= 0 and keys.max() < 4 * len(keys):
         present = np.zeros(keys.max() + 1, dtype=bool)
         present[keys] = True
@@ -107,12 +107,12 @@ def factorize(keys: Array) -> tuple[Array, Array]:
 
 
 def scrambled(keys: Array) -> Array:
-    """64 bits that look random, so that sums of them tell sets apart."""
+    """Hash integers to 64 bits, so that a sum of hashes can serve as a set's fingerprint."""
     return pd.util.hash_array(keys.astype(np.int64))
 
 
 def index_in(haystack: Array, needles: Array) -> Array:
-    """The place of each needle in a sorted array, or -1."""
+    """The index of each needle in a sorted array, or -1 if it is absent."""
     if not len(haystack):
         return np.full(len(needles), -1)
     positions = np.minimum(np.searchsorted(haystack, needles), len(haystack) - 1)
@@ -120,12 +120,12 @@ def index_in(haystack: Array, needles: Array) -> Array:
 
 
 def take(columns: Columns, rows: Array) -> Columns:
-    """The same rows of every column."""
+    """Select the same rows of every column."""
     return {name: column[rows] for name, column in columns.items()}
 
 
 def concat(tables: Iterable[Columns]) -> Columns:
-    """Tables with the same columns, one under the other."""
+    """Stack tables that have the same columns."""
     tables = list(tables)
     if len(tables) == 1:
         return dict(tables[0])
@@ -133,6 +133,6 @@ def concat(tables: Iterable[Columns]) -> Columns:
 
 
 def rows_by_partition(partition_ids: Array, count: int) -> dict[int, Array]:
-    """For each of `count` homes, the rows that belong there."""
+    """Group row numbers by partition id, with an entry for each of the `count` partitions."""
     order = np.argsort(partition_ids.astype(np.min_scalar_type(count)), kind="stable")
     return dict(enumerate(np.split(order, np.cumsum(np.bincount(partition_ids, minlength=count))[:-1])))

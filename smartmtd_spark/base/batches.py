@@ -13,12 +13,12 @@ from smartmtd_spark.base.tables import AnyTable
 
 
 def arrow_or_spark(table: AnyTable) -> AnyTable:
-    """In Arrow, unless it is Spark's."""
+    """Convert a pandas table to Arrow, and leave any other as it is."""
     return tables.to_arrow(table) if isinstance(table, pd.DataFrame) else table
 
 
 def map_batches(table: AnyTable, function: Callable[[pa.Table], pa.Table]) -> AnyTable:
-    """The function works row by row. What it makes of no rows gives the types."""
+    """Apply a row-wise function to a table, on Spark by mapInArrow. Its output for no rows gives the schema."""
     table = arrow_or_spark(table)
     if isinstance(table, pa.Table):
         return function(table)

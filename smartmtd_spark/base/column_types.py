@@ -1,4 +1,4 @@
-"""The plain column types, which pandas, Arrow and Spark all hold unchanged, and the way there from any other."""
+"""The plain column types, which pandas, Arrow and Spark all hold unchanged, and conversion to them from any other."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _PLAIN_TYPE_OF = {
 
 
 def column_of(series: pd.Series) -> ArrowColumn:
-    """A pandas column in a plain type. One of nothing but nulls counts as text."""
+    """Convert a pandas column to Arrow, in a plain type. A column of only nulls counts as text."""
     if isinstance(series.dtype, pd.SparseDtype):
         series = series.sparse.to_dense()
     try:
@@ -74,7 +74,7 @@ def to_plain_type(column: ArrowColumn) -> ArrowColumn:
 
 
 def _family(dtype: pa.DataType) -> str:
-    """A type's name without its parameters. Going by name spares asking which types this Arrow has."""
+    """A type's name without its parameters. Matching on names works for types that older Arrow versions lack."""
     return str(dtype).replace("<", "[").replace("(", "[").partition("[")[0]
 
 
@@ -97,7 +97,7 @@ def _without_extension(column: pa.ExtensionArray) -> pa.Array:
 
 
 def combine_chunks(column: ArrowColumn) -> pa.Array:
-    """A column in one piece."""
+    """Concatenate a column's chunks into one array."""
     if not isinstance(column, pa.ChunkedArray):
         return column
     return column.chunk(0) if column.num_chunks == 1 else pa.concat_arrays(column.chunks or [pa.nulls(0, column.type)])
@@ -120,7 +120,7 @@ def common_type(dtypes: Sequence[pa.DataType]) -> pa.DataType:
 
 
 def widen(column: ArrowColumn, dtype: pa.DataType) -> ArrowColumn:
-    """A column in a type that `common_type` gave for it."""
+    """Cast a column to a type that `common_type` gave for it."""
     if column.type == dtype:
         return column
     if not pa.types.is_list(dtype):
@@ -142,14 +142,14 @@ def cells_of(column: ArrowColumn) -> list[Any]:
 
 
 def as_text(column: ArrowColumn) -> ArrowColumn:
-    """Every cell as `text` writes it."""
+    """Convert a column to strings, writing each cell as `text` does."""
     if pa.types.is_string(column.type) or pa.types.is_integer(column.type) or column.type == pa.time64("ns"):
         return column.cast(pa.string())
     return pa.array([None if cell is None or cell != cell else text(cell) for cell in cells_of(column)], pa.string())
 
 
 def text(cell: Any) -> str:
-    """How an id or a value is written. A whole number has no decimals, whatever its type."""
+    """Write an id or a value as text. A whole number has no decimals, whatever its type."""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
         return str(int(cell))
     if isinstance(cell, Decimal):

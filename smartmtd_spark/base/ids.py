@@ -1,4 +1,4 @@
-"""The one rule for "the same id", by which gold, known truths, saved ratings and questions meet the claims.
+"""The one rule for "the same id", by which gold, known truths, saved ratings and look-ups match the claims.
 
 An id is read in the type of the column that it is looked for in. So "1", 1 and 1.0 all find the number 1, and a number
 or a date finds the text that spells it. Text finds only equal text: "7" is not "007".
@@ -28,7 +28,7 @@ _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
 
 
 def forms(cell: Any, dtype: pa.DataType) -> list[Any]:
-    """The cells that are this id in a column of this type, the likeliest first."""
+    """The ways that an id can appear in a column of this type, the likeliest first."""
     if pa.types.is_string(dtype):
         return [cell] if isinstance(cell, str) else _spellings(cell)
     try:
@@ -38,17 +38,17 @@ def forms(cell: Any, dtype: pa.DataType) -> list[Any]:
 
 
 def find(cell: Any, dtype: pa.DataType, among: Container[Any]) -> Any:
-    """The one of a column's cells that is this id, or None."""
+    """Find an id among the cells of a column of this type. Returns the matching cell, or None."""
     return next((form for form in forms(cell, dtype) if form in among), None)
 
 
 def cells(series: pd.Series) -> list[Any]:
-    """A column's cells, as `forms` gives them."""
+    """A column's cells as Python values that compare equal to what `forms` returns."""
     return cells_of(column_of(series))
 
 
 def kind_of(table: Table, column: str) -> pa.DataType:
-    """A column's plain type."""
+    """The plain Arrow type of a table's column."""
     if isinstance(table, pd.DataFrame):
         return column_of(table[column]).type
     return tables.arrow_schema(table.select(column).schema)[0].type
@@ -67,7 +67,7 @@ def matching(table: Table, column: str, wanted: Iterable[Any]) -> Table:
 
 
 def in_type(table: Table, column: str, dtype: pa.DataType) -> Table:
-    """A row for each form that a row's id has in another type, so that the table can be joined on it."""
+    """Convert an id column to another type for a join. A row is repeated for each form that its id has there."""
     if kind_of(table, column) == dtype:
         return table
 
@@ -79,7 +79,7 @@ def in_type(table: Table, column: str, dtype: pa.DataType) -> Table:
 
 
 def _forms_of_all(wanted: Iterable[Any], dtype: pa.DataType) -> tuple[pa.Array, pa.Array]:
-    """For each form of each id: the id's place, and the form."""
+    """List every form of every id, as two arrays: the id's position, and the form."""
     found = [
         (position, form) for position, cell in enumerate(wanted) for form in forms(cell, dtype) if _fits(form, dtype)
     ]
@@ -94,7 +94,7 @@ def _fits(form: Any, dtype: pa.DataType) -> bool:
 
 
 def _spellings(cell: Any) -> list[str]:
-    """How programs write a cell that is not text."""
+    """The ways that programs write a cell that is not text."""
     written = text(cell)
     if isinstance(cell, bool | np.bool_):
         return [written, written.lower(), written.upper()]
@@ -106,7 +106,7 @@ def _spellings(cell: Any) -> list[str]:
 
 
 def read(written: str, dtype: pa.DataType) -> Any:
-    """The cell of a plain type that some text spells. It raises if there is none."""
+    """Parse text as a cell of a plain type. It raises if the text spells no such cell."""
     if pa.types.is_binary(dtype):
         return bytes.fromhex(written[2:]) if re.fullmatch("0x([0-9a-fA-F]{2})*", written) else written.encode()
     written = written.strip()

@@ -24,13 +24,13 @@ _FILES = {
 
 
 def threads() -> int:
-    """How many to work with."""
+    """The number of threads to use: one for each core that this process may run on, up to MAX_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, MAX_THREADS)
 
 
 def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """As map, on all cores. NumPy and Arrow let go of the interpreter while they work."""
+    """Map a function over items in threads. NumPy and Arrow release the GIL while they work."""
     items = list(items)
     if len(items) < 2:
         return list(map(function, items))
@@ -39,7 +39,7 @@ def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
 
 
 def free_memory() -> int:
-    """Bytes, within the limit of every container around this process."""
+    """The bytes of memory that are free, within the limit of every container around this process."""
     import psutil  # slow to import
 
     return max(min([psutil.virtual_memory().available, *_free_in_cgroups()]), 0)

@@ -20,7 +20,7 @@ _DESCRIPTION = "spark.job.description"
 
 @dataclass
 class Stage:
-    """One that is under way. `tasks` and `finished` are of the driver's present pass over the blocks."""
+    """A stage that is under way. `tasks` and `finished` count the driver's current pass over the blocks."""
 
     name: str
     spark: SparkSession | None = None
@@ -29,7 +29,7 @@ class Stage:
     finished: list[None] = field(default_factory=list)  # threads may append without a lock
 
     def share_done(self) -> float:
-        """Of the present pass, here or on Spark."""
+        """The share of tasks that have finished in the current pass, on the driver or on Spark."""
         context = context_of(self.spark) if self.spark else None
         if context is not None:
             tracker = context.statusTracker()
@@ -40,7 +40,7 @@ class Stage:
 
 @dataclass
 class Run:
-    """The seconds of the stages so far, and the one under way."""
+    """The seconds that each finished stage took, and the stage under way."""
 
     seconds: dict[str, float] = field(default_factory=dict)
     stage: Stage | None = None
@@ -52,7 +52,7 @@ _run: ContextVar[Run | None] = ContextVar("run", default=None)
 
 @contextmanager
 def run() -> Iterator[Run]:
-    """The run that stages inside belong to. Inside another, it is that one."""
+    """Start a run that collects the stages inside it, or join the run that is already under way."""
     current = _run.get() or Run()
     token = _run.set(current)
     try:
@@ -63,7 +63,7 @@ def run() -> Iterator[Run]:
 
 @contextmanager
 def stage(name: str, spark: SparkSession | None = None, announced: bool = True) -> Iterator[None]:
-    """Whatever is done inside is this stage."""
+    """Log, time and label the work inside this context as one stage."""
     if announced:
         log.info("%s.", name.capitalize())
     context = context_of(spark) if spark else None
@@ -86,7 +86,7 @@ def stage(name: str, spark: SparkSession | None = None, announced: bool = True) 
 
 
 def begin_pass(tasks: int) -> list[None]:
-    """Gives a list, to which each task appends when it ends."""
+    """Start counting a pass of so many tasks. Each task appends to the returned list when it ends."""
     current, finished = _run.get(), list[None]()
     if current and current.stage:
         current.stage.tasks, current.stage.finished = tasks, finished

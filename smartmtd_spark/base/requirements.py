@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Library(NamedTuple):
-    """`tasks` says when Spark's tasks import it: always, sometimes (for names, times and workbooks) or never."""
+    """A required library. `tasks` says if Spark's tasks import it always, sometimes (as for workbooks) or never."""
 
     name: str
     module: str
@@ -16,7 +16,7 @@ class Library(NamedTuple):
 
     @property
     def requirement(self) -> str:
-        """As pip takes it."""
+        """The requirement as pip takes it."""
         return f"{self.name}>={self.oldest},<{self.below}" if self.below else f"{self.name}>={self.oldest}"
 
 
@@ -44,4 +44,4 @@ BESIDE_SPARK = [
     "tomli>=2.0; python_version < '3.11'",
     "setuptools>=66.1; python_version >= '3.12'",  # Spark 3.5 imports distutils, which only this still has
 ]
-"""All but Spark and the GraphFrames wrapper."""
+"""Every requirement except Spark and the GraphFrames wrapper."""

@@ -1,4 +1,4 @@
-"""Where a fit holds its intermediate DataFrames, and how it lets go of them."""
+"""Persisting a fit's intermediate DataFrames, and releasing them."""
 
 from __future__ import annotations
 
@@ -21,11 +21,11 @@ from smartmtd_spark.errors import SetupError, first_line
 log = logging.getLogger(__name__)
 
 Stored = tuple[DataFrame, Callable[[], object]]
-"""A computed frame, and the way to let go of it."""
+"""A computed frame, and the function that releases it."""
 
 
 def checkpoint_folder(location: str | None, spark: SparkSession | None) -> Folder | None:
-    """The folder that checkpoint_dir names, once it has been found fit."""
+    """Open the folder that checkpoint_dir names, and check that it allows writing and renaming."""
     if not location:
         return None
     folder = Folder.at(location, spark)
@@ -35,7 +35,7 @@ def checkpoint_folder(location: str | None, spark: SparkSession | None) -> Folde
 
 
 class Scratch:
-    """Computes DataFrames and cuts their plans.
+    """Persists DataFrames and truncates their lineage, so that plans do not grow from round to round.
 
     With a folder they go to Parquet files, which outlive any executor. Without one they are local checkpoints,
     or catalog tables where the session refuses those, as serverless compute may.
@@ -51,7 +51,7 @@ class Scratch:
             atexit.register(self.release)
 
     def persist(self, frame: DataFrame, name: str | None = None) -> DataFrame:
-        """Compute a frame and hold it, in place of the one last kept under the same name."""
+        """Compute a frame and hold it, releasing the one last persisted under the same name."""
         persisted, release = self._store(frame)
         if name is not None:
             self._to_release.append(name)
@@ -62,7 +62,7 @@ class Scratch:
 
     @cached_property
     def keeps_partitioning(self) -> bool:
-        """Whether a union of a kept frame and one partitioned alike moves neither, as from Spark 4.1."""
+        """Whether a union of a persisted frame and one partitioned alike needs no shuffle, as from Spark 4.1."""
         with suppress(Exception):  # earlier versions lack the option, and serverless compute hides it
             is_enabled = self.spark.conf.get("spark.sql.unionOutputPartitioning") == "true"
             is_adaptive = self.spark.conf.get("spark.sql.adaptive.enabled") == "true"
@@ -70,7 +70,7 @@ class Scratch:
         return False
 
     def shuffle_keys(self, count: int) -> str:
-        """Numbers that hash to each of so many partitions in turn, separated by commas."""
+        """Find a number that Spark hashes to each of `count` partitions. Returns them in order, separated by commas."""
         if count not in self._shuffle_keys:
             keys = self.spark.range(30 * count, numPartitions=1).select(F.col("id").cast("int"))
             found = keys.select(F.pmod(F.hash("id"), F.lit(count)), "id").collect()
@@ -82,7 +82,7 @@ class Scratch:
         self._to_release.append(name)
 
     def release(self, keep: Iterable[DataFrame] = ()) -> None:
-        """Let go of everything except these frames."""
+        """Release every persisted frame except those in `keep`."""
         retained = {id(frame) for frame in keep}
         for name in [name for name, (frame, _) in self._frames.items() if id(frame) not in retained]:
             self._release(name)
@@ -92,7 +92,7 @@ class Scratch:
 
     def _release(self, name: str) -> None:
         if name in self._frames:
-            with suppress(Exception):  # a stopped session has already let go
+            with suppress(Exception):  # a stopped session has released it already
                 self._frames.pop(name)[1]()
 
     def _choose_store(self) -> Callable[[DataFrame], Stored]:
@@ -138,7 +138,7 @@ class Scratch:
 
 
 def _written(write: Callable[[], None], remove: Callable[[], object]) -> Callable[[], object]:
-    """Write, leaving nothing half done. Returns the way to remove it."""
+    """Call `write`, and clean up with `remove` if it fails. Returns `remove`, for releasing the data later."""
     try:
         write()
     except BaseException:

@@ -16,7 +16,7 @@ S = TypeVar("S", bound="Settings")
 
 @dataclass(frozen=True)
 class Validator:
-    """Which values a setting takes."""
+    """The rule for a setting's values, with the wording that an error message uses for it."""
 
     kind: type
     wording: str
@@ -25,12 +25,12 @@ class Validator:
 
 
 def number(wording: str, within: Callable[[float], bool]) -> Validator:
-    """A finite number for which `within` holds."""
+    """Make a validator of finite numbers for which `within` holds."""
     return Validator(float, f"a number {wording}", lambda x: _is(x, numbers.Real) and math.isfinite(x) and within(x))
 
 
 def one_of(*choices: str) -> Validator:
-    """One of a few words."""
+    """Make a validator that accepts only these words."""
     return Validator(str, "one of " + ", ".join(choices), lambda x: x in choices, choices)
 
 
@@ -81,5 +81,5 @@ class Settings:
 
 
 def settings_from(kind: type[S], given: Mapping[str, Any]) -> S:
-    """Settings of one kind, from those of `given` that are its own."""
+    """Construct a class of settings from those entries of `given` that it declares."""
     return kind(**{declared.name: given[declared.name] for declared in fields(kind) if declared.name in given})

@@ -26,7 +26,7 @@ _destination: ContextVar[Folder | None] = ContextVar("destination", default=None
 
 
 def check_shared(folder: Folder, spark: SparkSession) -> None:
-    """Find out that executors would write to disks of their own, which Spark would let pass and so lose the data."""
+    """Raise if executors would write a local folder to their own disks, which Spark allows and so loses the data."""
     if is_local(spark) or not isinstance(folder, LocalFolder):
         return
     probe, tasks, existed = f"smartmtd-probe-{uuid.uuid4().hex}", 8, folder.exists()
@@ -44,7 +44,7 @@ def check_shared(folder: Folder, spark: SparkSession) -> None:
 
 
 def check_lasting(folder: Folder, spark: SparkSession | None) -> None:
-    """For a command's output. In cluster mode the driver's own disk goes when the job ends."""
+    """Raise or warn if a command's output is on the driver's disk in cluster mode, which is lost when the job ends."""
     if spark and isinstance(folder, LocalFolder) and driver_is_in_cluster(spark):
         if spark.conf.get("spark.master") == "yarn" and folder.path.is_relative_to(Path.cwd()):
             raise OutputError(f"In cluster mode {folder.path} is deleted with the driver's container. {_FIX}")
@@ -67,7 +67,7 @@ def check_visible(paths: Sequence[Path], spark: SparkSession) -> None:
 
 @contextmanager
 def saving_to(folder: Folder | None) -> Iterator[None]:
-    """Tell the fits inside where their result is to go."""
+    """Record where the fits inside this context will be saved, so that `check_destination` can check it early."""
     token = _destination.set(folder)
     try:
         yield
@@ -76,7 +76,7 @@ def saving_to(folder: Folder | None) -> Iterator[None]:
 
 
 def check_destination(spark: SparkSession, rows: Callable[[], int]) -> None:
-    """Before a distributed fit. The driver writes a small result itself, wherever it is to go."""
+    """Check before a distributed fit that executors share the output folder, if the result is too large to collect."""
     folder = _destination.get()
     if isinstance(folder, LocalFolder) and not is_local(spark) and rows() > thresholds.SINGLE_FILE_ROWS:
         check_shared(folder, spark)

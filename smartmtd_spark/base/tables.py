@@ -53,12 +53,12 @@ def _convert(table: pa.Table, has_type: Callable[[pa.DataType], bool], function:
 
 
 def as_dataframe(table: AnyTable) -> Table:
-    """A held table, as one to work with."""
+    """Convert an Arrow table to pandas, and leave a pandas or Spark DataFrame as it is."""
     return from_arrow(table) if isinstance(table, pa.Table) else table
 
 
 def arrow_backed(table: pa.Table) -> pd.DataFrame:
-    """A pandas table that is only a view, with no Python object for any cell."""
+    """Wrap an Arrow table as pandas without a copy, and with no Python object for any cell."""
     view = pd.DataFrame(dict(enumerate(map(pd.arrays.ArrowExtensionArray, table.columns))), copy=False)
     return view.set_axis(table.column_names, axis=1)
 
@@ -88,7 +88,7 @@ def from_user(given: Any, what: str, reader: str) -> Table:
 
 
 def select_by_position(table: Table, positions: Sequence[int]) -> Table:
-    """The columns at these places, named c0, c1 and so on. Users' names may repeat, or hold dots and backticks."""
+    """Select columns by position, as c0, c1 and so on. Users' names may repeat, or hold dots and backticks."""
     plain_names = [f"c{position}" for position in range(len(positions))]
     if isinstance(table, pd.DataFrame):
         return table.iloc[:, list(positions)].set_axis(plain_names, axis=1)
@@ -102,7 +102,7 @@ def to_pandas(table: Table) -> pd.DataFrame:
 
 
 def collect(frame: Any) -> pa.Table:
-    """As `to_pandas`, but only as far as Arrow."""
+    """Collect a Spark DataFrame as an Arrow table. The caller has bounded its size."""
     if hasattr(frame, "toArrow"):
         return frame.toArrow()
     if hasattr(frame, "_collect_as_arrow"):  # classic Spark 3.5
@@ -125,18 +125,18 @@ def collect_bounded(table: Table, limit: int, what: str, fix: str) -> pd.DataFra
 
 
 def spark_schema(table: pa.Table) -> StructType:
-    """An Arrow table's schema, as Spark has it. A time with no zone stays one."""
+    """Convert an Arrow table's schema to Spark's. A timestamp with no zone stays without one."""
     return from_arrow_schema(table.schema, prefer_timestamp_ntz=True)
 
 
 def arrow_schema(schema: StructType) -> pa.Schema:
-    """Undo `spark_schema`. Spark's versions disagree on how to be told the zone of a time, so that is done here."""
+    """Convert a Spark schema to Arrow's. Zoned timestamps are converted here, as Spark's versions differ on them."""
     zoned = pa.timestamp("us", "UTC")
     return pa.schema([(f.name, zoned if f.dataType == TimestampType() else to_arrow_type(f.dataType)) for f in schema])
 
 
 def for_spark(table: pa.Table) -> pa.Table:
-    """Times of day as text, as few versions of Spark have a type for them."""
+    """Convert times of day to text, as few versions of Spark have a type for them."""
     return _convert(table, pa.types.is_time, as_text)
 
 
@@ -156,12 +156,12 @@ def to_spark(table: AnyTable, spark: SparkSession) -> DataFrame:
 
 
 def count(table: AnyTable) -> int:
-    """How many rows there are."""
+    """Count a table's rows."""
     return len(table) if isinstance(table, pd.DataFrame | pa.Table) else table.count()
 
 
 def count_and_distinct(table: AnyTable, column: str) -> tuple[int, int]:
-    """How many rows there are, and how many different cells in a column."""
+    """Count a table's rows, and the distinct cells of one column."""
     if isinstance(table, pa.Table):
         return len(table), len(table[column].unique())
     if isinstance(table, pd.DataFrame):
@@ -171,43 +171,43 @@ def count_and_distinct(table: AnyTable, column: str) -> tuple[int, int]:
 
 
 def column_names(table: AnyTable) -> list[str]:
-    """Those of the columns."""
+    """List the names of a table's columns."""
     return list(table.column_names if isinstance(table, pa.Table) else table.columns)
 
 
 def select(table: AnyTable, columns: Sequence[str]) -> AnyTable:
-    """These columns, in this order."""
+    """Select these columns, in this order."""
     return table.select(list(columns)) if isinstance(table, pa.Table) else table[list(columns)]
 
 
 def where(table: AnyTable, column: str) -> AnyTable:
-    """The rows in which a boolean column is true."""
+    """Keep the rows in which a boolean column is true."""
     if isinstance(table, pa.Table):
         return table.filter(table[column])
     return table[table[column]].reset_index(drop=True) if isinstance(table, pd.DataFrame) else table.where(column)
 
 
 def assign(table: Table, name: str, column: Any) -> Table:
-    """Add a column, made of the table's own by arithmetic that both kinds share."""
+    """Add a column, computed from the table's columns with operators that pandas and Spark share."""
     return table.assign(**{name: column}) if isinstance(table, pd.DataFrame) else table.withColumn(name, column)
 
 
 def join(left: Table, right: Any, on: Sequence[str]) -> Table:
-    """The inner join of two tables of one kind."""
+    """Inner-join two pandas tables, or two Spark tables."""
     if isinstance(left, pd.DataFrame):
         return left.merge(right, on=list(on), how="inner")
     return left.join(right, on=list(on), how="inner")
 
 
 def join_small(table: Table, small: Any, column: str) -> Table:
-    """The inner join with a pandas table that every task can hold."""
+    """Inner-join a table with a small pandas one, which Spark broadcasts."""
     if isinstance(table, pd.DataFrame):
         return table.merge(small, on=column, how="inner")
     return table.join(F.broadcast(to_spark(small, table.sparkSession)), column, how="inner")
 
 
 def append(table: AnyTable, rows: pd.DataFrame) -> AnyTable:
-    """A table with a few more rows."""
+    """Append a few pandas rows to a table."""
     if rows.empty:
         return table
     if isinstance(table, pd.DataFrame | pa.Table):
@@ -223,6 +223,6 @@ def top(table: Table, by: dict[str, bool], rows: int) -> pd.DataFrame:
 
 
 def sort_by_keys(frame: pd.DataFrame) -> pd.DataFrame:
-    """A result table in the order a person would look things up in."""
+    """Sort a result table by its ids, in the order that a person would look things up."""
     keys = [column for column in ("object", "source", "other", "spelling", "value") if column in frame]
     return frame.sort_values(keys, ignore_index=True) if keys else frame

@@ -32,7 +32,7 @@ _deferred: ContextVar[list[Checkpoints] | None] = ContextVar("deferred", default
 
 @contextmanager
 def resumable_until_done() -> Iterator[None]:
-    """Keep the rounds of the fits in this block until all of it has succeeded, saving included."""
+    """Keep the checkpoints of the fits inside this context until all of it has succeeded, saving included."""
     finished: list[Checkpoints] = []
     token = _deferred.set(finished)
     try:
@@ -44,7 +44,7 @@ def resumable_until_done() -> Iterator[None]:
 
 
 class Checkpoints:
-    """The saved rounds of one run."""
+    """Saves the rounds of one run, and finds those of an earlier run to resume."""
 
     def __init__(self, workspace: Workspace, folder: Folder, settings: dict[str, Any]) -> None:
         self._folder, self._run, self._spark = folder, workspace.run, workspace.spark
@@ -53,7 +53,7 @@ class Checkpoints:
         self._continued: dict[str, list[str]] = {}  # the runs that this one continues, and their files when it began
 
     def save(self, ratings: Table, history: list[dict[str, Any]]) -> None:
-        """Record a finished round, then drop the one before."""
+        """Save the ratings and history after a round, and then delete the round before."""
         name = f"{self._run}/round-{len(history):06}"
         if isinstance(ratings, pd.DataFrame):
             self._folder.write(f"{name}/{_DRIVER_FILE}", ratings.to_parquet(index=False))
@@ -90,7 +90,7 @@ class Checkpoints:
         return self._engine.from_stored(self._spark.read.parquet(escape_glob(self._folder.uri(name)))), history
 
     def finish(self) -> None:
-        """Remove this run's rounds, and the runs that it continued unless they have shown signs of life."""
+        """Remove this run's rounds, and those of the runs that it resumed unless their files have changed since."""
         if (deferred := _deferred.get()) is not None:
             deferred.append(self)
             return

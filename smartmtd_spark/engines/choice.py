@@ -33,25 +33,25 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Requirements:
-    """What the methods to be run ask of an engine."""
+    """What the methods to be run need of an engine. It decides which limits apply, and whether Pregel is of use."""
 
     pairs: Sequence[str] = ()  # of "answer_pairs" and "source_pairs"
-    walks: bool = False
+    walks: bool = False  # whether a method has random walks
 
 
 @dataclass
 class Workspace:
-    """Loaded claims. Leaving it frees all that Spark holds for it, except the tables listed in `spared`."""
+    """An engine with claims loaded. When `load` ends, Spark frees all that it holds for it but `retained`."""
 
     engine: Engine
-    reason: str
+    reason: str  # why this engine was chosen
     spark: SparkSession | None = None
-    folder: Folder | None = None
-    run: str = ""
+    folder: Folder | None = None  # for checkpoints
+    run: str = ""  # this run's name in that folder
     retained: list[DataFrame] = field(default_factory=list)
 
     def release(self) -> None:
-        """Free what Spark still holds for tables not spared."""
+        """Free what Spark still holds, except the tables in `retained`."""
         if isinstance(self.engine, DistributedEngine):
             self.engine.scratch.release(keep=self.retained)
 

@@ -1,4 +1,4 @@
-"""What ids stand for. Tables get their names back by taking from dictionaries, with no join."""
+"""Id dictionaries, which turn ids back into the names that the user wrote, by array look-up and with no join."""
 
 from __future__ import annotations
 
@@ -13,15 +13,15 @@ from smartmtd_spark.claims.codes import Categorical, Claims
 
 @dataclass(frozen=True)
 class ObjectDictionary:
-    """The claims about a run of objects, and all that was measured of them."""
+    """The shard of the dictionary for a range of object ids: their claims with names, and their counts."""
 
     claims: Claims
-    source_ids: Array  # of each of the claims' sources
-    objects: Columns  # object_id, ascending by 1, and the objects table's numbers
+    source_ids: Array  # the id of each name in claims.source
+    objects: Columns  # object_id, ascending by 1, and the counts of the objects table
     facts: Columns  # object_id, value_id and supporters, in order
 
     def decode(self, rows: Columns) -> pa.Table:
-        """Rows with an object_id, beside what it and any value_id or source_id stand for."""
+        """Add the names for the object_id of some rows, and for their value_id and source_id if they have them."""
         if not len(rows["object_id"]):
             return pa.table({})
         codes = {"object": rows["object_id"] - self.objects["object_id"][0]}
@@ -36,13 +36,13 @@ class ObjectDictionary:
 
 @dataclass(frozen=True)
 class SourceDictionary:
-    """Some of the sources."""
+    """One shard of the source dictionary: the names and coverage of some sources."""
 
     names: pa.Array
     columns: Columns  # source_id, ascending; objects and coverage
 
     def decode(self, rows: Columns) -> pa.Table:
-        """Rows with a source_id, in its order, beside the source and what is known of it."""
+        """Sort some rows by source_id, and add each source's name and coverage."""
         rows = take(rows, stable_argsort(rows["source_id"]))
         positions = np.searchsorted(self.columns["source_id"], rows["source_id"])
         return pa.table(rows | take(self.columns, positions) | {"source": _column(positions, self.names)})

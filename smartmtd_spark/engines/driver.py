@@ -26,11 +26,11 @@ from smartmtd_spark.engines.splits import EncodedSplit, source_coverage
 
 CLAIMS_PER_SPLIT = 250_000
 WORK_PER_BLOCK = 1_000_000
-"""Statements and pairs: about 150 MB of arrays at the peak of a thread."""
+"""Counted in statements and pairs. It makes about 150 MB of arrays at the peak of a thread."""
 
 
 class DriverEngine(Engine):
-    """Ids are ranks in sorted order, so tables come out sorted."""
+    """Holds all claims in this process. An id is the rank of a name in sorted order, so tables come out sorted."""
 
     name = "driver"
 
@@ -88,6 +88,6 @@ class DriverEngine(Engine):
 
 
 def _whole_objects(objects: Array, count: int) -> list[slice]:
-    """Cut sorted claims into about so many equal runs, between objects."""
+    """Cut claims that are sorted by object into about `count` equal slices, never inside an object."""
     starts = distinct(np.searchsorted(objects, objects[np.arange(count) * len(objects) // count]))
     return [slice(start, end) for start, end in zip(starts, [*starts[1:], len(objects)], strict=True)]

@@ -1,4 +1,4 @@
-"""Claims loaded for solving: numbered, measured, and ready to be dealt into blocks."""
+"""What both engines offer a solver: the claims as blocks of ids, their sizes, and decoding."""
 
 from __future__ import annotations
 
@@ -31,18 +31,18 @@ _FACTS = {"object_id": "int", "value_id": "int", "object": USER_TYPE, "value": U
 
 
 class Engine(ABC):
-    """Solvers work on ids. The glossaries and the rosters turn ids back into what the user wrote."""
+    """Claims that are cleaned, encoded and measured. Solvers work on ids, and `named` turns those back into names."""
 
     name: str
     sizes: Sizes
     rows: dict[str, int]  # read = used + duplicate + blank + rejected
     rejected: Table | None
     spellings: AnyTable | None
-    heavy_hitters: Array  # sorted source ids: see blocks.busy
-    partitioner: RangePartitioner  # of the blocks
+    heavy_hitters: Array  # sorted source ids: see blocks/heavy_hitters.py
+    partitioner: RangePartitioner  # from object id to block
     _object_dictionaries: Partitions[ObjectDictionary]
-    _split_partitioner: RangePartitioner  # of the glossaries
-    _source_dictionaries: Partitions[SourceDictionary]  # a source's is its id modulo their number
+    _split_partitioner: RangePartitioner  # from object id to the shard of _object_dictionaries
+    _source_dictionaries: Partitions[SourceDictionary]  # a source's shard is its id modulo their count
 
     def _plan_blocks(self, splits: Partitions[EncodedSplit], sources: int, max_work: int | None) -> None:
         """Measure the encoded splits, and decide where blocks begin. With no `max_work`, each split is one block."""
@@ -62,7 +62,7 @@ class Engine(ABC):
 
     @abstractmethod
     def lookalike_examples(self) -> list[list[list[str]]]:
-        """What `lookalikes.mention` takes."""
+        """Examples of cells that are probably one name written in two ways, for `lookalikes.mention`."""
 
     @abstractmethod
     def persist(self, table: AnyTable) -> AnyTable:
@@ -74,14 +74,14 @@ class Engine(ABC):
 
     @abstractmethod
     def _table(self, partitions: Partitions[pa.Table], types: Mapping[str, str]) -> AnyTable:
-        """These columns of all the pieces that have rows."""
+        """Stack these columns of the partitions into one table, skipping partitions with no rows."""
 
     def to_stored(self, ratings: Table) -> Table:
-        """A table by source_id, with the ids that checkpoints have. They owe nothing to the partitioning."""
+        """Change a table's source_id to the ids that checkpoints store, which do not depend on the partitioning."""
         return ratings
 
     def from_stored(self, ratings: Table) -> Table:
-        """Undo `to_stored`."""
+        """Change the source_id of a checkpoint's table back to this engine's ids."""
         return ratings
 
     @cached_property
@@ -91,36 +91,36 @@ class Engine(ABC):
 
     @cached_property
     def source_shards(self) -> ShardedTable:
-        """A row for each source, with no columns yet."""
+        """A sharded table with a row for each source and no columns yet, from which a solver's ratings start."""
         return ShardedTable.over(self.blocks.map(lambda block: block.source_ids))
 
     @cached_property
     def sources(self) -> Table:
-        """source_id, source, objects, coverage."""
+        """The sources, as a DataFrame of source_id, source, objects and coverage."""
         return tables.as_dataframe(
             self._table(self._source_dictionaries.map(lambda shard: shard.decode(shard.columns)), _SOURCES)
         )
 
     @cached_property
     def objects(self) -> Table:
-        """The objects table, with object_id, answer_pairs and source_pairs."""
+        """The result's objects table as a DataFrame, with object_id, answer_pairs and source_pairs added."""
         return tables.as_dataframe(self.objects_table())
 
     @cached_property
     def facts(self) -> Table:
-        """object_id, value_id, object, value, supporters."""
+        """Every claimed value of every object, as a DataFrame of object_id, value_id, object, value and supporters."""
         return tables.as_dataframe(self.facts_table())
 
     def facts_table(self) -> AnyTable:
-        """As `facts`."""
+        """The same rows as `facts`, but left in Arrow on the driver engine."""
         return self._table(self._object_dictionaries.map(lambda shard: shard.decode(shard.facts)), _FACTS)
 
     def objects_table(self) -> AnyTable:
-        """As `objects`."""
+        """The same rows as `objects`, but left in Arrow on the driver engine."""
         return self._table(self._object_dictionaries.map(lambda shard: shard.decode(shard.objects)), _OBJECTS)
 
     def used_claims(self) -> AnyTable:
-        """source, object, value. A null value says that the source found nothing."""
+        """The cleaned claims, as source, object and value. A null value says that the source found nothing."""
         return self._table(
             self._object_dictionaries.map(lambda shard: shard.claims.table()), schema.USED_CLAIMS.types()
         )
@@ -137,7 +137,7 @@ class Engine(ABC):
         return self._table(messages.exchange(self._object_dictionaries, _decode), types)
 
     def colocate(self, blocks: Partitions[B], table: Table) -> Partitions[tuple[B, Columns | None]]:
-        """Each block with its objects' rows of a numeric table, or None if the table is empty."""
+        """Pair each block with the rows of a numeric table that are about its objects, or None for an empty table."""
         partitioner = self.partitioner
         messages = blocks.route(table, lambda rows: partitioner.partition_of(rows["object_id"]))
         return messages.exchange(

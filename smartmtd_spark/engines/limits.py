@@ -1,4 +1,4 @@
-"""Refusing input that is quadratic whatever one does, before any pair is made."""
+"""Refusing input that would make too many pairs of answers or of sources. They are counted before any is made."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _REMEDIES = {
 
 
 def check(engine: Engine, kinds: Sequence[str], options: CommonSettings) -> int:
-    """Refuse input past the limits, counting the kinds of pair that will be made. Returns the most on one object."""
+    """Refuse input past the limits, counting only these kinds of pair. Returns the most pairs on one object."""
     sizes = engine.sizes
     if sizes.top_candidates > MAX_VALUES_PER_OBJECT:
         widest = tables.top(engine.objects, {"candidates": False}, 1).iloc[0]

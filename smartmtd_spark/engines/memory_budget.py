@@ -1,4 +1,4 @@
-"""Whether the driver has room for the claims."""
+"""Estimating whether a fit on the driver engine would stay within the free memory."""
 
 from __future__ import annotations
 
@@ -17,17 +17,17 @@ SHARE_OF_HEAP = 0.2
 """Collected rows are in the heap several times over, on their way through."""
 
 PAIRS_PER_CLAIM, TEXT_PER_CLAIM = 20, 200
-"""What driver_limit allows beside each claim."""
+"""How many pairs and bytes of text driver_limit allows for each claim."""
 
 
 class MemoryBudget:
-    """The memory that was free before the claims were loaded, unless driver_limit was set: then only that counts."""
+    """The memory that was free before the claims were loaded. If driver_limit is set, only that limit counts."""
 
     def __init__(self, limit: int | None) -> None:
         self._limit, self._free = limit, SHARE_OF_FREE_MEMORY * machine.free_memory()
 
     def check(self, claims: int, pairs: int = 0, text: int = 0) -> None:
-        """Raise unless a fit has room for so many claims, pairs and bytes of text."""
+        """Raise unless there is memory for a fit of so many claims, pairs and bytes of text."""
         if self._limit:
             for size, per_claim, what in (
                 (claims, 1, "claims"),
@@ -40,7 +40,7 @@ class MemoryBudget:
             raise _refusal(f"{claims:,} claims need about {_mb(needed)}, and the driver can spare {_mb(self._free)}")
 
     def check_collecting(self, spark: SparkSession, claims: int, text: int) -> None:
-        """The same, for claims that have to come out of a JVM."""
+        """Raise unless Spark's claims fit in memory, and can also be collected through the driver's JVM."""
         self.check(claims, text=text)
         if not self._limit:
             heap, result_limit = driver_heap_and_result_limit(spark)

@@ -1,4 +1,4 @@
-"""From cleaned claims to blocks, measured before any pair is made. Both engines do it a page of objects at a time."""
+"""A split is all the claims about some objects. Both engines encode and measure splits, then cut them into blocks."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from smartmtd_spark.engines.blocks.source_pairs import count_cooccurrences
 
 @dataclass(frozen=True)
 class Sizes:
-    """Totals, and the most that one object has."""
+    """The sizes of all claims: totals, and under `top_` the most that one object has."""
 
     claims: int
     sources: int
@@ -23,20 +23,24 @@ class Sizes:
     values: int
     answers: int
     answer_pairs: int
-    source_pairs: int  # meetings to examine: see blocks.source_pairs
+    source_pairs: int  # co-occurrences to list: see blocks/source_pairs.py
     top_popularity: float
     top_candidates: int
     top_pairs: int
 
     @classmethod
     def total(cls, splits: list[dict[str, int]], sources: int) -> Sizes:
-        """From the `EncodedSplit.sizes` of each."""
+        """Combine the `EncodedSplit.sizes` of all splits."""
         sums = {name: (max if name.startswith("top_") else sum)(split[name] for split in splits) for name in splits[0]}
         return cls(sources=sources, **sums)
 
 
 def source_coverage(claims: Claims, first_object_id: int) -> tuple[Columns, Array]:
-    """Each source's objects here and the hottest of them; and the sum of the objects' sources, and of their squares."""
+    """Measure how the sources cover the objects of some claims.
+
+    Returns each source's number of `objects` and its `hottest` (see Block), and the two moments that
+    `heavy_hitters.choose` takes: the sum of the objects' sizes in sources, and of their squares.
+    """
     is_statement = is_first(claims.object.codes) | is_first(claims.source.codes)
     obj, source = claims.object.codes[is_statement], claims.source.codes[is_statement]
     sizes, hottest = np.bincount(obj), np.zeros(len(claims.source.names), dtype=np.int64)
@@ -46,7 +50,7 @@ def source_coverage(claims: Claims, first_object_id: int) -> tuple[Columns, Arra
 
 @dataclass(frozen=True)
 class EncodedSplit:
-    """Some objects as one block, with the numbers of the objects table and of the facts."""
+    """A split as one uncut block, with the counts of its objects and of its facts."""
 
     block: Block
     objects: Columns
@@ -54,7 +58,7 @@ class EncodedSplit:
 
     @classmethod
     def of(cls, block: Block, heavy_hitters: Array) -> EncodedSplit:
-        """Measure a block."""
+        """Count a block's sources, values, answers and pairs for each object."""
         answers = np.bincount(block.answer_object)
         objects = {
             "object_id": block.object_ids,
@@ -69,7 +73,7 @@ class EncodedSplit:
 
     @property
     def sizes(self) -> dict[str, int]:
-        """Its part of the Sizes."""
+        """This split's contribution to Sizes."""
         objects = self.objects
         return {name: int(objects[name].sum()) for name in ("answers", "answer_pairs", "source_pairs")} | {
             "claims": int(self.facts["supporters"].sum()),
@@ -81,14 +85,14 @@ class EncodedSplit:
         }
 
     def block_boundaries(self, max_work: int | None) -> Array:
-        """The first object id of each of the blocks that it is cut into, so that none has much more work than this."""
+        """Choose the first object id of each block, so that none has much more work than `max_work`."""
         objects = self.objects
         work = objects["sources"] + objects["candidates"] + objects["answer_pairs"] + objects["source_pairs"]
         count = round(work.sum() / max_work) if max_work else 1
         return objects["object_id"][balanced_boundaries(work, count) if count > 1 else [0]]
 
     def blocks(self, boundaries: Array) -> dict[int, Block]:
-        """Its blocks, by their numbers among those of all pages."""
+        """Cut this split at the boundaries, which are those of all splits. Returns its blocks by partition id."""
         ids = self.block.object_ids
         partition_ids = np.flatnonzero((boundaries >= ids[0]) & (boundaries <= ids[-1]))
         edges = np.append(boundaries[partition_ids] - ids[0], len(ids))

@@ -43,7 +43,7 @@ def settings_of(name: str) -> set[str]:
 
 
 def make(name: str, settings: dict[str, Any]) -> Method:
-    """A method, with those of the settings that apply to it."""
+    """Construct a method by name, passing it only those of the settings that it takes."""
     accepted = settings_of(name)
     kind, fixed = METHODS[name]
     return kind(**{key: value for key, value in settings.items() if key in accepted}, **fixed)

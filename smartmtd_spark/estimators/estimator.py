@@ -21,7 +21,13 @@ from smartmtd_spark.result import Result
 
 @dataclass(frozen=True, kw_only=True)
 class Method(MethodSettings, ABC):
-    """A truth discovery method and its settings. It holds no state: `fit` returns a separate Result."""
+    """A truth discovery method and its settings. It holds no state: `fit` returns a separate Result.
+
+    Every method takes these keywords. base/common_settings.py describes each.
+        Input: source_column, object_column, value_column, normalize, blank.
+        Rounds and decision: tolerance, max_rounds, at_least_one.
+        Execution: engine, partitions, driver_limit, max_pairs, max_object_pairs, checkpoint_dir, resume.
+    """
 
     _warns_of_mirrors: ClassVar[bool] = False
     """Whether the summary says how many sources are mirrors. The count never changes the method's truths."""
@@ -41,12 +47,12 @@ class Method(MethodSettings, ABC):
             return Result._of(solve(self, workspace, self._solver, self._diagnose))
 
     def fit_pandas(self, frame: pd.DataFrame) -> Result:
-        """As `fit`, for a pandas DataFrame: on the driver engine, with no JVM, giving pandas tables."""
+        """Fit claims that are in memory: on the driver engine, with no JVM, giving pandas tables."""
         return self.fit(require_pandas(frame))
 
     @abstractmethod
     def _solver(self, engine: Engine) -> Solver:
-        """This method's update rule, ready for its first round."""
+        """Make the solver that runs this method's rounds on an engine."""
 
     def _diagnose(self, engine: Engine) -> dict[str, Any]:
         """Count the mirrors, unless that would mean building blocks, which the pregel engine does without."""
@@ -54,7 +60,7 @@ class Method(MethodSettings, ABC):
 
 
 def require_pandas(frame: Any) -> pd.DataFrame:
-    """The check that fit_pandas adds to fit."""
+    """Convert a user's frame to pandas for fit_pandas, and refuse one that is on Spark."""
     table = tables.from_user(frame, "Claims", "read_claims")
     if not isinstance(table, pd.DataFrame):
         raise InputError("fit_pandas takes a DataFrame that is in memory, and this one is on Spark. Use fit.")

@@ -19,8 +19,23 @@ from smartmtd_spark.methods.solver import Solver
 class SmartMTD(Method):
     """The model of Fang, Sheng, Wang and Ngu, "SmartMTD: A Graph-Based Approach for Effective Multi-Truth Discovery".
 
-    The defaults are the paper's. Its variants are Core (`detect_copying=False, popularity="none"`),
-    C (`popularity="none"`) and P (`detect_copying=False`). `popularity="max"` is ours.
+    It finds every true value of each object. Sources are rated by random walks on graphs of their agreement, once for
+    what they claim and once for what they leave out, and those that share false values are discounted.
+
+    The fields below are its keywords, beside those of every `Method`, and their defaults are the paper's. Its variants
+    are Core (`detect_copying=False, popularity="none"`), C (`popularity="none"`) and P (`detect_copying=False`).
+    `popularity="max"` is ours.
+
+    `fit` takes a table of source, object and value, and returns a Result with these main tables:
+        truths: object, value, confidence. `values` has the rejected values too.
+        sources: source, positive_precision, negative_precision, coverage, objects.
+        dependence: source, object, positive_dependence, negative_dependence.
+
+    >>> import pandas as pd
+    >>> casts = [["Asner", "Nagai"], ["Asner", "Nagai"], ["Asner", "Depp"]]
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Up", "value": casts})
+    >>> SmartMTD().fit(claims).truths["value"].tolist()
+    ['Asner', 'Nagai']
     """
 
     beta: float = setting(0.1, POSITIVE_SHARE, "the smoothing weight of every edge")

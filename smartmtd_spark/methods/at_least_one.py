@@ -1,4 +1,4 @@
-"""Giving every object that a method left with no accepted value its best one."""
+"""The at_least_one setting: an object with no accepted value gets its best one."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from smartmtd_spark.base.tables import Table
 
 
 def at_least_one(values: Table) -> Table:
-    """The best has the highest confidence, and then the lowest id, which follows the values' sorted order.
+    """Accept the best value of each object that has no true value and no known truths.
 
-    An object whose truths the user gave stays as it is.
+    The best has the highest confidence, and then the lowest id, which follows the values' sorted order.
     """
     has_known = "known" in values.columns
     if isinstance(values, pd.DataFrame):

@@ -30,7 +30,7 @@ History = list[dict[str, Any]]
 
 
 def decided(method: MethodSettings, values: Table) -> Table:
-    """A solver's values, under the settings that all methods share."""
+    """Apply at_least_one to a solver's values, if the method asks for it."""
     return at_least_one(values) if method.at_least_one else values
 
 
@@ -103,7 +103,7 @@ def run_rounds(
     watch: Callable[[Solver, dict[str, Any]], None] | None = None,
     spark: SparkSession | None = None,
 ) -> tuple[History, bool]:
-    """The stopping rule that all methods share. `watch` sees the solver and the history's entry after each round."""
+    """Step a solver until it converges or reaches max_rounds. `watch` sees it and the new history entry each round."""
     history: History = []
     if checkpoints and method.resume and (saved := checkpoints.latest()):
         solver.restore(saved[0])
@@ -131,7 +131,7 @@ def _log_round(entry: dict[str, Any]) -> None:
 
 
 def _decode(solution: Solution, engine: Engine) -> dict[str, AnyTable]:
-    """The result's tables, with the user's own ids in place of ours."""
+    """Build the result's tables, with the user's names in place of ids."""
     values = engine.named(solution.values, schema.VALUES)
     decoded = {
         "values": values if solution.unclaimed_values is None else tables.append(values, solution.unclaimed_values),

@@ -1,4 +1,4 @@
-"""What a method hands to the common loop of rounds, and what it hands back at the end."""
+"""The interface between a method and the loop in rounds.py."""
 
 from __future__ import annotations
 
@@ -20,29 +20,29 @@ class MethodSettings(CommonSettings):
 
     @property
     def name(self) -> str:
-        """The name that --method knows it by."""
+        """The method's name, as --method takes it."""
         return self._name
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A method's tables by id. Each has the columns that its `Schema.found` names."""
+    """A method's output, still by id. Each of the first three tables has the columns that its `Schema.found` names."""
 
     values: Table
     sources: Table
     dependence: Table
-    more: dict[str, Table] = field(default_factory=dict)  # further tables, labelled already
+    more: dict[str, Table] = field(default_factory=dict)  # further tables, decoded already
     model: dict[str, Any] = field(default_factory=dict)  # fitted numbers, for run.json
-    unclaimed_values: pd.DataFrame | None = None  # further rows of the values table, labelled already
+    unclaimed_values: pd.DataFrame | None = None  # further rows of the values table, decoded already
 
 
 class Solver(ABC):
     """One fit in progress. Between rounds its whole state is the source ratings."""
 
-    iterates = True
+    iterates = True  # false if one round is all there is, as in a vote
 
     def inputs(self) -> dict[str, str]:
-        """Digests of what it was given beside the claims, so that a resumed run can tell if they changed."""
+        """Digests of the solver's inputs other than the claims, so that a resumed run can tell if they changed."""
         return {}
 
     @abstractmethod
@@ -51,16 +51,16 @@ class Solver(ABC):
 
     @abstractmethod
     def ratings(self) -> Table:
-        """The state, as a numeric table with a source_id column."""
+        """The source ratings to checkpoint, as a numeric table with a source_id column."""
 
     @abstractmethod
     def restore(self, ratings: Table) -> None:
-        """Continue from what `ratings` returned. At least one more round follows."""
+        """Continue from a table that `ratings` returned. At least one more round follows."""
 
     @abstractmethod
     def values(self) -> Table:
-        """The values table alone, as the rounds so far leave it."""
+        """Judge every value by the current ratings, without building the other tables."""
 
     @abstractmethod
     def solution(self) -> Solution:
-        """The outcome of the rounds so far."""
+        """Build all output tables from the current ratings."""

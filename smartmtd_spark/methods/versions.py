@@ -13,7 +13,7 @@ from smartmtd_spark.base.version import __version__
 
 
 def versions(spark: SparkSession | None, engine: str) -> dict[str, str | None]:
-    """Of everything that took part in a fit. None marks what did not."""
+    """The version of each library that took part in a fit, and None for those that did not."""
     return {
         "smartmtd_spark": __version__,
         "python": platform.python_version(),

@@ -1,4 +1,4 @@
-"""Sources that meet often: matrix products give what listing their meetings does."""
+"""Heavy hitters: matrix products give what listing their co-occurrences does."""
 
 import pytest
 from cases import EVERYTHING, assert_matches_dense, assert_same, frame, random_claims

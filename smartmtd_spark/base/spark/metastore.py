@@ -25,7 +25,7 @@ def is_shipped() -> bool:
 
 
 def check_lasting(spark: SparkSession, location: str) -> None:
-    """For a session that ends with the command. Only Spark's own catalog is known well enough to be refused."""
+    """Raise if a catalog table would be lost when this command's session ends. Only the session catalog is checked."""
     if context_of(spark) is None or not _is_in_session_catalog(spark, location.partition(":")[2].split(".")):
         return
     if spark.conf.get(IMPLEMENTATION) != "hive":
@@ -45,7 +45,7 @@ def check_lasting(spark: SparkSession, location: str) -> None:
 
 
 def _is_in_session_catalog(spark: SparkSession, parts: list[str]) -> bool:
-    """Delta's catalog lists its tables in Spark's own. Other extensions may have a store of their own."""
+    """Whether Spark's session catalog will list this table. Delta's extension uses it, but others may not."""
     names_a_catalog = len(parts) > 1 and (
         parts[0] == "spark_catalog" or spark.conf.get(f"spark.sql.catalog.{parts[0]}", None)
     )

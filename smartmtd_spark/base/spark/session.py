@@ -31,7 +31,7 @@ LEAN = {
     "spark.sql.artifact.isolation.enabled": "false",
     "spark.sql.codegen.cache.maxEntries": "2000",
 }
-"""For a session of our own. A fit is many small queries: describe none of them to a UI, and compile each once."""
+"""For a session that we start. A fit is many small queries: describe none to a UI, and compile each once."""
 
 _LOG_BYTES = 2**22
 _LOST = re.compile(
@@ -78,7 +78,7 @@ def session(
 
 
 def _submitted(properties: dict[str, str]) -> SparkSession:
-    """What was submitted wins over the settings file."""
+    """Join the Spark that spark-submit or a Connect URL provides. Submitted properties win over the settings file."""
     if "SPARK_REMOTE" not in os.environ:
         pyspark.SparkContext._ensure_initialized()
         submitted = SparkConf()
@@ -129,7 +129,7 @@ def check_java() -> None:
 
 @contextmanager
 def _redirect_output(file: IO[bytes] | None) -> Iterator[None]:
-    """A JVM started inside this block keeps the file as its output for life."""
+    """Point stdout and stderr at a file. A JVM started inside this context keeps writing there for life."""
     if file is None:
         yield
         return
@@ -152,7 +152,7 @@ def _tail(jvm_log: IO[bytes]) -> str:
 
 
 def _explain_loss(error: Exception, jvm_log: IO[bytes]) -> Exception | None:
-    """A local JVM that runs out of memory exits, and Python sees only a broken connection or a cancelled job."""
+    """Find in its log why a local JVM exited, as Python sees only a broken connection or a cancelled job."""
     causes = " ".join(
         f"{type(cause).__name__} {_text_of(cause)}" for cause in (error, error.__cause__, error.__context__)
     )

@@ -1,4 +1,4 @@
-"""Session settings that are borrowed for a fit and then given back."""
+"""Facts about a Spark session, and options that are set for a fit and unset afterwards."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def driver_is_in_cluster(spark: SparkSession) -> bool:
 
 
 def partitions_for(spark: SparkSession, rows: int, rows_per_partition: int = ROWS_PER_PARTITION) -> int:
-    """One partition for small work, and otherwise enough for memory and for every core known of."""
+    """Choose a partition count: one for small work, and otherwise enough for memory and for every known core."""
     needed = -(-rows // rows_per_partition)
     if needed <= 1:
         return 1
@@ -80,7 +80,7 @@ def sized_for(spark: SparkSession, rows: int) -> Iterator[None]:
 
 
 def executor_heap(spark: SparkSession) -> int | None:
-    """The bytes of heap that tasks run in, where the session tells."""
+    """The bytes of heap that tasks run in, or None on Spark Connect."""
     context = context_of(spark)
     if context is None:
         return None

@@ -31,7 +31,7 @@ _checked: WeakSet[SparkSession] = WeakSet()
 
 @contextmanager
 def using_driver_python(spark: SparkSession) -> Iterator[None]:
-    """Make tasks inside this. Local workers then run this interpreter, and a cluster's have been checked.
+    """Define Python tasks inside this context. Local workers then run this interpreter, and a cluster's are checked.
 
     Spark's default is python3 from PATH, which may lack our packages.
     """
@@ -77,7 +77,7 @@ def check_libraries(spark: SparkSession) -> None:
 
 
 def run_on_workers(spark: SparkSession, function: Callable[[], Any]) -> list[tuple[str, Any]]:
-    """The different answers of the hosts that have executors now. The question may use nothing of this package."""
+    """Run a function, which may not use this package, on each executor. Returns the distinct (host, result)."""
 
     def answer(_: int) -> str:
         import socket
@@ -95,13 +95,13 @@ def run_on_workers(spark: SparkSession, function: Callable[[], Any]) -> list[tup
 
 
 def failed_host(error: BaseException) -> str:
-    """Where a task failed, as far as Spark says."""
+    """The host on which a task failed, as far as Spark's error says."""
     found = re.search(r"\((\S+) executor \d+\)", str(error))
     return found[1] if found else "a worker"
 
 
 def list_hosts(hosts: list[str]) -> str:
-    """For a message."""
+    """Name the first few hosts for a message, and count the rest."""
     listed, more = ", ".join(hosts[:_NAMED_HOSTS]), len(hosts) - _NAMED_HOSTS
     return f"{listed} and {more} more" if more > 0 else listed
 
@@ -115,7 +115,7 @@ def _by_hosts(answers: list[tuple[str, list[str]]]) -> str:
 
 
 def _library_checker() -> Callable[[list[tuple[str, str, str]], str | None], list[str]]:
-    """Spark sends an inner function whole, so it runs where this package is missing too."""
+    """Make the function that lists missing and old libraries. An inner one is pickled whole, so it needs no import."""
 
     def faults(libraries: list[tuple[str, str, str]], driver_version: str | None) -> list[str]:
         from importlib import import_module, metadata, util

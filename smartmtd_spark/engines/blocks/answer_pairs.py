@@ -1,4 +1,4 @@
-"""The self-join of a block's answers by object."""
+"""The self-join of a block's answers by object, as flat arrays with one element for each pair."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from smartmtd_spark.base.arrays import Array, concat_ranges, offsets_of
 from smartmtd_spark.engines.blocks.block import Block
 
 _MAX_LISTED_PER_PAIR = 3
-"""Listing each pair's common values is quicker than a product, but takes memory: this many for each pair."""
+"""Listing each pair's common values is quicker than a matrix product, but takes memory. This bounds it."""
 
 
 class AnswerPairs:
     """Every ordered pair (src, dst) of one object's answers, an answer with itself included.
 
-    An object with k answers takes k * k consecutive places, row by row, so a pair's place is arithmetic.
+    An object with k answers takes k * k consecutive positions, row by row, so a pair needs no look-up.
     """
 
     def __init__(self, block: Block) -> None:
@@ -31,15 +31,15 @@ class AnswerPairs:
         self._incidence = block.incidence
 
     def of_src(self, by_answer: Array) -> Array:
-        """For each pair, what its first answer has."""
+        """Expand an array by answer to one by pair, taking each pair's first answer."""
         return np.repeat(by_answer, self._siblings)
 
     def position(self, src: Array, dst: Array) -> Array:
-        """Where the pairs of these answers stand."""
+        """The positions of the pairs (src, dst) in an array by pair."""
         return self._row_offsets[src] + dst
 
     def sum_over_shared(self, by_fact: Array) -> Array:
-        """For each pair, sum each of some columns over the values both answers hold (Eq. 1). Gives a row for each."""
+        """Sum each column over the values that both answers of a pair hold (Eq. 1). Returns a row for each column."""
         holders = self._incidence.tocsc()
         counts = np.diff(holders.indptr).astype(np.int64)
         if counts @ counts > _MAX_LISTED_PER_PAIR * len(self.dst):  # long answers, which have many values in common
@@ -58,11 +58,11 @@ class AnswerPairs:
         return sums
 
     def matrix(self, by_pair: Array) -> sparse.csr_matrix:
-        """One number per pair, as an answers x answers matrix."""
+        """Turn an array by pair into a sparse matrix of answers x answers."""
         return sparse.csr_matrix((by_pair, self._indices, self._row_starts), shape=(len(self._row_offsets),) * 2)
 
     def squares(self) -> Iterator[tuple[Array, Array]]:
-        """For the g objects that have k answers, for each k: their answers (g, k) and pairs (g, k, k)."""
+        """For each k, yield the answers (g, k) and the pairs' positions (g, k, k) of the g objects with k answers."""
         for size in np.unique(self._sizes):
             answers = self._first_answers[self._sizes == size, None] + np.arange(size)
             yield answers, self.position(answers[:, :, None], answers[:, None, :])

@@ -28,24 +28,31 @@ from smartmtd_spark.claims.codes import NO_VALUE
 
 @dataclass(frozen=True)
 class Block:
-    """Objects, facts, answers and statements are numbered from 0, and all sorted by object."""
+    """The claims about a range of objects, as arrays that index each other like the columns of a sparse matrix.
+
+    Objects, facts, answers and statements are indexed from 0 within the block, and all are sorted by object. Only the
+    arrays named `_ids` hold global ids. `per_x` sums an array by statement for each x.
+    """
 
     source_ids: Array
     object_ids: Array
     popularity: Array  # per object, Eq. 16
-    hottest: Array  # per source: pack(sources, id) of the most covered object it covers, in any block
+    hottest: Array  # per source: pack(size, id) of its object with the most sources, in any block
     fact_object: Array
     fact_value_ids: Array
     answer_object: Array
     incidence: sparse.csr_matrix  # answers x facts: 1 where the answer holds the value
-    source: Array  # per statement
-    answer: Array  # per statement
+    source: Array  # per statement: an index into source_ids
+    answer: Array  # per statement: a row of incidence
 
     @classmethod
     def build(cls, claims: Columns, sources: Columns, source_count: int) -> Block:
-        """From claims sorted by object_id, source and value_id, where source is a row of `sources`.
+        """Build a block from encoded claims.
 
-        That has each one's id, ascending, and how many objects it covers and its hottest, in any block.
+        Args:
+            claims: object_id, source and value_id, sorted by those. `source` is a row number of `sources`.
+            sources: Each source's `id`, ascending, with its `objects` and `hottest` over all blocks.
+            source_count: The number of sources in all blocks.
         """
         rows, source = factorize(claims["source"])
         begins_object = is_first(claims["object_id"])
@@ -77,7 +84,7 @@ class Block:
         )
 
     def cut(self, start: int, end: int) -> Block:
-        """The block of some consecutive objects."""
+        """Slice out the objects from `start` to before `end` as a block of their own."""
         if end - start == len(self.object_ids):
             return self
         facts, answers, statements = (
@@ -129,12 +136,12 @@ class Block:
 
     @property
     def is_cold(self) -> Array:
-        """Whether each statement is about any but its source's hottest object."""
+        """For each statement, whether its object is not the hottest of its source."""
         return self.object_ids[self.object] != unpack(self.hottest)[1][self.source]
 
     @property
     def vote_share(self) -> Array:
-        """The share of its object's sources that claim each fact."""
+        """For each fact, the share of its object's sources that claim it."""
         return self.supporters / self.coverage[self.fact_object]
 
     def per_source(self, by_statement: Array) -> Array:
@@ -174,11 +181,11 @@ class Block:
         }
 
     def fact_keys(self) -> Columns:
-        """The ids of the facts, to label a table of them."""
+        """The object_id and value_id of each fact, as the key columns of a table."""
         return {"object_id": self.object_ids[self.fact_object], "value_id": self.fact_value_ids}
 
     def statement_keys(self) -> Columns:
-        """The ids of the statements, to label a table of them."""
+        """The source_id and object_id of each statement, as the key columns of a table."""
         return {"source_id": self.source_ids[self.source], "object_id": self.object_ids[self.object]}
 
 

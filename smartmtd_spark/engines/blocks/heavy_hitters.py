@@ -1,7 +1,8 @@
-"""The busiest sources, which meet so often that their meetings are summed by matrix products and never listed.
+"""Heavy hitters: sources that cover so many objects that listing their co-occurrences would be too slow.
 
-With K the 0/1 matrix of objects x sources, M that of answers x sources, and A a number for each pair of one object's
-answers, the pairs' common objects are K'K, and their sums of A are M'AM. Both add up over blocks.
+Sums over their co-occurrences are matrix products instead. Let K be the 0/1 matrix of objects x sources, M that of
+answers x sources, and A a number for each pair of one object's answers. Then K'K counts each two sources' common
+objects, and M'AM sums A over them. Both add up over blocks.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 
 MAX_SOURCES = 3000
-"""Each block holds a few square matrices of this size at most."""
+"""The most heavy hitters. Each block holds a few square matrices of up to this size."""
 
 MIN_OBJECTS = 8
 MIN_COOCCURRENCES_PER_BLOCK = 1.0
@@ -25,15 +26,16 @@ MIN_COOCCURRENCES = 1_000_000
 
 
 def choose(ids: Array, objects: Array, moments: Array, blocks: int) -> Array:
-    """The sorted ids of the sources for which the products pay. Any choice gives the same result.
+    """Choose the heavy hitters, and return their sorted ids. The choice affects only speed, never the result.
 
     Args:
-        ids, objects: The widest sources, and how many objects each covers.
-        heat: The sum over objects of their number of sources, and of its square.
+        ids, objects: The sources that cover the most objects, and how many each covers.
+        moments: The sum over objects of their number of sources, and of its square.
+        blocks: About how many blocks there will be. Each pays for a square matrix.
     """
     order = np.lexsort((ids, -objects))[:MAX_SOURCES]
     objects = objects[order].astype(float)
-    expected = objects * (np.cumsum(objects) - objects) * moments[1] / moments[0] ** 2  # the meetings to expect
+    expected = objects * (np.cumsum(objects) - objects) * moments[1] / moments[0] ** 2  # co-occurrences with wider ones
     pays = (expected >= MIN_COOCCURRENCES_PER_BLOCK * blocks * np.arange(len(order))) & (objects >= MIN_OBJECTS)
     count = int(np.argmin(np.append(pays, False)))
     return np.sort(ids[order[:count]]) if count > 1 and expected[:count].sum() >= MIN_COOCCURRENCES else ids[:0]
@@ -53,20 +55,23 @@ def count_common_objects(blocks: Partitions[Block], ids: Array) -> ShardedTable:
 
 @dataclass(frozen=True)
 class HeavyHitters:
-    """A block's busy sources, and how many objects each two have in common in all blocks."""
+    """The heavy hitters that occur in one block, and how many objects each two share in all blocks."""
 
-    sources: Array  # places among the block's sources
+    sources: Array  # indexes into the block's source_ids
     common: Array
 
     @classmethod
     def of(cls, block: Block, ids: Array, common: Array) -> HeavyHitters:
-        """From the sum of `common_here` over all blocks."""
+        """Select a block's heavy hitters, given its rows of `count_common_objects`."""
         position = index_in(ids, block.source_ids)
         present = common[:, position[position >= 0]]
         return cls(np.flatnonzero(position >= 0), present.astype(np.min_scalar_type(int(present.max(initial=0)))))
 
     def excess(self, block: Block, between_answers: list[sparse.csr_matrix]) -> list[Array]:
-        """(1 - 1/n) M'AM for every two of them, and each of two A with the same entries. The diagonal is left 0."""
+        """Compute (1 - 1/n) M'AM, where n counts common objects, with a diagonal of 0.
+
+        `between_answers` holds two matrices A with the same sparsity pattern, and there is a result for each.
+        """
         position = np.full(len(block.source_ids), -1)
         position[self.sources] = np.arange(len(self.sources))
         members = _incidence(block.answer, position[block.source], (len(block.answer_object), len(self.sources)))

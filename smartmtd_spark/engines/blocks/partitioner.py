@@ -1,4 +1,4 @@
-"""Which part an object is in. Each part has a run of consecutive ids, as long as its share of the work allows."""
+"""Range partitioning of object ids, with the boundaries chosen to balance work."""
 
 from __future__ import annotations
 
@@ -11,22 +11,22 @@ from smartmtd_spark.base.arrays import Array, distinct, offsets_of
 
 @dataclass(frozen=True)
 class RangePartitioner:
-    """The first object id of each part, ascending."""
+    """Maps an object id to its partition. `boundaries` holds the first id of each partition, ascending."""
 
     boundaries: Array
 
     @property
     def count(self) -> int:
-        """How many parts there are."""
+        """The number of partitions."""
         return len(self.boundaries)
 
     def partition_of(self, object_ids: Array) -> Array:
-        """Each object's part."""
+        """The partition id of each object."""
         return np.searchsorted(self.boundaries, object_ids, side="right") - 1
 
 
 def balanced_boundaries(work: Array, count: int) -> Array:
-    """Where to begin about so many runs of objects, of about equal work. An object with more stands alone."""
+    """Start about `count` ranges of objects with equal work. An object with more work gets a range to itself."""
     share = work.sum() / count
     oversized = np.flatnonzero(work > share)
     boundaries = distinct(

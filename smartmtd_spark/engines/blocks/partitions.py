@@ -1,4 +1,4 @@
-"""Numbered Python values that can write to each other: all that a block algorithm asks of an engine."""
+"""A partitioned collection with map and shuffle, and its implementation in this process. See also spark/."""
 
 from __future__ import annotations
 
@@ -20,48 +20,49 @@ U = TypeVar("U")
 
 Types = dict[str, str]
 Messages = dict[int, Any]
-"""Letters by part number: the addressee's in an outbox, the sender's in an inbox."""
+"""Messages by partition id: the receiver's before an exchange, and the sender's after it."""
 
 
 class Partitions(ABC, Generic[T]):
-    """Up to `count` values, each small enough for one task. Functions given to it must be picklable."""
+    """Up to `count` partitions, each one Python value that fits in a task. Functions passed in must be picklable."""
 
     count: int
 
     @abstractmethod
     def map(self, function: Callable[[T], R]) -> Partitions[R]:
-        """Apply a function to each part. It may run late, and again at each use."""
+        """Apply a function to each partition. It is lazy, and may run again at each use."""
 
     @abstractmethod
     def exchange(self, to: Partitions[U] | None, function: Callable[[U, Messages], R]) -> Partitions[R]:
-        """Take these parts as outboxes, and call `function` on each part of `to` with its inbox.
+        """Shuffle. Each of these partitions must be Messages, keyed by the partition of `to` that should receive them.
 
-        With no `to`, every addressee is called with None in place of a part.
+        The result has `function(partition, incoming)` for each partition of `to`, where `incoming` is keyed by sender.
+        If `to` is None, it has `function(None, incoming)` for each partition id that was sent something.
         """
 
     @abstractmethod
     def persist(self) -> Partitions[T]:
-        """Compute the parts now, and hold them for as long as something refers to them."""
+        """Compute the partitions now, and hold them for as long as something refers to them."""
 
     @abstractmethod
     def collect(self) -> list[T]:
-        """Bring the parts to the driver, in order. For summaries of a fixed size only."""
+        """Bring the partitions to the driver, in order. Use it only for summaries of a fixed size."""
 
     @abstractmethod
     def table(self, types: Types) -> Table:
-        """Take these parts as Columns, and stack them into a table with these columns and Spark types."""
+        """Stack partitions of Columns into a DataFrame with these columns and Spark types."""
 
     @abstractmethod
     def route(self, table: Any, partition_of: Callable[[Columns], Array]) -> Partitions[Messages]:
-        """A numeric table's rows, as letters to these parts. `home` gives each row's part."""
+        """Turn a numeric DataFrame into messages for these partitions. `partition_of` gives each row's receiver."""
 
     @abstractmethod
     def with_count(self, count: int) -> Partitions[T]:
-        """The same outboxes, to be delivered to another number of parts."""
+        """The same messages, for an `exchange` into another number of partitions."""
 
 
 def partition_by(rows: Columns, partition_ids: Array, count: int) -> Messages:
-    """Rows as an outbox. Every part gets a letter, so that one with no rows learns the columns."""
+    """Split rows into messages. Every partition gets one, so that a partition with no rows learns the columns."""
     if count == 1:
         return {0: rows}
     return {index: take(rows, positions) for index, positions in rows_by_partition(partition_ids, count).items()}
@@ -75,7 +76,7 @@ class LocalPartitions(Partitions[T]):
 
     @classmethod
     def of(cls, values: Sequence[R]) -> LocalPartitions[R]:
-        """Partitions that are these values."""
+        """Make one partition of each value."""
         return LocalPartitions(len(values), {index: partial(_identity, value) for index, value in enumerate(values)})
 
     def map(self, function: Callable[[T], R]) -> Partitions[R]:

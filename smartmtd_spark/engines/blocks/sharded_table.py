@@ -1,7 +1,8 @@
-"""A table of sources, or of source pairs, that blocks read from and add to.
+"""A table of sources, or of source pairs, that blocks read from (gather) and add to (scatter-add).
 
-The rows are dealt into shards, and each shard knows which of its rows every block needs. A pass over the
-blocks therefore moves arrays, not rows, and the table is never whole in one place.
+It works like a parameter server. The rows are hash-partitioned into shards, and each shard has a routing table of the
+rows that every block needs, as GraphX has for its vertices. A pass over the blocks therefore moves arrays without their
+keys, needs no join, and never has the whole table in one place.
 """
 
 from __future__ import annotations
@@ -25,8 +26,10 @@ _BLOCKS_PER_SHARD = 4
 
 @dataclass(frozen=True)
 class _Shard:
+    """One partition of the table: its sorted keys, its routing table and its columns."""
+
     keys: Array
-    routes: dict[int, tuple[Array, Array]]  # per block: rows here, and their places there
+    routes: dict[int, tuple[Array, Array]]  # per block: its rows in this shard, and their positions in the block
     columns: Columns
 
     @classmethod
@@ -54,7 +57,7 @@ class _Shard:
 
 
 def _assemble(incoming: Messages) -> Columns:
-    """Put the shards' letters to one block in the order of the block's own keys."""
+    """Merge the shards' messages to one block into columns, in the order of the block's keys."""
     size = sum(len(positions) for positions, _ in incoming.values())
     assembled: Columns = {}
     for positions, message in incoming.values():
@@ -67,13 +70,13 @@ def _assemble(incoming: Messages) -> Columns:
 
 @dataclass(frozen=True)
 class ShardedTable:
-    """Columns of numbers by key. Kernels see the rows of their block, in the order of the block's keys."""
+    """An immutable table of numbers by key. A kernel sees its block's rows, in the order of the block's keys."""
 
     _shards: Partitions[_Shard]
 
     @classmethod
     def over(cls, keys: Partitions[Array]) -> ShardedTable:
-        """An empty table with a row for every key that some block has."""
+        """Make a table with no columns, and a row for every key that some block has. `keys` has those of each block."""
         count = min(keys.count, max(2, keys.count // _BLOCKS_PER_SHARD))
 
         def send_keys(block_keys: Array) -> Messages:
@@ -83,7 +86,7 @@ class ShardedTable:
         return cls(keys.map(send_keys).with_count(count).exchange(None, _Shard.from_keys).persist())
 
     def assign(self, function: Callable[[Columns], Columns]) -> ShardedTable:
-        """Add or replace columns, row by row."""
+        """Add or replace the columns that a function computes from each shard's columns."""
         return ShardedTable(self._shards.map(lambda shard: shard.assign(function(shard.columns))))
 
     def fill(self, **constants: float) -> ShardedTable:
@@ -95,7 +98,7 @@ class ShardedTable:
         return ShardedTable(self._shards.map(filled))
 
     def with_rows(self, keys: Array, columns: Columns) -> ShardedTable:
-        """Add columns from the driver, which are 0 but for these sorted keys."""
+        """Add columns that the driver holds for these sorted keys. All other rows get 0."""
 
         def filled(shard: _Shard) -> _Shard:
             positions = index_in(keys, shard.keys)
@@ -107,14 +110,14 @@ class ShardedTable:
     def gather(
         self, blocks: Partitions[B], kernel: Callable[[B, Columns], R], reads: Sequence[str] | None = None
     ) -> Partitions[R]:
-        """Run a kernel on every block with its rows. `reads` names the only columns worth sending."""
+        """Send each block its rows, and run a kernel on the two. `reads` limits which columns are sent."""
         outgoing = self._shards.map(lambda shard: shard.outgoing(reads))
         return outgoing.exchange(blocks, lambda block, incoming: kernel(block, _assemble(incoming)))
 
     def scatter_add(
         self, blocks: Partitions[B], kernel: Callable[[B, Columns], Columns], reads: Sequence[str] | None = None
     ) -> ShardedTable:
-        """As `gather`, but add the columns that the kernel returns, summed over blocks."""
+        """Gather, and then add the columns that the kernel returns for its keys to the table, summed over blocks."""
 
         def reply(block: B, incoming: Messages) -> Messages:
             sums = kernel(block, _assemble(incoming))
@@ -124,7 +127,7 @@ class ShardedTable:
         return ShardedTable(replies.exchange(self._shards, _Shard.add_sums).persist())
 
     def summarize(self, function: Callable[[Columns], Any]) -> Array:
-        """A few numbers from each shard that has rows, stacked for the caller to reduce."""
+        """Collect a few numbers from each shard that has rows, stacked for the caller to reduce."""
         summaries = self._shards.map(lambda shard: function(shard.columns) if len(shard.keys) else None)
         return np.array([summary for summary in summaries.collect() if summary is not None])
 
@@ -145,11 +148,11 @@ class ShardedTable:
         return take(rows, np.argsort(rows["key"]))
 
     def table(self, types: Types, function: Callable[[Array, Columns], Columns]) -> Table:
-        """What `function` makes of the keys and columns, as a table."""
+        """Make a DataFrame of the columns that `function` computes from each shard's keys and columns."""
         return self._shards.map(lambda shard: function(shard.keys, shard.columns)).table(types)
 
     def to_source_table(self, types: Types) -> Table:
-        """Some columns of a ledger of sources, whose key is source_id."""
+        """Make a DataFrame of some columns of a table of sources, with its keys as source_id."""
         return self.table(types, lambda ids, columns: columns | {"source_id": ids})
 
     def load(self, table: Table, key: str, arrange: Callable[[Array, Columns], Columns] | None = None) -> ShardedTable:

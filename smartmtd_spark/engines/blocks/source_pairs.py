@@ -1,8 +1,9 @@
-"""The pairs of sources with two or more objects in common, found without squaring the hottest object.
+"""Finding the pairs of sources that share two or more objects, without listing all pairs on the hottest object.
 
-Set each source's hottest object aside. Two sources with two or more common objects still meet on what is left,
-since their coldest common object is the hottest of neither. At most one common object was set aside: the colder
-of their two hottest. One look-up settles whether both cover it. Two `heavy_hitters` sources are not paired up at all.
+This is prefix filtering, as in set-similarity joins. Objects are ordered by their number of sources, and each source's
+hottest object is set aside. Two sources with two or more common objects still co-occur on what is left, since their
+coldest common object is the hottest of neither. At most one common object was set aside: the colder of their two
+hottest. One look-up settles whether both cover it. Pairs of two heavy hitters are left to heavy_hitters.py.
 """
 
 from __future__ import annotations
@@ -33,19 +34,19 @@ from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 
 @dataclass(frozen=True)
 class PairedBlock:
-    """A block with its *meetings*: two sources on one object, the lower id on the left."""
+    """A block with its *co-occurrences*, each of two sources on one object, with the lower id on the left."""
 
     block: Block
     keys: Array  # per pair: pack(left source id, right source id)
     common: Array  # per pair: its common objects, in all blocks
-    pair: Array  # per meeting
-    left: Array  # per meeting: a statement
+    pair: Array  # per co-occurrence: an index into keys
+    left: Array  # per co-occurrence: a statement
     right: Array
     heavy_hitters: HeavyHitters | None = None
 
 
 def pair_up(blocks: Partitions[Block], heavy_ids: Array, partitioner: RangePartitioner) -> Partitions[PairedBlock]:
-    """Give each block the meetings of sources that meet more than once."""
+    """Give each block the co-occurrences of those pairs of sources that share more than one object."""
     queries = blocks.map(lambda block: _send_queries(block, heavy_ids, partitioner))
     listed = queries.exchange(blocks, lambda block, incoming: _list_all(block, heavy_ids, incoming)).persist()
     pairs = ShardedTable.over(listed.map(lambda paired: paired.keys))
@@ -60,7 +61,7 @@ def pair_up(blocks: Partitions[Block], heavy_ids: Array, partitioner: RangeParti
 
 
 def count_cooccurrences(block: Block, heavy_ids: Array) -> Array:
-    """For each object, how many meetings will be examined."""
+    """For each object, count the co-occurrences that `pair_up` would list."""
     cold = block.is_cold
     everyone, heavy = (block.per_object(mask).astype(np.int64) for mask in (cold, cold & _is_heavy(block, heavy_ids)))
     return (everyone * (everyone - 1) - heavy * (heavy - 1)) // 2
@@ -71,7 +72,7 @@ def _is_heavy(block: Block, heavy_ids: Array) -> Array:
 
 
 def _list_cold(block: Block, heavy_ids: Array) -> tuple[Array, Array]:
-    """Pairs of statements on one object that is the hottest of neither source."""
+    """List the pairs of statements on one object that is the hottest of neither source."""
     obj, is_heavy = block.object, _is_heavy(block, heavy_ids)
     cold = np.flatnonzero(block.is_cold).astype(np.int32)
     cold = cold[stable_argsort(2 * obj[cold] + is_heavy[cold])]  # heavy hitters come last, and begin no pair
@@ -82,7 +83,7 @@ def _list_cold(block: Block, heavy_ids: Array) -> tuple[Array, Array]:
 
 
 def _send_queries(block: Block, heavy_ids: Array, partitioner: RangePartitioner) -> Messages:
-    """Send each pair that meets here to the block of the one other object it may share."""
+    """Send each pair that co-occurs here to the block of the one set-aside object that it may also share."""
     left, right = _list_cold(block, heavy_ids)
     first, second = unpack(distinct(pack(block.source[left], block.source[right])))
     queries = {
@@ -101,13 +102,14 @@ def _list_all(block: Block, heavy_ids: Array, incoming: Messages) -> PairedBlock
 
 
 def _list_hot(block: Block, source_ids: Array, queries: Columns) -> tuple[Array, Array]:
-    """The distinct pairs of statements for those questions to which the answer is yes."""
+    """List the distinct pairs of statements for the queries whose two sources both cover the queried object."""
     statements = pd.Index(pack(block.object_ids[block.object], source_ids))
     left, right = (statements.get_indexer(pack(queries["object_id"], side)) for side in unpack(queries["pair"]))
     return unpack(distinct(pack(left, right)[(left >= 0) & (right >= 0)]))
 
 
 def _keep_repeated(paired: PairedBlock, pairs: Columns) -> PairedBlock:
+    """Drop the pairs with only one common object, given each pair's count over all blocks."""
     repeated = pairs["common"] > 1
     kept = repeated[paired.pair]
     renumbered = (np.cumsum(repeated) - 1).astype(np.int32)

@@ -1,1 +1,1 @@
-"""Claims and blocks as Spark DataFrames."""
+"""The engine that keeps claims and blocks on Spark's executors."""

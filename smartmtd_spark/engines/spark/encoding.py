@@ -1,7 +1,8 @@
-"""What tasks do to number the claims. Rows are shuffled once, by object; after that only distinct sources move.
+"""Dictionary encoding on Spark: what tasks do to give sources, objects and values integer ids.
 
-A *page* has all the claims about some objects. Each of its sources writes to the roster that its name hashes to,
-which adds up what the pages know of it and answers with its id.
+The rows are shuffled once, by object, into splits. A split can then encode its objects and values alone, given its
+first object id. A source occurs in many splits, so each split sends its distinct sources to the dictionary shard that
+their names hash to. The shard gives each an id, adds up its coverage, and sends both back.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ from smartmtd_spark.engines.splits import EncodedSplit, source_coverage
 
 @dataclass(frozen=True)
 class CleanedSplit:
-    """A page before it is numbered."""
+    """The cleaned claims of one Spark partition, before they have global ids."""
 
     SUMMARY = ("index", "objects", "values", "blank", "used")
 
@@ -48,7 +49,7 @@ class CleanedSplit:
         return self.index, len(claims.object.names), len(claims.value.names), self.cleaned.blank, self.cleaned.used
 
     def send_sources(self, first_ids: Array) -> Messages:
-        """Each source's name, place and coverage here. The first roster is also told how hot the objects are."""
+        """Send each source's name, position and coverage to its shard. Only shard 0 gets the moments, to count once."""
         names = self.cleaned.claims.source.names
         sources, moments = source_coverage(self.cleaned.claims, first_ids[self.index])
         sources["position"] = np.arange(len(names), dtype=np.int32)
@@ -75,7 +76,7 @@ class CleanedSplit:
 
 @dataclass(frozen=True)
 class SourceEncoder:
-    """A roster, with its answers to the pages."""
+    """One shard of the source dictionary, and the ids that it sends back to each split."""
 
     dictionary: SourceDictionary
     replies: Messages
@@ -83,7 +84,7 @@ class SourceEncoder:
 
     @classmethod
     def of(cls, incoming: Messages, count: int, objects: int) -> SourceEncoder:
-        """Number the sources that the letters name."""
+        """Give ids to the sources that the splits sent. An id modulo `count` is the index of its shard."""
         shards, names, messages, split_moments = zip(*incoming.values(), strict=True)
         source, rows = Categorical.of(pa.chunked_array(names)), concat(messages)
         size = len(source.names)
@@ -102,13 +103,13 @@ class SourceEncoder:
         return cls(SourceDictionary(source.names, columns), replies, np.sum(split_moments, axis=0))
 
     def summary(self) -> tuple[int, Columns, Array]:
-        """How many sources it has, the widest of them, and the heat."""
+        """The number of sources in this shard, those that cover the most objects, and the moments."""
         columns = self.dictionary.columns
         return len(self.dictionary.names), take(columns, np.argsort(-columns["objects"])[:MAX_SOURCES]), self.moments
 
 
 def send_lookalikes(dictionary: ObjectDictionary, count: int) -> Messages:
-    """Lookalike values are found on their page. Sources and objects go where others with their key do."""
+    """Look for lookalike values within a split, and send sources and objects to meet others with the same key."""
     messages: Messages = defaultdict(dict)
     for index, sign in enumerate(lookalikes.SIGNS):
         if sign.role == "value":
@@ -122,7 +123,7 @@ def send_lookalikes(dictionary: ObjectDictionary, count: int) -> Messages:
 
 
 def lookalike_examples(_: None, incoming: Messages) -> list[list[str]]:
-    """From the letters of `suspects`, an example of each sign."""
+    """Pick an example of each of `lookalikes.SIGNS` from the messages of `send_lookalikes`."""
 
     def example(index: int, sign: lookalikes.Sign) -> list[str]:
         received = [message[index] for message in incoming.values() if index in message]

@@ -1,4 +1,4 @@
-"""The distributed engines. They load claims alike; `pregel` then runs SmartMTD on graphs, not on blocks."""
+"""The `dataframe` and `pregel` engines. They load claims alike, and differ only in how SmartMTD's rounds run."""
 
 from __future__ import annotations
 
@@ -30,13 +30,13 @@ from smartmtd_spark.engines.splits import EncodedSplit
 from smartmtd_spark.result_data import schema
 
 WORK_PER_BLOCK = 2_000_000
-"""Statements and pairs in a block: a few hundred megabytes of arrays at the peak of a task."""
+"""Counted in statements and pairs. It makes a few hundred megabytes of arrays at the peak of a task."""
 
 _BUCKETS = 1021
 
 
 def pack(high: Column, low: Column) -> Column:
-    """As base.arrays.pack."""
+    """Join two ids into one key, as base.arrays.pack does for NumPy."""
     return F.shiftleft(high.cast("long"), 32) + low
 
 
@@ -46,7 +46,7 @@ def low_half(key: Column) -> Column:
 
 
 class DistributedEngine(Engine):
-    """Nothing comes to the driver but a few numbers for each page, and each roster's widest sources."""
+    """Holds the claims on Spark. It collects only a few numbers for each split, and the candidate heavy hitters."""
 
     def __init__(
         self, rows: DataFrame, measured: distributed.Measured, options: CommonSettings, scratch: Scratch

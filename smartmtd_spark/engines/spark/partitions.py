@@ -26,7 +26,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 U = TypeVar("U")
 
-_SELF = -1  # the sender of the row that holds the part itself, rather than a letter to it
+_SELF = -1  # the sender in rows that hold a partition's own value, and not a message to it
 _ROWS_PER_BATCH = 100_000
 SPARK_TYPES = {
     "int": IntegerType(),
@@ -37,11 +37,11 @@ SPARK_TYPES = {
 }
 
 _PARTITIONS_OF: weakref.WeakKeyDictionary[DataFrame, Partitions[Columns]] = weakref.WeakKeyDictionary()
-"""A table that comes back as it was handed out need not pass through the JVM as rows."""
+"""The partitions behind each DataFrame from `table`, so that `route` can skip converting them to rows and back."""
 
 
 class _Lease:
-    """Holds a kept DataFrame until the last Partitions that read it are gone."""
+    """Keeps a persisted DataFrame alive until the last Partitions that read it are garbage-collected."""
 
     def __init__(self, scratch: Scratch, name: str) -> None:
         weakref.finalize(self, scratch.release_later, name)
@@ -49,15 +49,16 @@ class _Lease:
 
 @cache
 def _freeze_imports() -> None:
-    """A worker collects garbage after every task. Going through its imports can double a small task's time."""
+    """Hide the imports from the garbage collection that follows every task, which can double a small task's time."""
     gc.freeze()
 
 
 @dataclass(frozen=True)
 class SparkPartitions(Partitions[T]):
-    """Rows of pickled payloads, and the function that makes a part of the rows that carry its number.
+    """A DataFrame of pickled payloads, and the function that makes each partition's value from its payloads.
 
-    Mapping only extends that function, so a chain of maps costs one trip to Python.
+    `map` only composes that function, so a chain of maps costs one mapInArrow. `exchange` is a union of the messages
+    with the receiving partitions, repartitioned by receiver.
     """
 
     count: int
@@ -72,7 +73,7 @@ class SparkPartitions(Partitions[T]):
     def of_partitions(
         cls, frame: DataFrame, count: int, make: Callable[[int, pa.Table], R], scratch: Scratch
     ) -> SparkPartitions[R]:
-        """A part for each partition that has rows, numbered as it is."""
+        """Call `make` on the index and rows of each partition of an ordinary DataFrame that has rows."""
         return SparkPartitions(
             count, scratch, frame, lambda incoming: make(*incoming.popitem()), _unpack=whole_partition
         )
@@ -129,7 +130,7 @@ class SparkPartitions(Partitions[T]):
         return frame
 
     def frame(self, schema: StructType) -> DataFrame:
-        """Take these parts as Arrow tables, and stack some of their columns."""
+        """Stack partitions of Arrow tables into a DataFrame with this schema."""
         in_arrow = tables.arrow_schema(schema)
 
         def batches(_: int, rows: pa.Table) -> Iterator[pa.RecordBatch]:
@@ -159,13 +160,13 @@ class SparkPartitions(Partitions[T]):
         return replace(self, **changes)
 
     def _with_shuffle_key(self, rows: DataFrame, count: int) -> DataFrame:
-        """Add a key that hashes to the partition of each row's number. Hashing the numbers would put several in one."""
+        """Add a key that Spark hashes to each row's partition_id. The hashes of the ids themselves would collide."""
         if "shuffle_key" in rows.columns:
             return rows
         return rows.withColumn("shuffle_key", F.expr(f"array({self._scratch.shuffle_keys(count)})[partition_id]"))
 
     def _serialized(self) -> SparkPartitions[T]:
-        """The same parts as one row each, with nothing left to apply."""
+        """Apply the pending function, so that each partition is one pickled value."""
         if self._read is _read_self and not self._has_messages:
             return self
         rows = self._run(lambda index, value: rows_of([(index, _SELF, value)]))
@@ -188,7 +189,7 @@ class SparkPartitions(Partitions[T]):
 
 
 class NoSuchPartition(Exception):
-    """A part does not exist, such as a page that no claim fell into, though letters may come for it."""
+    """Raised in a task to drop a partition, such as a split that no claim fell into but messages came for."""
 
 
 def _read_self(rows: Messages) -> Any:

@@ -1,4 +1,4 @@
-"""Python values as the rows of a DataFrame, and back."""
+"""Pickling Python values into the rows of a DataFrame, and reading them back."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _CHUNK_BYTES = 2**18  # the JVM copies a row several times, which is quick only 
 
 
 def unpack(batches: Batches) -> dict[int, Messages]:
-    """Undo `rows_of`, whatever order the rows come in. Gives the values by part and sender."""
+    """Unpickle what `rows_of` wrote, in any row order. Returns the values by partition id and then by sender."""
     chunks: dict[tuple[int, int], dict[int, pa.Buffer]] = {}
     for batch in batches:
         for index, sender, chunk, payload in zip(*(c.to_pylist() for c in batch.columns[:3]), batch[3], strict=True):
@@ -33,14 +33,14 @@ def unpack(batches: Batches) -> dict[int, Messages]:
 
 
 def whole_partition(batches: Batches) -> dict[int, Messages]:
-    """As `unpack`, for ordinary rows: the partition is the part, and its rows the one value."""
+    """Read a task's ordinary rows as one Arrow table, in the form that `unpack` returns."""
     context, batch_list = TaskContext.get(), list(batches)
     assert context is not None
     return {context.partitionId(): {context.partitionId(): pa.Table.from_batches(batch_list)}} if batch_list else {}
 
 
 def rows_of(messages: Iterable[tuple[int, int, Any]]) -> Iterator[pa.RecordBatch]:
-    """Each (part, sender, value) pickled and cut into pieces, a few pieces to a batch."""
+    """Pickle each (partition id, sender, value) and cut it into chunks, with a few chunks to a batch."""
     rows, size = [], 0
     for index, sender, value in messages:
         payload = pickle.dumps(value, protocol=5)  # earlier ones give arrays on immutable bytes, which SciPy refuses

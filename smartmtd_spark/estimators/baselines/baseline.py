@@ -20,19 +20,19 @@ from smartmtd_spark.result_data import schema
 
 
 class BlockDecision(NamedTuple):
-    """For each fact of a block."""
+    """The confidence and the decision for each fact of a block."""
 
     confidence: Array
     is_true: Array
 
     @classmethod
     def above_half(cls, confidence: Array) -> BlockDecision:
-        """Each value on its own."""
+        """Accept each value whose confidence is above one half."""
         return cls(np.clip(confidence, 0, 1), confidence > 0.5 + TIE)
 
     @classmethod
     def best_answer(cls, block: Block, score: Array, confidence: Array) -> BlockDecision:
-        """One whole answer for each object. A tie goes to the smaller set, then to the first in sorted order."""
+        """Accept each object's best answer. A tie goes to the smaller set, then to the first in sorted order."""
         entries = block.incidence.tocoo()
         chosen = is_argmax_by(block.answer_object, score, len(block.object_ids))
         return cls(max_by(entries.col, confidence[entries.row], entries.shape[1]), block.incidence.T @ chosen > 0)
@@ -43,7 +43,7 @@ DecisionKernel = Callable[[Block, Columns], BlockDecision]
 
 @dataclass(frozen=True, kw_only=True)
 class Baseline(Method):
-    """A baseline states two things, which run unchanged on the driver and on Spark."""
+    """A baseline defines `_decide`, and `_update` if it rates sources. Both run alike on the driver and on Spark."""
 
     _ratings: ClassVar[tuple[str, ...]] = ()
     """The columns that `_update` keeps for each source. They are absent in the first round."""
@@ -58,7 +58,7 @@ class Baseline(Method):
         return self._decide
 
     def _update(self, blocks: Partitions[Block], sources: ShardedTable) -> ShardedTable:
-        """The next round's ratings."""
+        """Run one round, and return the sources with their new ratings."""
         return sources
 
     def _solver(self, engine: Engine) -> Solver:
@@ -66,6 +66,8 @@ class Baseline(Method):
 
 
 class _BaselineSolver(Solver):
+    """Runs a baseline's rounds. The columns `now` and `before` hold all its ratings, to measure the change."""
+
     def __init__(self, method: Baseline, engine: Engine) -> None:
         self._method, self._blocks, self._sources = method, engine.blocks, engine.source_shards
         self.iterates, self._rated = bool(method._ratings), False
@@ -95,7 +97,7 @@ class _BaselineSolver(Solver):
         return decided.table(schema.VALUES.found())
 
     def solution(self) -> Solution:
-        """Precision is the share of a source's claims, and of its omissions, that the verdict upholds."""
+        """Build the tables. A source's precisions are the shares of its claims and omissions that were upheld."""
         decide, blocks = self._method._decision_kernel(self._blocks, self._sources), self._blocks
 
         def upheld(block: Block, sources: Columns) -> Columns:

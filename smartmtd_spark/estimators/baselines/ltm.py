@@ -20,7 +20,18 @@ FALSE_POSITIVE_PRIOR = (10, 1000)
 
 @dataclass(frozen=True, kw_only=True)
 class LTM(Baseline):
-    """Each source claims a true value with its sensitivity, and a false one with its false-positive rate."""
+    """The Latent Truth Model: a source claims a true value with its sensitivity, and a false one at another rate.
+
+    Its prior says that false claims are rare, so on little data it accepts even a value that one source claims.
+    It takes the keywords of every `Method`. `fit` returns a Result with `truths`, `values` and `sources`, where each
+    source also has its `sensitivity` and `false_positive_rate`.
+
+    >>> import pandas as pd
+    >>> casts = [["Asner", "Nagai"], ["Asner", "Nagai"], ["Asner", "Depp"]]
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Up", "value": casts})
+    >>> LTM().fit(claims).truths["value"].tolist()
+    ['Asner', 'Depp', 'Nagai']
+    """
 
     _name = "ltm"
     _ratings = ("sensitivity", "false_positive_rate")

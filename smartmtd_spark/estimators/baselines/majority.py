@@ -11,7 +11,16 @@ from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision
 
 @dataclass(frozen=True, kw_only=True)
 class Majority(Baseline):
-    """A value is true if more than half of its object's sources claim it."""
+    """A vote on each value: it is true if more than half of its object's sources claim it.
+
+    It takes the keywords of every `Method`. `fit` returns a Result with `truths`, `values` and `sources`.
+
+    >>> import pandas as pd
+    >>> casts = [["Asner", "Nagai"], ["Asner", "Nagai"], ["Asner", "Depp"]]
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Up", "value": casts})
+    >>> Majority().fit(claims).truths["value"].tolist()
+    ['Asner', 'Nagai']
+    """
 
     _name = "majority"
 

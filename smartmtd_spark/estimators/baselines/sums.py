@@ -17,7 +17,14 @@ from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision
 class Sums(Baseline):
     """A source's trust is the summed belief of its claims, and a value's belief the summed trust of its sources.
 
-    A value is true if those who claim it have more trust than those who leave it out.
+    A value is true if those who claim it have more trust than those who leave it out. It takes the keywords of every
+    `Method`. `fit` returns a Result with `truths`, `values` and `sources`, where each source also has its `trust`.
+
+    >>> import pandas as pd
+    >>> casts = [["Asner", "Nagai"], ["Asner", "Nagai"], ["Asner", "Depp"]]
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Up", "value": casts})
+    >>> Sums().fit(claims).truths["value"].tolist()
+    ['Asner', 'Nagai']
     """
 
     _name = "sums"
@@ -41,7 +48,7 @@ class Sums(Baseline):
 
 
 def _believed(block: Block, sources: Columns) -> Columns:
-    """Belief is not divided by its maximum: dividing trust by its own cancels any common factor."""
+    """Sum each source's belief and claims. Belief needs no scaling, as scaling trust cancels any common factor."""
     if "trust" in sources:
         belief = block.over_claimers(sources["trust"][block.source])
     else:  # the first round

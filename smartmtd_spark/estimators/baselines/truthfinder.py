@@ -21,7 +21,17 @@ MAX_TRUST = 1 - 1e-9  # a trust of 1 would score infinity
 
 @dataclass(frozen=True, kw_only=True)
 class TruthFinder(Baseline):
-    """A source's trust is the mean confidence of its answers. Overlapping answers support each other."""
+    """Picks one whole value set for each object, by the trust of its sources and the support of overlapping sets.
+
+    A source's trust is the mean confidence of its sets. It takes the keywords of every `Method`. `fit` returns a Result
+    with `truths`, `values` and `sources`, where each source also has its `trust`.
+
+    >>> import pandas as pd
+    >>> casts = [["Asner", "Nagai"], ["Asner", "Nagai"], ["Asner", "Depp"]]
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Up", "value": casts})
+    >>> TruthFinder().fit(claims).truths["value"].tolist()
+    ['Asner', 'Nagai']
+    """
 
     _name = "truthfinder"
     _ratings = ("trust",)

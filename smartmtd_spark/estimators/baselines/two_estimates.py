@@ -18,7 +18,17 @@ STRETCH = 0.5  # lambda
 
 @dataclass(frozen=True, kw_only=True)
 class TwoEstimates(Baseline):
-    """Each source has one error rate, for what it claims and what it leaves out. Its trust is 1 minus that."""
+    """Estimates in turn each value's probability and each source's one error rate, for claims and omissions alike.
+
+    It takes the keywords of every `Method`. `fit` returns a Result with `truths`, `values` and `sources`, where each
+    source also has its `trust`, which is 1 minus that rate.
+
+    >>> import pandas as pd
+    >>> casts = [["Asner", "Nagai"], ["Asner", "Nagai"], ["Asner", "Depp"]]
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Up", "value": casts})
+    >>> TwoEstimates().fit(claims).truths["value"].tolist()
+    ['Asner', 'Nagai']
+    """
 
     _name = "two-estimates"
     _ratings = ("trust",)
@@ -56,7 +66,7 @@ def _overall(spans: Array) -> tuple[float, float]:
 
 
 def _normalised(values: Array, span: tuple[float, float]) -> Array:
-    """Half stretched over 0 to 1, half rounded. Values that are all alike are not stretched."""
+    """Average each value stretched over 0 to 1 with the value rounded. Values that are all alike are not stretched."""
     low, high = span
     stretched = (values - low) / (high - low) if high - low > TIE else values
     return STRETCH * stretched + (1 - STRETCH) * (values > 0.5 + TIE)

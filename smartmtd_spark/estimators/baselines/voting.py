@@ -11,7 +11,16 @@ from smartmtd_spark.estimators.baselines.baseline import Baseline, BlockDecision
 
 @dataclass(frozen=True, kw_only=True)
 class Voting(Baseline):
-    """The value set given by the most sources is true. This is the paper's Voting."""
+    """The paper's Voting: the whole value set that the most sources gave for an object is true.
+
+    It takes the keywords of every `Method`. `fit` returns a Result with `truths`, `values` and `sources`.
+
+    >>> import pandas as pd
+    >>> casts = [["Asner", "Nagai"], ["Asner", "Nagai"], ["Asner", "Depp"]]
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Up", "value": casts})
+    >>> Voting().fit(claims).truths["value"].tolist()
+    ['Asner', 'Nagai']
+    """
 
     _name = "voting"
 

@@ -1,1 +1,1 @@
-"""The paper's model."""
+"""The paper's model. Start at algorithm.py. docs/paper.md says where each equation is."""

@@ -1,4 +1,4 @@
-"""When an iterated walk is done."""
+"""The stopping rule of the random walks, which are solved by power iteration."""
 
 from __future__ import annotations
 
@@ -18,6 +18,6 @@ def tolerance(beta: float) -> float:
 
 
 def warn_if_cut_short(steps: int) -> None:
-    """Say so if a walk ran out of steps."""
+    """Warn if a walk reached MAX_STEPS before it converged."""
     if steps >= MAX_STEPS:
         log.warning("A random walk had not settled after %d steps, so scores are approximate. Raise beta.", steps)

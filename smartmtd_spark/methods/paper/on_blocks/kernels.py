@@ -1,4 +1,4 @@
-"""The paper's equations on one block, in NumPy. What comes for each side is a list of two."""
+"""The paper's equations on one block, in NumPy. A list of two holds the positive and the negative side."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from smartmtd_spark.methods.paper.on_blocks.walks import SupportiveEdges
 
 @dataclass(frozen=True)
 class BlockAgreement:
-    """One round's agreement on a block."""
+    """How far each two answers of a block agree, under one round's confidence."""
 
     paired: PairedBlock
     pairs: AnswerPairs
@@ -27,14 +27,14 @@ class BlockAgreement:
 
 
 def confidence(block: Block, precision: Array) -> Array:
-    """Eq. 10, for each fact."""
+    """Score each fact by the mean vote of its object's sources (Eq. 10)."""
     by_statement = precision[block.source]
     votes = block.over_claimers(by_statement[:, 0]) + block.over_disclaimers(1 - by_statement[:, 1])
     return np.clip(votes / block.coverage[block.fact_object], 0, 1)
 
 
 def agreement(paired: PairedBlock, confidence: Array) -> BlockAgreement:
-    """Agreement is malicious if some common claim is wrong, and supportive if some common claim is right."""
+    """Weigh each pair of answers: malicious if some common claim is wrong, and supportive if some is right."""
     block, pairs = paired.block, AnswerPairs(paired.block)
     logs = np.log(np.maximum([confidence, 1 - confidence], MIN_FACTOR))
     (both, all_true, all_false), (neither, none_false, none_true) = _over_common(
@@ -60,7 +60,7 @@ def _over_common(block: Block, pairs: AnswerPairs, by_fact: Array) -> tuple[Arra
 
 
 def supportive_edges(agreed: BlockAgreement, constants: Constants) -> SupportiveEdges:
-    """This block's part of the data term of Eq. 7 and 9.
+    """Build this block's share of the supportive edges: the data term of Eq. 7 and 9.
 
     That term divides by a pair's number of common objects, n. As 1/n = 1 - (1 - 1/n), it is what flows through
     the answers as if n were 1, less an excess for the few pairs with n > 1, less what a source gives itself.

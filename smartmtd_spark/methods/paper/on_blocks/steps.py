@@ -23,7 +23,7 @@ Confidence = Partitions[tuple[PairedBlock, Array]]
 
 
 class Dependence(NamedTuple):
-    """A block's scores by answer, kept beside its edges so that the last round need not be run again."""
+    """A block's dependence scores by answer, persisted with its edges so that the last round need not run again."""
 
     source_ids: Array
     object_ids: Array  # per answer
@@ -31,13 +31,13 @@ class Dependence(NamedTuple):
 
     @classmethod
     def of(cls, agreed: BlockAgreement) -> Dependence:
-        """Those of a round."""
+        """Take the scores from a round's agreement."""
         block = agreed.paired.block
         return cls(block.source_ids, block.object_ids[block.answer_object], agreed.dependence)
 
 
 class BlockSolver(Algorithm1[Confidence, Partitions[BlockAgreement], ShardedTable]):
-    """All steps up to the supportive walk stay inside a block, so on Spark they fuse into one task."""
+    """Algorithm 1 on blocks. All steps before the supportive walk stay in a block, so on Spark they are one task."""
 
     def __init__(self, engine: Engine, constants: Constants) -> None:
         super().__init__(constants)

@@ -1,4 +1,4 @@
-"""The walks in NumPy. Both give visit probabilities as shares of their graph's largest."""
+"""The stationary distributions of the paper's random walks in NumPy, each scaled so that its graph's largest is 1."""
 
 from __future__ import annotations
 
@@ -45,23 +45,23 @@ def walk_malicious(block: Block, pairs: AnswerPairs, weights: list[Array]) -> Ar
 
 @dataclass(frozen=True)
 class SupportiveEdges:
-    """A block's edges between sources, per side: source -> answer -> answer -> source, less an excess."""
+    """A block's edges between sources by side, factored as source -> answer -> answer -> source, less an excess."""
 
     source: Array  # per statement
     answer: Array
     between_answers: list[sparse.csr_matrix]
     excess: list[sparse.coo_matrix]
-    heavy_hitters: Array | None = None  # the sources whose excess with each other is in full squares
+    heavy_hitters: Array | None = None  # the sources whose excess with each other is in the dense heavy_excess
     heavy_excess: list[Array] | None = None
 
     def inflow(self, sources: Columns) -> Columns:
-        """What each source receives when each sends y along its edges."""
+        """Sum what each source receives when every source sends its column `y` along its edges."""
         return {
             "inflow": np.column_stack([self._spread(side, y, lambda m: m.T) for side, y in enumerate(sources["y"].T)])
         }
 
     def outflow(self, _: Columns) -> Columns:
-        """The weight of each source's outgoing edges."""
+        """Sum the weights of each source's outgoing edges."""
         ones = np.ones(self.excess[0].shape[0])
         return {"outflow": np.column_stack([self._spread(side, ones, lambda m: m) for side in range(2)])}
 
@@ -77,9 +77,9 @@ class SupportiveEdges:
 def walk_supportive(
     edges: Partitions[SupportiveEdges], sources: ShardedTable, count: int, beta: float
 ) -> tuple[ShardedTable, int]:
-    """Iterate from the column `start` to a column `visits`, and say how many steps it took.
+    """Run power iteration from the column `start`. Returns the table with a column `visits`, and the steps taken.
 
-    Smoothing needs no edges: every source receives beta times the sum of y = visits / Z.
+    Z is the weight leaving a source. Smoothing needs no edges: each receives beta times the sum of y = visits / Z.
     """
 
     def begin(c: Columns) -> Columns:

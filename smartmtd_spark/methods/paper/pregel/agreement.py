@@ -1,4 +1,4 @@
-"""What two answers to one object have in common, and how sure it is. No negative claim is ever listed."""
+"""Confidence, and the agreement between two answers to one object, as joins. No negative claim is ever listed."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _KINDS = ("true", "false")
 
 
 def statements(claims: DataFrame) -> DataFrame:
-    """Each source's value set on each object, and the id of that answer. No answer's id is a source's."""
+    """Group the claims into each source's value set on each object, with an answer id that no source id equals."""
     values = F.array_sort(F.collect_list(F.when(F.col("value_id") != NO_VALUE, F.col("value_id"))))
     first_member = F.min("source_id").over(Window.partitionBy("object_id", "values"))
     return (
@@ -31,7 +31,7 @@ def answers(statements: DataFrame, objects: DataFrame) -> DataFrame:
 
 
 def confidence(statements: DataFrame, claiming: Column, disclaiming: Column) -> DataFrame:
-    """Eq. 10, a mean over an object's sources. All count as disclaiming, and then the claimers are corrected."""
+    """Score each value by the mean vote of its object's sources (Eq. 10): all disclaim, then claimers are corrected."""
     everyone = statements.groupBy("object_id").agg(F.sum(disclaiming).alias("base"), F.count("*").alias("sources"))
     return (
         statements.withColumn("value_id", F.explode("values"))
@@ -43,7 +43,7 @@ def confidence(statements: DataFrame, claiming: Column, disclaiming: Column) -> 
 
 
 def with_logs(answers: DataFrame, confidence: DataFrame) -> DataFrame:
-    """The log of the chance that a value is true, and false: by value, and summed over the answer and the object."""
+    """Add to each answer the log chances that values are true and false: by value, and summed by answer and object."""
     chances = dict(zip(_KINDS, (F.col("confidence"), 1 - F.col("confidence")), strict=True))
     logs = confidence.withColumns({kind: F.log(F.greatest(c, F.lit(MIN_FACTOR))) for kind, c in chances.items()})
     of_objects = logs.groupBy("object_id").agg(*(F.sum(kind).alias(f"all_{kind}") for kind in _KINDS))
@@ -53,11 +53,11 @@ def with_logs(answers: DataFrame, confidence: DataFrame) -> DataFrame:
         .groupBy("object_id", "answer")
         .agg(
             *(F.map_from_entries(F.collect_list(F.struct("value_id", kind))).alias(f"logs_{kind}") for kind in _KINDS),
-            *(F.sum(kind).alias(f"own_{kind}") for kind in _KINDS),
+            *(F.sum(kind).alias(f"answer_{kind}") for kind in _KINDS),
         )
     )
     joined = answers.join(of_answers, ["object_id", "answer"], how="left").join(of_objects, "object_id", how="left")
-    return joined.fillna(0.0, [f"{total}_{kind}" for total in ("own", "all") for kind in _KINDS])  # an empty answer
+    return joined.fillna(0.0, [f"{total}_{kind}" for total in ("answer", "all") for kind in _KINDS])  # an empty answer
 
 
 def weigh(weighed: DataFrame) -> DataFrame:
@@ -100,5 +100,5 @@ def _both_claim(kind: str) -> Column:
 
 
 def _both_disclaim(kind: str) -> Column:
-    """The same for the values that both leave out: all, less each one's own, plus those counted twice."""
-    return F.col(f"src_all_{kind}") - F.col(f"src_own_{kind}") - F.col(f"dst_own_{kind}") + _both_claim(kind)
+    """The log chance for the values that both leave out: the object's total, less each answer's, plus the overlap."""
+    return F.col(f"src_all_{kind}") - F.col(f"src_answer_{kind}") - F.col(f"dst_answer_{kind}") + _both_claim(kind)

@@ -1,4 +1,4 @@
-"""The few pairs of sources that the supportive graphs need an edge between."""
+"""The corrections that the supportive graphs need between sources that share more than one object."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ from smartmtd_spark.methods.paper.pregel.sides import SIDES, per_side
 
 
 def find(statements: DataFrame, heavy_ids: Array) -> DataFrame:
-    """Where the flow through answers overstates an edge between sources, and by what share.
+    """Find where the flow through answers overstates an edge between sources, and by what share.
 
     One row for each common object of each ordered pair with n > 1 common objects, with excess 1 - 1/n, and one for
-    each source with itself, with excess 1. The pairs are found as in blocks.source_pairs, and two busy
-    sources are left to `busy_excess`.
+    each source with itself, with excess 1. The pairs are found as in engines/blocks/source_pairs.py, and pairs of
+    heavy hitters are left to `heavy_excess`.
     """
 
     def end(rows: DataFrame, name: str) -> DataFrame:
@@ -63,7 +63,7 @@ def find(statements: DataFrame, heavy_ids: Array) -> DataFrame:
 
 
 def excess(cooccurrences: DataFrame, endorsements: DataFrame) -> DataFrame:
-    """src, dst, and for each side what the flow through answers overstates at each meeting."""
+    """For each co-occurrence, compute what the flow through answers overstates: src, dst and a column for each side."""
     by_answers = endorsements.toDF("src_answer", "dst_answer", *SIDES)
     joined = cooccurrences.join(by_answers, ["src_answer", "dst_answer"], how="inner")
     return joined.select("src", "dst", *per_side(lambda side: F.col("excess") * F.col(side)))
@@ -77,7 +77,7 @@ def with_heavy_hitters(engine: Engine) -> Partitions[tuple[Block, HeavyHitters]]
 
 
 def heavy_excess(engine: Engine, blocks: Partitions[tuple[Block, HeavyHitters]], endorsements: DataFrame) -> DataFrame:
-    """src, dst, and for each side what the flow through answers overstates, for every two busy sources."""
+    """Compute the same columns as `excess` for every two heavy hitters, by matrix products on the blocks."""
 
     def by_products(item: tuple[tuple[Block, HeavyHitters], Columns | None]) -> Columns:
         (block, heavy), rows = item

@@ -23,7 +23,7 @@ MOMENTUM = 0.15
 
 
 def edges(agreement: DataFrame, beta: float) -> DataFrame:
-    """src, dst, and for each side the share of a member of src's visits that a member of dst receives."""
+    """Build the edges: src, dst, and for each side the share of one src member's visits that a dst member receives."""
     is_loop = (F.col("src") == F.col("dst")).cast("int")  # a source has no edge to itself, but has to its fellows
 
     def chance(side: str) -> Column:
@@ -37,7 +37,7 @@ def edges(agreement: DataFrame, beta: float) -> DataFrame:
 
 
 def walk(answers: DataFrame, edges: DataFrame, beta: float) -> Walk:
-    """`answers` has id, object_id, and for each side the visits to start from."""
+    """Define the Pregel program. `answers` has id, object_id, and for each side the visits to start from."""
 
     def message(side: str) -> Column:
         return sender_state(side) * edge(side)
@@ -53,7 +53,7 @@ def walk(answers: DataFrame, edges: DataFrame, beta: float) -> Walk:
 
 
 def dependence(visits: DataFrame, tops: tuple[float, float]) -> DataFrame:
-    """answer and <side>_dependence: the visits, scaled so that an object's most visited has pc_max and nc_max."""
+    """Scale the visits so that each object's largest are pc_max and nc_max. Gives answer and <side>_dependence."""
 
     def scaled(side: str) -> Column:
         return tops[SIDES.index(side)] * F.col(side) / F.max(side).over(Window.partitionBy("object_id"))

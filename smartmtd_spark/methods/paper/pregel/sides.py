@@ -11,12 +11,12 @@ SIDES = ("positive", "negative")
 
 
 def per_side(expression: Callable[[str], Column], name: str = "{}") -> list[Column]:
-    """One column for each side."""
+    """Build one column for each side. `name` is a template for the column's name."""
     return [expression(side).alias(name.format(side)) for side in SIDES]
 
 
 def both_sides(constant: float, name: str = "{}") -> list[Column]:
-    """The same number for each side."""
+    """Build a column for each side that holds a constant."""
     return per_side(lambda _: F.lit(constant), name)
 
 

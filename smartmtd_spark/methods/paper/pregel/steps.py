@@ -20,14 +20,17 @@ from smartmtd_spark.result_data import schema
 
 
 class GraphAgreement(NamedTuple):
-    """One round's agreement."""
+    """How far each two answers agree in one round, and each answer's dependence."""
 
     pairs: DataFrame  # as agreement.weigh gives them
     dependence: DataFrame  # answer, <side>_dependence
 
 
 class PregelSolver(Algorithm1[DataFrame, GraphAgreement, DataFrame]):
-    """Confidence is object_id, value_id, confidence. Precision is source_id, <side>_precision, start_<side>."""
+    """Algorithm 1 on DataFrames, with its walks in GraphFrames.
+
+    Confidence has object_id, value_id and confidence. Precision has source_id, <side>_precision and start_<side>.
+    """
 
     def __init__(self, engine: DistributedEngine, constants: Constants) -> None:
         super().__init__(constants)

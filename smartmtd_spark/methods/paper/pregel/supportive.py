@@ -46,7 +46,7 @@ def endorsements(agreement: DataFrame, dependence: DataFrame, constants: Constan
 
 
 def edges(endorsements: DataFrame, members: DataFrame, excess: DataFrame, beta: float) -> DataFrame:
-    """src, dst, a weight for each side, and the phase. `members` has source_id and answer, the hub included."""
+    """Build the edges: src, dst, a weight for each side, and phase. `members` has source_id and answer, with HUB."""
     smoothing = members.sparkSession.range(1, numPartitions=1).select(F.lit(HUB), F.lit(HUB), *both_sides(beta))
     corrections = excess.groupBy("src", "dst").agg(*per_side(lambda side: -F.sum(side)))
     return (
@@ -60,7 +60,7 @@ def edges(endorsements: DataFrame, members: DataFrame, excess: DataFrame, beta: 
 
 
 def vertices(start: DataFrame, answers: DataFrame, edges: DataFrame, sources: int, beta: float) -> DataFrame:
-    """id, and for a source start_<side>, leaving_<side> (Z) and y. `start` is the precision to start from."""
+    """Build the vertices from the precision in `start`: id, and for a source start_<side>, leaving_<side> (Z) and y."""
     rated = (
         start.select(F.col("source_id").alias("id"), *per_side(lambda side: F.col(f"{side}_precision"), "start_{}"))
         .join(_weight_leaving(edges, sources, beta), "id", how="inner")
@@ -73,7 +73,7 @@ def vertices(start: DataFrame, answers: DataFrame, edges: DataFrame, sources: in
 
 
 def walk(vertices: DataFrame, edges: DataFrame, sources: int, beta: float) -> Walk:
-    """The step is that of on_blocks.walks."""
+    """Define the Pregel program. Three supersteps make one step of `on_blocks.walks.walk_supportive`."""
     is_arrival = state("superstep") % len(PHASES) == TO_SOURCES
 
     def message(side: str) -> Column:
@@ -93,7 +93,7 @@ def walk(vertices: DataFrame, edges: DataFrame, sources: int, beta: float) -> Wa
 
 
 def precision(walked: DataFrame, tops: tuple[float, float]) -> DataFrame:
-    """source_id, <side>_precision and start_<side>: the visits, scaled so that the most are pp_max and np_max."""
+    """Scale the visits so that the largest are pp_max and np_max. Gives source_id, <side>_precision, start_<side>."""
     visits = walked.where(_is_source()).withColumns({side: F.col(side) * _leaving(side) for side in SIDES})
     most = visits.agg(*per_side(F.max)).collect()[0]
 
@@ -113,7 +113,7 @@ def _is_source() -> Column:
 
 
 def _weight_leaving(edges: DataFrame, sources: int, beta: float) -> DataFrame:
-    """Z, found by following each source's edges through the answers."""
+    """Compute Z, the weight leaving each source, by following its edges through the answers."""
     to_answers, between, to_sources = (edges.where(F.col("phase") == phase).drop("phase") for phase in PHASES)
     leaving_answers = (
         between.join(to_answers.groupBy("dst").count(), "dst", how="inner")

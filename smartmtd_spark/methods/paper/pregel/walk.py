@@ -47,7 +47,7 @@ def _messages() -> Column:
 
 @dataclass(frozen=True)
 class Walk:
-    """All that Pregel asks for.
+    """A random walk, described by the vertices, edges and expressions that Pregel needs.
 
     Attributes:
         vertices: id, and for each side the state to start from.
@@ -56,7 +56,7 @@ class Walk:
         update: A vertex's next state for a side.
         is_active: Whether a vertex is still moving. The walk ends when none is.
         is_sending: Whether an edge is in use in this superstep.
-        remembers: Whether the state has `previous_<side>` too.
+        keeps_previous: Whether the state has `previous_<side>` too.
     """
 
     name: str
@@ -69,7 +69,7 @@ class Walk:
     keeps_previous: bool = False
 
     def run(self, scratch: Scratch) -> tuple[DataFrame, int]:
-        """The vertices with their last state, and the supersteps taken."""
+        """Run the walk. Returns the vertices with their last state, and the number of supersteps."""
         program = self._program().setCheckpointInterval(1).setUseLocalCheckpoints(scratch.folder is None)
         with _checkpoint_folder(scratch):
             outcome = program.run()
