@@ -9,7 +9,7 @@ from smartmtd_spark import compare
 from smartmtd_spark.baselines import Majority
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.evaluation.scores import score
-from smartmtd_spark.report.summary import comparison_rows
+from smartmtd_spark.report.score_tables import comparison_rows
 
 
 def main() -> None:

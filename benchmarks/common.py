@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from smartmtd_spark import read_claims, read_gold
-from smartmtd_spark.report.summary import markdown
+from smartmtd_spark.report.score_tables import markdown
 
 REAL_SETS = (
     "books",

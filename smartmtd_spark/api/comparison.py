@@ -25,7 +25,7 @@ from smartmtd_spark.evaluation.scores import METRICS, Scores, harmonic_mean, sco
 from smartmtd_spark.methods.rounds import decided, run_rounds
 from smartmtd_spark.methods.solver import Solver
 from smartmtd_spark.report import chart_data
-from smartmtd_spark.report.summary import comparison_text
+from smartmtd_spark.report.score_tables import comparison_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ _FACT = ["object_id", "value_id"]
 
 @dataclass(frozen=True)
 class Comparison:
-    """Small pandas tables, whatever the size of the claims.
+    """What `compare` returns. Its pandas tables are small, whatever the size of the claims.
 
     Attributes:
         table: A row for each method, with seconds, rounds, converged and truths. With gold it also has P, R, F1,
@@ -53,7 +53,7 @@ class Comparison:
     figures: dict[str, pd.DataFrame]
 
     def chart(self, name: str) -> Figure:
-        """One of `figures`, drawn with Matplotlib."""
+        """Draw one of `figures` with Matplotlib."""
         from smartmtd_spark.report.charts import draw  # slow to import
 
         return draw(name, self.figures.get, list(self.figures))
@@ -74,15 +74,27 @@ def compare(
     by_round: bool = False,
     **settings: Any,
 ) -> Comparison:
-    """Run methods side by side.
+    """Run several methods on the same claims, and compare their accuracy, time and decisions.
 
     Args:
-        claims: As for `fit`.
+        claims: A Spark or pandas DataFrame of source, object and value.
         gold: Known truths to score against. Without them, the methods can only be compared with each other.
         methods: Names as for --method. All of them by default.
         repeat: Fit each this many times and report the mean seconds. Every method is deterministic.
         by_round: Also score the SmartMTD variants after every round, for the figure "rounds".
         **settings: Given to each method that has them.
+
+    Returns:
+        A `Comparison`, whose `table` has a row for each method. Print it for the paper's table.
+
+    >>> import pandas as pd
+    >>> from smartmtd_spark import compare
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Alien", "value": ["Scott", "Scott", "Lucas"]})
+    >>> gold = pd.DataFrame({"object": ["Alien"], "value": ["Scott"]})
+    >>> compare(claims, gold, ["majority", "smartmtd"]).table[["method", "F1", "truths"]]
+         method   F1  truths
+    0  majority  1.0       1
+    1  smartmtd  1.0       1
     """
     names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods or catalogue.METHODS))
     chosen = {name: catalogue.make(name, settings) for name in names}
@@ -118,7 +130,7 @@ def compare(
 
 
 def _scorer(workspace: Workspace, gold: Gold, normalize: str) -> Callable[[Table], Scores]:
-    """Scores a method's values by id. Only the gold objects' are ever labelled."""
+    """A function that scores a method's encoded values. Only those of the gold objects are ever decoded."""
     engine = workspace.engine
     facts = engine.persist(ids.matching(engine.facts, "object", gold.cells))
     objects = tables.to_pandas(ids.matching(engine.objects, "object", gold.cells))
@@ -128,7 +140,7 @@ def _scorer(workspace: Workspace, gold: Gold, normalize: str) -> Callable[[Table
 
 
 class _Trial:
-    """One method's runs."""
+    """Fits one method `repeat` times, and holds its row of the table, its accepted values and its scores."""
 
     def __init__(
         self,
@@ -172,7 +184,8 @@ def _intervals(scores: list[Scores]) -> pd.DataFrame:
     count, random = len(by_object), np.random.default_rng(0)
     draws = (np.bincount(random.integers(count, size=count), minlength=count) for _ in range(RESAMPLES))
     means = np.array([times @ by_object for times in draws]) / count
-    resampled, f1 = harmonic_mean(means[:, 0::2], means[:, 1::2]), np.array([each.f1 for each in scores])
+    resampled = harmonic_mean(means[:, 0::2], means[:, 1::2])
+    f1 = np.array([each.f1 for each in scores])
     low, high = np.percentile(resampled, [2.5, 97.5], axis=0)
     gap_low, gap_high = np.percentile(resampled - resampled[:, [f1.argmax()]], [2.5, 97.5], axis=0)
     return pd.DataFrame(
@@ -181,7 +194,7 @@ def _intervals(scores: list[Scores]) -> pd.DataFrame:
 
 
 def _agreement(accepted: dict[str, Any]) -> pd.DataFrame:
-    """Count values by the set of methods that accept them, which gives at most 2^methods rows."""
+    """The Jaccard index of each two methods' accepted values. Only a count for each set of methods is collected."""
     frames = list(accepted.values())
     if isinstance(frames[0], pd.DataFrame):
         marked = pd.concat(frame.assign(bit=1 << place) for place, frame in enumerate(frames))

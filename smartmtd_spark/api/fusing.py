@@ -1,29 +1,28 @@
-"""Fusing records."""
+"""`fuse`, and the settings that it takes."""
 
 from __future__ import annotations
 
-import difflib
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields as declared
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields as dataclass_fields
+from typing import Any
 
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
-from smartmtd_spark.errors import SettingError
+from smartmtd_spark.errors import SettingError, did_you_mean
+from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.fused_result import FusedResult
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
+from smartmtd_spark.methods.fusion import fit
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.reading.columns.request import ReadOptions
+from smartmtd_spark.reading.read_records import Files, read_records
 
-if TYPE_CHECKING:  # what does the fusing is imported on use, as every command loads this module
-    from smartmtd_spark.reading.read_records import Files
-
-CELLS = {field.name for field in declared(CellSettings)}
-READING = {field.name for field in declared(ReadOptions)} - CELLS - {"value_column", "wide", "lists"}
+CELLS = {field.name for field in dataclass_fields(CellSettings)}
+READING = {field.name for field in dataclass_fields(ReadOptions)} - CELLS - {"value_column", "wide", "lists"}
 SETTINGS = CELLS | READING | MODEL
 
 
@@ -47,21 +46,26 @@ def fuse(
         spark: The session that reads files. Without one they are read by pandas, and no JVM starts.
         files: By a file's name, its own `rename`, `extract`, `source` and reading options.
         **settings: source_column, object_column, time_column, engine and the rest, as the flags of `smartmtd fuse`.
-    """
-    from smartmtd_spark.evaluation import cell_gold
-    from smartmtd_spark.methods.fusion import fit
-    from smartmtd_spark.reading.read_records import read_records
 
+    Returns:
+        A `FusedResult`. Its table `records` has the key's columns, then a typed column for each field.
+
+    >>> import pandas as pd
+    >>> from smartmtd_spark import fuse
+    >>> released = ["1979-05-25", "25 May 1979", "1979-06-22"]
+    >>> records = pd.DataFrame({"site": ["a", "b", "c"], "film": "Alien", "released": released})
+    >>> fuse(records, {"released": "date"}, source_column="site", object_column="film").records
+        film    released
+    0  Alien  1979-05-25
+    """
     for name in sorted(settings.keys() - SETTINGS):
-        close = difflib.get_close_matches(name, SETTINGS, n=1)
-        raise SettingError(
-            f"fuse has no setting {name!r}. " + (f"Did you mean {close[0]!r}?" if close else "Leave it out.")
-        )
+        raise SettingError(f"fuse has no setting {name!r}. {did_you_mean(name, SETTINGS) or 'Leave it out.'}")
     if fields is not None:
         if "field" in settings:
             raise SettingError("The fields are given twice. Leave out field=.")
-        own = from_fields(fields) if isinstance(fields, Mapping) else {"field": fields, "within": []}
-        settings |= own | {"within": [*own["within"], *settings_from(CellSettings, settings).all_of("within")]}
+        declared = from_fields(fields) if isinstance(fields, Mapping) else {"field": fields, "within": []}
+        tolerances = [*declared["within"], *settings_from(CellSettings, settings).all_of("within")]
+        settings |= declared | {"within": tolerances}
     cells, options, method = checked_settings(settings)
     is_file = isinstance(records, str | os.PathLike)
     if not is_file:
@@ -69,21 +73,18 @@ def fuse(
         spark = records.sparkSession if hasattr(type(records), "sparkSession") else spark
         if files:
             raise SettingError("files= describes files, and these records are a DataFrame. Rename its columns instead.")
-    told = (
-        None
-        if known is None or (isinstance(known, list | tuple) and not known)
-        else cell_gold.load(known, cells, options, spark)
-    )
+    has_known = known is not None and not (isinstance(known, list | tuple) and not known)
+    known_cells = cell_gold.load(known, cells, options, spark) if has_known else None
     with progress.run():
         if is_file:
             with progress.stage("reading", spark):
                 records = read_records(records, spark, cells, options, files)
-        result = FusedResult(fit.fit(records, cells, method, told))
+        result = FusedResult(fit.fit(records, cells, method, known_cells))
     result.run["input"] = {"options": {name: settings[name] for name in sorted(READING & settings.keys())}}
     return result
 
 
 def checked_settings(settings: Mapping[str, Any]) -> tuple[CellSettings, ReadOptions, CalibratedSettings]:
-    """The settings of the cells, of the files and of the model, each checked."""
+    """Sort settings into those of the cells, of the files and of the model, and check each."""
     model = {name: value for name, value in settings.items() if name in MODEL}
     return settings_from(CellSettings, settings), settings_from(ReadOptions, settings), CalibratedSettings(**model)

@@ -24,6 +24,13 @@ def read_claims(location: str | os.PathLike[str], spark: SparkSession | None = N
         spark: With a session the DataFrame is Spark's. Without one it is pandas', and no JVM starts.
         **options: source_column, object_column, value_column, wide, columns, split, lists, missing, trim,
             on_malformed, input_format, delimiter, quoting, encoding and sheet, as the flags of those names.
+
+    >>> from pathlib import Path
+    >>> from smartmtd_spark import read_claims
+    >>> _ = Path("claims.csv").write_text("site,film,director\\na,Alien,Scott\\n")
+    >>> read_claims("claims.csv", source_column="site", object_column="film", value_column="director")
+      source object  value
+    0      a  Alien  Scott
     """
     return read(location, spark, Request(options_from(options)))
 
@@ -34,12 +41,19 @@ def read_gold(location: str | os.PathLike[str], spark: SparkSession | None = Non
     A saved result gives its truths. Of a table with an is_true column, only the true rows are read.
     A review sheet, which is any table with a verdict column, gives its checked rows: object, value, verdict (a
     boolean) and verdict_origin (the file and row).
+
+    >>> from pathlib import Path
+    >>> from smartmtd_spark import read_gold
+    >>> _ = Path("gold.csv").write_text("object,value,is_true\\nAlien,Scott,yes\\nAlien,Lucas,no\\n")
+    >>> read_gold("gold.csv")
+      object  value
+    0  Alien  Scott
     """
     return read_truths(location, spark, Request(options_from(options), gold=True))
 
 
 def read_truths(location: str | os.PathLike[str], spark: SparkSession | None, request: Request) -> Table:
-    """Gold, from files or from a saved result."""
+    """Read gold from files, or take the truths of a saved result."""
     if not isinstance(location, str | os.PathLike) or not loading.holds_result(os.fspath(location), spark):
         return read(location, spark, request)
     saved = loading.load(os.fspath(location), spark)

@@ -37,7 +37,7 @@ def local_path(location: str | os.PathLike[str]) -> Path | None:
 def hadoop_path(context: Any, location: str) -> tuple[Any, Any]:
     """Hadoop's file system and whole path for a location. It would take run-10:00 for a URI of the scheme run-10."""
     is_relative = not _SCHEME.match(location) and not Path(location).is_absolute()
-    path = context._jvm.org.apache.hadoop.fs.Path("./" * is_relative + location)
+    path = context._jvm.org.apache.hadoop.fs.Path(f"./{location}" if is_relative else location)
     system = path.getFileSystem(context._jsc.hadoopConfiguration())
     return system, system.makeQualified(path)
 
@@ -68,10 +68,10 @@ class Folder(ABC):
 
     @abstractmethod
     def uri(self, name: str = "") -> str:
-        """What to call an entry when speaking to Spark."""
+        """The URI by which Spark reaches an entry."""
 
     def shown(self, name: str = "") -> str:
-        """For a message: a plain path on this machine, and a URI elsewhere."""
+        """An entry's name in a message: a plain path on this machine, and a URI elsewhere."""
         return self.uri(name).removeprefix("file:")
 
     @abstractmethod
@@ -80,15 +80,15 @@ class Folder(ABC):
 
     @abstractmethod
     def entries(self, name: str = "") -> list[str]:
-        """The names directly inside a sub-folder, sorted. None if it is missing."""
+        """The names directly inside a sub-folder, sorted. A missing folder has none."""
 
     @abstractmethod
     def is_folder(self, name: str) -> bool:
         """Whether an entry is a folder."""
 
     @abstractmethod
-    def read(self, name: str, most: int = -1) -> bytes:
-        """A whole file, or its first bytes."""
+    def read(self, name: str, limit: int = -1) -> bytes:
+        """Read a whole file, or at most `limit` bytes of it."""
 
     @abstractmethod
     def write(self, name: str, content: bytes) -> None:
@@ -133,9 +133,9 @@ class LocalFolder(Folder):
     def is_folder(self, name: str) -> bool:
         return (self.path / name).is_dir()
 
-    def read(self, name: str, most: int = -1) -> bytes:
+    def read(self, name: str, limit: int = -1) -> bytes:
         with (self.path / name).open("rb") as file:
-            return file.read(most)
+            return file.read(limit)
 
     def write(self, name: str, content: bytes) -> None:
         for is_last_try in (False, False, True):
@@ -159,7 +159,7 @@ class LocalFolder(Folder):
             path.unlink(missing_ok=True)
 
     def remove_if_empty(self) -> None:
-        """Undo what a probe did to a folder that was not there."""
+        """Remove the folder if it is empty, as after a probe has created it."""
         with suppress(OSError):
             self.path.rmdir()
 
@@ -194,12 +194,12 @@ class HadoopFolder(Folder):
     def is_folder(self, name: str) -> bool:
         return bool(self._system.isDirectory(self._path(name)))
 
-    def read(self, name: str, most: int = -1, start: int = 0) -> bytes:
+    def read(self, name: str, limit: int = -1, start: int = 0) -> bytes:
         stream = self._system.open(self._path(name))
         try:
             size = self._system.getFileStatus(self._path(name)).getLen() - start
             stream.seek(start)
-            return bytes(self._io.toByteArray(stream, size if most < 0 else min(size, most)))
+            return bytes(self._io.toByteArray(stream, size if limit < 0 else min(size, limit)))
         finally:
             stream.close()
 
@@ -228,7 +228,7 @@ def check_writable(folder: Folder, what: str) -> None:
 
 
 def check_renames(folder: Folder, what: str, of_folders: bool = False) -> None:
-    """The same for renaming, which some mounts of object stores lack."""
+    """Find out before the work that nothing can be renamed in a folder, as on some mounts of object stores."""
     fix = "Choose another folder, or reach an object store by its URI, such as s3a://."
     with _probe_in(folder, f"Nothing can be renamed in {what}", fix) as probe:
         folder.write(f"{probe}/a/a", b"")
@@ -239,6 +239,7 @@ def check_renames(folder: Folder, what: str, of_folders: bool = False) -> None:
 
 @contextmanager
 def _probe_in(folder: Folder, cause: str, fix: str) -> Iterator[str]:
+    """Yield an unused name to try an operation on. It is removed afterwards, and a failure is an OutputError."""
     existed, probe = True, f".smartmtd-probe-{uuid.uuid4().hex}"
     try:
         existed = folder.exists()

@@ -10,13 +10,13 @@ from pathlib import Path, PurePosixPath
 
 from pyspark.sql import SparkSession
 
-from smartmtd_spark.base.folders import Folder, LocalFolder, check_writable, local_path
+from smartmtd_spark.base.folders import Folder, LocalFolder, local_path
 from smartmtd_spark.errors import OutputError, first_line
 
 
 @dataclass(frozen=True)
 class OutputFile:
-    """A path is on this machine, and a URI wherever the session reaches."""
+    """A file to write. A path means this machine, and a URI any file system that the session reaches."""
 
     folder: Folder
     name: str
@@ -24,13 +24,13 @@ class OutputFile:
 
     @classmethod
     def at(cls, location: str | os.PathLike[str], spark: SparkSession | None) -> OutputFile:
-        """The file, which need not exist yet."""
+        """The file at a location. It need not exist yet."""
         location = os.fspath(location)
         if path := local_path(location):
             file = cls(LocalFolder(path.absolute().parent), path.name, location)
         else:
-            above, _, name = location.rpartition("/")
-            file = cls(Folder.at(f"{above}/", spark), name, location)
+            parent, _, name = location.rpartition("/")
+            file = cls(Folder.at(f"{parent}/", spark), name, location)
         try:
             is_folder = file.folder.is_folder(file.name)
         except Exception as error:  # Hadoop's errors arrive as Py4J's
@@ -41,24 +41,20 @@ class OutputFile:
 
     @property
     def suffix(self) -> str:
-        """In lower case, with its dot."""
+        """The extension of the file's name, in lower case and with its dot."""
         return PurePosixPath(self.name).suffix.lower()
 
     @property
     def path(self) -> Path | None:
-        """If it is on this machine."""
+        """The file's path if it is on this machine, and otherwise None."""
         return self.folder.path / self.name if isinstance(self.folder, LocalFolder) else None
 
     def exists(self) -> bool:
-        """Whether it is there already."""
+        """Whether the file is there already."""
         return self.folder.exists(self.name)
 
-    def check_writable(self) -> None:
-        """Find out before the work."""
-        check_writable(self.folder, "the folder")
-
     def write(self, content: bytes, atomic: bool = False) -> None:
-        """With `atomic`, an earlier file is replaced only once the new one is whole."""
+        """Write the file. With `atomic`, an earlier one is replaced only once the new one is whole."""
         name = f".smartmtd-{uuid.uuid4().hex}" if atomic else self.name
         try:
             self.folder.write(name, content)

@@ -1,33 +1,29 @@
-"""smartmtd compare."""
+"""`smartmtd compare`: run several methods on the same claims."""
 
 from __future__ import annotations
 
 import argparse
 import io
 import json
+from itertools import product
 from pathlib import Path
 
 from smartmtd_spark.api.comparison import Comparison, compare
-from smartmtd_spark.cli import flags, output
+from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
+from smartmtd_spark.cli.destination import checked_file
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.estimators import catalogue
 from smartmtd_spark.reading.columns.request import as_list
-from smartmtd_spark.report.summary import agreement_rows, comparison_rows, markdown
+from smartmtd_spark.report.score_tables import agreement_rows, comparison_rows, markdown
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    """Its flags."""
+    """Declare the flags of `compare`."""
     unset = argparse.SUPPRESS
     flags.add_gold(parser)
-    parser.add_argument(
-        "--methods",
-        metavar="NAME",
-        nargs="+",
-        action="extend",
-        default=unset,
-        help=f"of {', '.join(catalogue.METHODS)} (default: all)",
-    )
+    methods = f"of {', '.join(catalogue.METHODS)} (default: all)"
+    parser.add_argument("--methods", metavar="NAME", nargs="+", action="extend", default=unset, help=methods)
     parser.add_argument(
         "--repeat", metavar="K", type=int, default=unset, help="fit K times and report the mean seconds"
     )
@@ -45,12 +41,11 @@ def run(context: Context) -> None:
     settings = context.model_settings(names)
     if given["out"] and Path(given["out"]).suffix.lower() not in _WRITERS:
         raise SettingError(f"--out must end in {', '.join(_WRITERS)}, which {given['out']} does not.")
-    out = given["out"] and output.checked(context, given["out"], overwrite, [given["claims"], *(given["gold"] or [])])
-    figures = {
-        (name, kind): output.checked(context, f"{given['figures']}/{name}.{kind}", overwrite)
-        for name in (("sources-per-object", "popularity", "variants", "rounds") if given["figures"] else ())
-        for kind in ("csv", "png")
-    }
+    out = given["out"] and checked_file(context, given["out"], overwrite, [given["claims"], *(given["gold"] or [])])
+    figures = {}
+    if given["figures"]:
+        for name, kind in product(("sources-per-object", "popularity", "variants", "rounds"), ("csv", "png")):
+            figures[name, kind] = checked_file(context, f"{given['figures']}/{name}.{kind}", overwrite)
     gold, repeat = context.truths("gold"), given.get("repeat", 1)
 
     comparison = context.with_claims(
@@ -59,10 +54,11 @@ def run(context: Context) -> None:
     print(comparison)
     if out:
         out.write(_WRITERS[out.suffix](comparison).encode())
-    for name, data in comparison.figures.items() if figures else ():
-        figures[name, "csv"].write(data.to_csv(index=False).encode())
-        comparison.chart(name).savefig(picture := io.BytesIO(), format="png", dpi=150)
-        figures[name, "png"].write(picture.getvalue())
+    if figures:
+        for name, data in comparison.figures.items():
+            figures[name, "csv"].write(data.to_csv(index=False).encode())
+            comparison.chart(name).savefig(picture := io.BytesIO(), format="png", dpi=150)
+            figures[name, "png"].write(picture.getvalue())
 
 
 def _as_csv(comparison: Comparison) -> str:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import argparse
 import logging
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from pyspark.sql import SparkSession
 
@@ -17,11 +17,14 @@ from smartmtd_spark.base.folders import CATALOG_PREFIX, local_path
 from smartmtd_spark.base.settings import flag, settings_from
 from smartmtd_spark.base.spark import session
 from smartmtd_spark.base.tables import Table
+from smartmtd_spark.base_result import BaseResult
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.cli import flags
 from smartmtd_spark.engines.limits import ONE_TASK_PAIRS
 from smartmtd_spark.errors import DriverTooSmallError, InputError, SettingError, SetupError
 from smartmtd_spark.estimators import catalogue
+from smartmtd_spark.evaluation import cell_gold
+from smartmtd_spark.evaluation.cell_gold import LoadedGold
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.fused_result import FusedResult
 from smartmtd_spark.reading import read
@@ -29,22 +32,17 @@ from smartmtd_spark.reading.columns.request import Request, as_list
 from smartmtd_spark.reading.finding import locate
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data import manifest
-from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.store import loading
-
-if TYPE_CHECKING:  # what does the fusing is imported on use, as every command loads this module
-    from smartmtd_spark.evaluation.cell_gold import LoadedGold
 
 log = logging.getLogger(__name__)
 
 R = TypeVar("R")
-_GOLD_HINT = " For this file, give reading options as --gold-option NAME=VALUE."
 _LOCATION_FLAGS = ("claims", "records", "result", "out", "gold", "known", "ratings")
 _SHARED_WITH_GOLD = ("object_column", "value_column", "split", "lists", "missing", "trim")
 
 
 class Context:
-    """Small local work starts no JVM: Spark alone takes ten times as long to start as such work takes."""
+    """One command's settings and inputs. Small local work starts no JVM, which would take ten times as long."""
 
     def __init__(self, arguments: argparse.Namespace, stack: ExitStack) -> None:
         self.flags, self._stack = vars(arguments), stack
@@ -53,7 +51,7 @@ class Context:
         self.settings = from_file | self.flags
         self.spark: SparkSession | None = None
         self.owns_spark = not session.is_running()  # so that it ends with the command
-        self._walks = False
+        self._uses_walks = False
 
     def only(self, names: Iterable[str]) -> dict[str, Any]:
         """Those of these settings that were given."""
@@ -67,18 +65,18 @@ class Context:
                 f"{flag(name)} does not apply to {', '.join(names)}. Leave it out, or change the method."
             )
         settings = self.only(flags.MODEL & taken)
-        self._walks = any([catalogue.make(name, settings)._needs.walks for name in names])  # noqa: C419 - checks them all
+        self._uses_walks = any([catalogue.make(name, settings)._needs.walks for name in names])  # noqa: C419 - checks them all
         return settings
 
     def start_spark(self) -> SparkSession:
         """The session, started at the first call. It has the jar only if Pregel could be used."""
         if self.spark is None:
             engine = self.settings.get("engine", "auto")
-            giants = engine == "auto" and self.settings.get("max_object_pairs", 0) > ONE_TASK_PAIRS
+            allows_huge_objects = engine == "auto" and self.settings.get("max_object_pairs", 0) > ONE_TASK_PAIRS
             try:
-                self.spark = self._enter_session(self._walks and (engine == "pregel" or giants))
+                self.spark = self._enter_session(self._uses_walks and (engine == "pregel" or allows_huge_objects))
             except SetupError as error:
-                if not giants:
+                if not allows_huge_objects:
                     raise
                 log.warning("Going on without GraphFrames. %s", error)
                 self.spark = self._enter_session(False)
@@ -97,29 +95,33 @@ class Context:
         return self._stack.enter_context(opened)
 
     def spark_if(self, needed: bool) -> SparkSession | None:
-        """The session if it is needed, or is there anyway."""
+        """The session if it is needed or is running anyway, and otherwise None."""
         return self.start_spark() if needed or session.is_provided() else self.spark
 
     def with_claims(self, work: Callable[[Table], R]) -> R:
-        """Do something with the claims: without Spark if that is allowed and they turn out to fit."""
+        """Read the claims that the command names, and do some work on them as `with_input` does."""
         location, request = self.flags["claims"], Request(read.options_from(self.only(flags.READER)))
-        return self.with_input(location, lambda spark: _read_claims(location, spark, request), work)
+        return self.with_input(location, lambda spark: read.read(location, spark, request, in_arrow=True), work)
 
     def with_input(
         self, location: str, reader: Callable[[SparkSession | None], Table], work: Callable[[Table], R]
     ) -> R:
-        """The same for any table, which `reader` reads."""
+        """Read a table and do some work on it: without Spark if that is allowed and the table turns out to fit."""
+
+        def read_with(spark: SparkSession | None) -> Table:
+            with progress.stage("reading", spark):
+                return reader(spark)
+
         engine, checkpoints = self.settings.get("engine", "auto"), self.settings.get("checkpoint_dir") or "."
-        small = locate.is_small_and_local(location)
-        if small and not self.spark_if(False):
+        if locate.is_small_and_local(location) and not self.spark_if(False):
             if engine in ("auto", "driver") and local_path(checkpoints) and "spark.master" not in self._properties:
                 try:
-                    return work(reader(None))
+                    return work(read_with(None))
                 except DriverTooSmallError:
                     if engine == "driver":
                         raise
             locate.listing_at(location, None)  # a missing file should not wait for Spark
-        return work(reader(self.start_spark()))
+        return work(read_with(self.start_spark()))
 
     def truths(self, argument: str, claims_read_with: dict[str, Any] | None = None) -> Gold | None:
         """The gold or known truths in the files that a flag names, read as the claims were where that makes sense."""
@@ -134,57 +136,58 @@ class Context:
         return Gold.of([self._read_truths(location, request) for location in locations], names=locations)
 
     def cells(self, argument: str, settings: CellSettings, records_read_with: dict[str, Any]) -> LoadedGold | None:
-        """As `truths`, for fuse. Of how the records were read, only their column names and markers carry over."""
+        """The gold or known cells in the files that a flag names. They share the records' columns and blanks."""
         if not (locations := self.flags[argument]):
             return None
-        from smartmtd_spark.evaluation import cell_gold
-
         columns = self.settings.get("gold_columns") or records_read_with.get("columns")
-        own = {"columns": columns} | flags.gold_options(self.flags["gold_option"])
-        settings = settings_from(CellSettings, asdict(settings) | own)
-        far = not all(map(locate.is_small_and_local, locations))
-        spark = self.spark_if(far)
-        given = [FusedResult.load(own, spark).records if loading.holds_result(own, spark) else own for own in locations]
-        try:
-            return cell_gold.load(given, settings, read.options_from(own), spark)
-        except InputError as error:
-            raise InputError(f"{error}{_GOLD_HINT * ('(--' in str(error))}") from None
+        options = {"columns": columns} | flags.gold_options(self.flags["gold_option"])
+        settings = settings_from(CellSettings, asdict(settings) | options)
+        spark = self.spark_if(not all(map(locate.is_small_and_local, locations)))
+        given = [FusedResult.load(at, spark).records if loading.holds_result(at, spark) else at for at in locations]
+        with _hinting_at_gold_option():
+            return cell_gold.load(given, settings, read.options_from(options), spark)
+
+    def gold_for(self, result: BaseResult) -> Gold | LoadedGold | None:
+        """The --gold for a saved result, read as that result's input was."""
+        options = result.run.get("input", {}).get("options", {})
+        if isinstance(result, FusedResult):
+            return self.cells("gold", settings_from(CellSettings, result.run["settings"]), options)
+        return self.truths("gold", options)
 
     def _read_truths(self, location: str, request: Request) -> Table:
         if loading.holds_result(location, None):
-            return tables.select(self._result_at(location).truths, ["object", "value"])
+            return tables.select(self.result_of_run(location).truths, ["object", "value"])
         here = locate.is_small_and_local(location) and (
             locate.is_on_this_machine(location) or not session.is_provided()
         )
-        try:
+        with _hinting_at_gold_option():
             return read_truths(location, None if here else self.start_spark(), request)
-        except InputError as error:
-            raise InputError(f"{error}{_GOLD_HINT * ('(--' in str(error))}") from None
 
-    def saved_result(self, argument: str) -> Result:
-        """The result that an argument names. Only a large or a remote one needs Spark."""
-        return self._result_at(self.flags[argument])
+    def saved_result(self, location: str) -> Result | FusedResult:
+        """Open a saved result of either kind. Only a large or a remote one needs Spark."""
+        is_local = local_path(location) and not location.startswith(CATALOG_PREFIX) and not session.is_provided()
+        if not is_local or _needs_spark((data := loading.load(location, None)).run):
+            data = loading.load(location, self.start_spark())
+        return FusedResult(data) if manifest.FUSED in data.run else Result._of(data)
 
-    def saved(self, argument: str) -> Result | FusedResult:
-        """The same, for commands that also take fused records."""
-        location = self.flags[argument]
-        data = self._data_at(location)
-        return FusedResult.load(location, data.spark) if manifest.FUSED in data.run else Result._of(data)
-
-    def _result_at(self, location: str) -> Result:
-        if manifest.FUSED in (data := self._data_at(location)).run:
+    def result_of_run(self, location: str) -> Result:
+        """Open a saved result, refusing fused records."""
+        if isinstance(result := self.saved_result(location), FusedResult):
             raise InputError(f"{location} holds fused records, and this takes what `smartmtd run` wrote. Give that.")
-        return Result._of(data)
-
-    def _data_at(self, location: str) -> ResultData:
-        if local_path(location) and not location.startswith(CATALOG_PREFIX) and not session.is_provided():
-            result = loading.load(location, None)
-            largest = max(table["rows"] for table in result.run["tables"].values())
-            if result.run["format"] != "delta" and largest <= thresholds.OPENED_ON_DRIVER_ROWS:
-                return result
-        return loading.load(location, self.start_spark())
+        return result
 
 
-def _read_claims(location: str, spark: SparkSession | None, request: Request) -> Table:
-    with progress.stage("reading", spark):
-        return read.read(location, spark, request, in_arrow=True)
+def _needs_spark(run: dict[str, Any]) -> bool:
+    largest = max(table["rows"] for table in run["tables"].values())
+    return bool(run["format"] == "delta" or largest > thresholds.OPENED_ON_DRIVER_ROWS)
+
+
+@contextmanager
+def _hinting_at_gold_option() -> Iterator[None]:
+    """An error that advises a reading flag must say how to give it for gold."""
+    try:
+        yield
+    except InputError as error:
+        if "(--" not in str(error):
+            raise
+        raise InputError(f"{error} For this file, give reading options as --gold-option NAME=VALUE.") from None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import difflib
 import logging
 import sys
 from collections.abc import Iterable
@@ -14,7 +13,7 @@ from typing import Any
 from smartmtd_spark.api import fusing
 from smartmtd_spark.base.common_settings import CommonSettings
 from smartmtd_spark.base.settings import Settings, flag
-from smartmtd_spark.errors import SettingError, first_line
+from smartmtd_spark.errors import SettingError, did_you_mean, first_line
 from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
 from smartmtd_spark.estimators.smartmtd import SmartMTD
 from smartmtd_spark.reading.columns.request import ReadOptions
@@ -28,14 +27,12 @@ else:
 
 log = logging.getLogger(__name__)
 
-Given = dict[str, Any]
-
 GIVEN = "given_flags"
 """In the namespace: each (flag, value) given for a flag that takes one value, in order."""
 
 
 class StoreAction(argparse.Action):
-    """Stores a value as argparse does, and notes it, so that one that a later one replaces can be mentioned."""
+    """Stores a value as argparse does, and records it, so that a repeated flag can be warned of."""
 
     def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
         setattr(namespace, self.dest, values)
@@ -48,9 +45,9 @@ class _SwitchAction(argparse.BooleanOptionalAction):
         vars(namespace).setdefault(GIVEN, []).append((flag(self.dest), getattr(namespace, self.dest)))
 
 
-def last_of_each(pairs: Iterable[tuple[str, Any]], where: str = "") -> Given:
+def last_of_each(pairs: Iterable[tuple[str, Any]], where: str = "") -> dict[str, Any]:
     """Values by name. A later one replaces an earlier, as scripts expect, but never in silence."""
-    kept: Given = {}
+    kept: dict[str, Any] = {}
     for name, value in pairs:
         if kept.get(name, value) != value:
             log.warning("%s takes one value, so %r replaces %r.", f"{where} {name}".strip(), value, kept[name])
@@ -58,8 +55,8 @@ def last_of_each(pairs: Iterable[tuple[str, Any]], where: str = "") -> Given:
     return kept
 
 
-def gold_options(pairs: list[tuple[str, str]]) -> Given:
-    """What --gold-option said, in the types of the reader's options."""
+def gold_options(pairs: list[tuple[str, str]]) -> dict[str, Any]:
+    """The values of --gold-option, in the types of the reader's options."""
     kinds = {field.name: field.metadata["rule"].kind for field in fields(ReadOptions)}
     pairs = [(name.replace("-", "_"), value) for name, value in pairs]
     options = last_of_each((pair for pair in pairs if kinds.get(pair[0]) is not list), "--gold-option")
@@ -72,7 +69,7 @@ def gold_options(pairs: list[tuple[str, str]]) -> Given:
 
 
 def names_of(*kinds: type[Settings]) -> set[str]:
-    """The settings that these classes have."""
+    """The names of the settings that these classes have."""
     return {field.name for kind in kinds for field in fields(kind)}
 
 
@@ -82,15 +79,15 @@ _SAVING, _RUN_AND_COMPARE = {"format", "overwrite", "gold_columns"}, {"method", 
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, kind: type[Settings], but: Iterable[str] = ()) -> None:
-    """A group of flags. One that is not given is left out of the namespace, so that a file's value can show."""
+    """Declare a flag for each setting. One that is not given stays out of the namespace, so a file's value holds."""
     group = parser.add_argument_group(title)
     for field in fields(kind):
         if field.name in but:
             continue
         rule, default = field.metadata["rule"], field.default
-        about = field.metadata["about"] + (
-            "" if default in (None, ()) or default is False else f" (default: {default})"
-        )
+        about = field.metadata["about"]
+        if default not in (None, ()) and default is not False:
+            about += f" (default: {default})"
         how: dict[str, Any] = {"type": rule.kind, "metavar": {int: "N", float: "X"}.get(rule.kind, "TEXT")}
         if rule.kind is bool:
             how = {"action": _SwitchAction}
@@ -102,7 +99,7 @@ def add_settings(parser: argparse.ArgumentParser, title: str, kind: type[Setting
 
 
 def add_claims(parser: argparse.ArgumentParser) -> None:
-    """All that reading and fitting claims takes."""
+    """Declare the flags that read claims and fit them."""
     parser.add_argument("claims", metavar="CLAIMS", help="a file, folder, glob or URI, or table:NAME")
     parser.add_argument("--config", metavar="FILE", help="a TOML file of settings; flags override it")
     add_settings(parser, "reading", ReadOptions)
@@ -112,7 +109,7 @@ def add_claims(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output(parser: argparse.ArgumentParser) -> None:
-    """The flags that save a result."""
+    """Declare the flags that save a result."""
     unset = argparse.SUPPRESS
     parser.add_argument(
         "--out", metavar="DIR", required=True, help="a folder or URI for the result, or table:SCHEMA.PREFIX"
@@ -124,7 +121,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 
 def add_gold(parser: argparse.ArgumentParser, required: bool = False) -> None:
-    """The flags that find and read gold."""
+    """Declare the flags that find and read gold."""
     parser.add_argument(
         "--gold",
         metavar="FILE",
@@ -157,7 +154,7 @@ def key_and_value(text: str) -> tuple[str, str]:
     return key, value
 
 
-def read_config(path: str | None, for_fuse: bool = False) -> tuple[Given, dict[str, str]]:
+def read_config(path: str | None, for_fuse: bool = False) -> tuple[dict[str, Any], dict[str, str]]:
     """A file's settings, whatever tables they are grouped in, and the Spark properties under [spark].
 
     For fuse, [fields] and [files] stay whole, and a setting that only other commands have is a mistake.
@@ -169,20 +166,17 @@ def read_config(path: str | None, for_fuse: bool = False) -> tuple[Given, dict[s
         document = tomllib.loads(decoding.decode(content, decoding.detect_encoding(content, path)))
     except (OSError, tomllib.TOMLDecodeError) as error:
         raise SettingError(f"Cannot read the settings file {path} ({first_line(error)}). It must be TOML.") from None
-    spark = {
-        ("spark." + ".".join(keys).removeprefix("spark.")): str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-        for keys, value in _flattened(document.pop("spark", {}))
-    }
-    whole: Given = {name: document.pop(name) for name in ("fields", "files") if for_fuse and name in document}
-    if odd := [name for name, table in whole.items() if not isinstance(table, dict)]:
-        raise SettingError(f"{path}: {odd[0]} must be a table, under [{odd[0]}].")
+    spark = {}
+    for keys, value in _flattened(document.pop("spark", {})):
+        name = "spark." + ".".join(keys).removeprefix("spark.")
+        spark[name] = str(value).lower() if isinstance(value, bool) else str(value)
+    whole: dict[str, Any] = {name: document.pop(name) for name in ("fields", "files") if for_fuse and name in document}
+    if not_tables := [name for name, table in whole.items() if not isinstance(table, dict)]:
+        raise SettingError(f"{path}: {not_tables[0]} must be a table, under [{not_tables[0]}].")
     settings = last_of_each(((keys[-1].replace("-", "_"), value) for keys, value in _flattened(document)), f"{path}:")
     known = (fusing.SETTINGS | _SAVING) if for_fuse else (READER | MODEL | _SAVING | _RUN_AND_COMPARE)
     for name in sorted(settings.keys() - known):
-        close = difflib.get_close_matches(name, known, n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else "See --help for the settings."
+        hint = did_you_mean(name, known) or "See --help for the settings."
         raise SettingError(f"{path} has an unknown setting {name!r}. {hint}")
     if not isinstance(settings.get("overwrite", False), bool):
         raise SettingError(f"{path}: overwrite must be true or false, without quotes.")

@@ -1,4 +1,4 @@
-"""smartmtd generate."""
+"""`smartmtd generate`: write seeded claims with known truths."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ from typing import Any
 import pyarrow as pa
 from pyarrow import csv, parquet
 
-from smartmtd_spark.cli import flags, output
+from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
+from smartmtd_spark.cli.destination import checked_path
 from smartmtd_spark.synthetic import PRESETS, Shape, World, shape_of
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    """Its flags."""
+    """Declare the flags of `generate`."""
     parser.add_argument("--out", metavar="DIR", required=True, help="a folder for claims, gold and the true sources")
     parser.add_argument("--preset", choices=PRESETS, default="small", help="a shape to start from (default: small)")
     parser.add_argument("--format", choices=("csv", "parquet"), default="csv", help="of the files (default: csv)")
@@ -24,11 +25,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(context: Context) -> None:
-    """Write the three files."""
+    """Write the claims, the gold and the sources' true rates, a batch at a time."""
     given = context.flags
     world = World(shape_of(given["preset"], context.only(flags.names_of(Shape))))
     paths = {
-        name: output.checked_here(f"{given['out']}/{name}.{given['format']}", given["overwrite"])
+        name: checked_path(f"{given['out']}/{name}.{given['format']}", given["overwrite"])
         for name in ("claims", "gold", "true_sources")
     }
     rows, writers = dict.fromkeys(paths, 0), dict[str, Any]()

@@ -34,14 +34,13 @@ _COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> None:
     """Run a command. It returns on success and raises SystemExit on failure, which suits Databricks too."""
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # Windows redirects output in a code page, which lacks most letters
+        sys.stdout.reconfigure(errors="backslashreplace")  # Windows redirects in a code page, which lacks most letters
     arguments = _parser().parse_args(argv)
     try:
         with showing_progress(arguments.verbose), ExitStack() as stack:
             flags.last_of_each(vars(arguments).pop(flags.GIVEN, []))
-            _COMMANDS[arguments.command][2](Context(arguments, stack))
+            _, _, command = _COMMANDS[arguments.command]
+            command(Context(arguments, stack))
             sys.stdout.flush()
     except SmartMTDError as error:
         _fail(str(error), 2)

@@ -1,4 +1,4 @@
-"""smartmtd package."""
+"""`smartmtd package`: build the files that spark-submit needs."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ import pyspark
 
 from smartmtd_spark.base.requirements import BESIDE_SPARK
 from smartmtd_spark.base.spark import graphframes, session
-from smartmtd_spark.cli import output
 from smartmtd_spark.cli.context import Context
+from smartmtd_spark.cli.destination import checked_path
 from smartmtd_spark.errors import SetupError
 
 _PACKAGE = Path(__file__).parents[1]
@@ -42,7 +42,7 @@ JOBS = {
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    """Its flags."""
+    """Declare the flags of `package`."""
     parser.add_argument(
         "--out", metavar="DIR", required=True, help="a folder for the zip, the jobs and requirements.txt"
     )
@@ -60,7 +60,7 @@ def run(context: Context) -> None:
     given = context.flags
 
     def target(name: str) -> Path:
-        return output.checked_here(f"{given['out']}/{name}", given["overwrite"])
+        return checked_path(f"{given['out']}/{name}", given["overwrite"])
 
     wrapper = util.find_spec("graphframes")
     if not _PACKAGE.is_dir() or wrapper is None or wrapper.origin is None:
@@ -79,12 +79,12 @@ def run(context: Context) -> None:
     for name, command in JOBS.items():
         paths[name].write_text(_JOB.format(command=command))
 
-    how = f"--packages {graphframes.coordinates()} --exclude-packages {graphframes.EXCLUDED}"
+    jar_options = f"--packages {graphframes.coordinates()} --exclude-packages {graphframes.EXCLUDED}"
     if given["jars"]:
         with session.session(with_graphframes=True, verbose=given["verbose"]) as spark:
             fetched = [Path(unquote(urlparse(jar).path)) for jar in (spark.conf.get("spark.jars") or "").split(",")]
         copies = [str(shutil.copy(jar, target(f"jars/{jar.name}"))) for jar in fetched]
-        how = f"--jars {shlex.quote(','.join(copies))}"
+        jar_options = f"--jars {shlex.quote(','.join(copies))}"
     options = [f"--py-files {shlex.quote(str(paths['smartmtd_spark.zip']))}"]
     if environment:
         from smartmtd_spark.cli import packed_environment  # every command loads this module
@@ -95,18 +95,18 @@ def run(context: Context) -> None:
     else:
         needs = f"Python {platform.python_version().rpartition('.')[0]} with {paths['requirements.txt']} installed"
     job = f"{shlex.quote(str(paths['run_smartmtd.py']))} CLAIMS --out DIR --checkpoint-dir DIR"
-    here = [f"--conf {shlex.quote(f'spark.pyspark.driver.python={sys.executable}')}"] if environment else []
+    driver_python = [f"--conf {shlex.quote(f'spark.pyspark.driver.python={sys.executable}')}"] if environment else []
     print(f"For Spark {pyspark.__version__}. Every host needs {needs}.")
-    print("With the driver on this machine:\n  spark-submit --master URL", *options, *here, job)
+    print("With the driver on this machine:\n  spark-submit --master URL", *options, *driver_python, job)
     print("With the driver in the cluster:\n  spark-submit --master yarn --deploy-mode cluster", *options, job)
-    print(f"For --engine pregel, put this before the job's file:\n  {how}")
+    print(f"For --engine pregel, put this before the job's file:\n  {jar_options}")
 
 
 def _requirements() -> list[str]:
-    """Ours, narrowed by what the installed Spark asks of the same libraries."""
+    """This package's requirements, narrowed by what the installed Spark asks of the same libraries."""
     from packaging.requirements import Requirement  # every command loads this module
 
-    ours = {own.name: own for own in map(Requirement, BESIDE_SPARK)}
+    ours = {requirement.name: requirement for requirement in map(Requirement, BESIDE_SPARK)}
     with suppress(metadata.PackageNotFoundError):  # Spark may come from its own download
         for theirs in map(Requirement, metadata.requires("pyspark") or []):
             if theirs.name in ours and (theirs.marker is None or theirs.marker.evaluate({"extra": "sql"})):

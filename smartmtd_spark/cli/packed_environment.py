@@ -28,8 +28,8 @@ exit 127
 
 
 def pack(requirements: list[str], path: Path) -> None:
-    """The libraries exactly as they are installed here, and bin/python. It holds no interpreter."""
-    files = {str(file): file for own in _with_dependencies(requirements) for file in _files_of(own)}
+    """Archive the libraries exactly as they are installed here, with bin/python, a script that runs the host's."""
+    files = {str(file): file for library in _with_dependencies(requirements) for file in _files_of(library)}
     base = Path(sys.base_prefix, "bin", PYTHON)
     launcher = _LAUNCHER.format(python=PYTHON, packed_with=shlex.quote(str(base))).encode()
     entry = tarfile.TarInfo("bin/python")
@@ -56,12 +56,12 @@ def _with_dependencies(requirements: list[str]) -> list[metadata.Distribution]:
 
 
 def _files_of(library: metadata.Distribution) -> list[metadata.PackagePath]:
-    """Without its commands and its own tests."""
+    """A library's installed files, without its commands and its tests."""
     if not library.files or (library.read_text("INSTALLER") or "").strip() == "conda":
         raise SetupError(f"{library.name} was not installed by pip, so it cannot be packed. Use a virtual environment.")
-    own_tests = {(library.name, "tests")} if library.name in ("pandas", "pyarrow") else set()
+    tests = {(library.name, "tests")} if library.name in ("pandas", "pyarrow") else set()
     return [
         file
         for file in library.files
-        if ".." not in file.parts and file.parts[:2] not in own_tests and Path(str(file.locate())).is_file()
+        if ".." not in file.parts and file.parts[:2] not in tests and Path(str(file.locate())).is_file()
     ]

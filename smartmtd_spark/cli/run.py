@@ -1,23 +1,19 @@
-"""smartmtd run."""
+"""`smartmtd run`: find the true values among claims."""
 
 from __future__ import annotations
 
 import argparse
 import logging
 
-from smartmtd_spark.api.evaluating import evaluate
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import Destination
-from smartmtd_spark.engines.checkpoints import resumable_until_done
-from smartmtd_spark.errors import InputError, SettingError
+from smartmtd_spark.errors import SettingError
 from smartmtd_spark.estimators import catalogue
 from smartmtd_spark.estimators.calibrated import CalibratedSmartMTD
-from smartmtd_spark.report.summary import summary
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data.schema import TABLES
-from smartmtd_spark.store import saving
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +21,7 @@ _CALIBRATED = "smartmtd-calibrated"
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    """Its flags."""
+    """Declare the flags of `run`."""
     unset = argparse.SUPPRESS
     flags.add_output(parser)
     parser.add_argument(
@@ -46,7 +42,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(context: Context) -> None:
     """Check everything that can be checked, then fit, score and save."""
-    given, out = context.settings, context.flags["out"]
+    given = context.settings
     name = str(given.get("method", _CALIBRATED if given["ratings"] or given["known"] else "smartmtd"))
     if given["known"] and "method" not in given:
         log.info("Using --method %s, which learns from --known.", _CALIBRATED)
@@ -63,27 +59,13 @@ def run(context: Context) -> None:
 
     def fit(claims: Table) -> Result:
         if given["ratings"]:
-            return context.saved_result("ratings").score(claims, **settings)
+            return context.result_of_run(given["ratings"]).score(claims, **settings)
         return method.fit(claims, known=known) if isinstance(method, CalibratedSmartMTD) else method.fit(claims)
 
     gold_files = given["gold"] or []
-    with resumable_until_done(), destination.awaited(), context.with_claims(fit) as result:
-        result.run["input"] = {
-            "claims": given["claims"],
-            "gold": gold_files[0] if len(gold_files) == 1 else gold_files or None,
-            "options": context.only(flags.READER),
-        }
-        unscored = None
-        try:
-            if gold is not None:
-                result.run["evaluation"] = evaluate(result, gold).as_dict()
-        except InputError as error:  # gold that fits nothing must not cost the result
-            unscored = error
-        destination.save(saving.save, result._data)
-        print(summary(result.run))
-        print(
-            f"Written to {out}"
-            + ("; its rejected table says why rows were rejected" if result.run["rows"]["rejected"] else "")
-        )
-    if unscored:
-        raise unscored
+    inputs = {
+        "claims": given["claims"],
+        "gold": gold_files[0] if len(gold_files) == 1 else gold_files or None,
+        "options": context.only(flags.READER),
+    }
+    destination.fit_and_save(lambda: context.with_claims(fit), inputs, gold)

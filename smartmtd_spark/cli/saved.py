@@ -6,41 +6,33 @@ import argparse
 import shlex
 from typing import Any
 
-from smartmtd_spark.api import evaluating
 from smartmtd_spark.base.folders import local_path
-from smartmtd_spark.base.settings import settings_from
-from smartmtd_spark.claims.cells.settings import CellSettings
-from smartmtd_spark.cli import flags, output
+from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
+from smartmtd_spark.cli.destination import checked_file
 from smartmtd_spark.errors import SettingError
-from smartmtd_spark.fused_result import FusedResult
 from smartmtd_spark.report.review import selection, sheet
-from smartmtd_spark.report.summary import plural, scores_text
-from smartmtd_spark.result import Result
+from smartmtd_spark.report.score_tables import scores_text
+from smartmtd_spark.report.summary import plural
 from smartmtd_spark.result_data import manifest
 
 
 def add_evaluate_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags of evaluate."""
+    """Declare the flags of `evaluate`."""
     _add_result(parser)
     flags.add_gold(parser, required=True)
     parser.add_argument("--top", metavar="N", type=_count, default=20, help="how many mistakes to list (default: 20)")
 
 
 def evaluate(context: Context) -> None:
-    """Print the scores, and the most popular objects that were got wrong."""
-    result = context.saved("result")
-    gold = _gold(context, result)
-    if isinstance(result, FusedResult):
-        from smartmtd_spark.report.fused import summary as fused_summary  # every command loads this module
-
-        print(fused_summary.scores_text(evaluating.evaluate(result, gold), context.flags["top"]))
-    else:
-        print(scores_text(evaluating.evaluate(result, gold), context.flags["top"]))
+    """Print the scores, and the first mistakes."""
+    result = context.saved_result(context.flags["result"])
+    gold: Any = context.gold_for(result)
+    print(scores_text(result._evaluate(gold), context.flags["top"]))
 
 
 def add_explain_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags of explain."""
+    """Declare the flags of `explain`."""
     _add_result(parser)
     parser.add_argument("object", metavar="OBJECT", help="the object's id")
     parser.add_argument("--value", metavar="V", help="explain this value alone")
@@ -52,15 +44,15 @@ def add_explain_flags(parser: argparse.ArgumentParser) -> None:
 
 def explain(context: Context) -> None:
     """Print who claimed what."""
-    result = context.saved("result")
-    own, other = ("field", "value") if isinstance(result, FusedResult) else ("value", "field")
+    result = context.saved_result(context.flags["result"])
+    part, other = ("field", "value") if result._IS_FUSED else ("value", "field")
     if context.flags[other] is not None:
-        raise SettingError(f"--{other} does not apply to this kind of result. Use --{own}.")
-    print(result.explain(context.flags["object"], context.flags[own]).text(context.flags["top"]))
+        raise SettingError(f"--{other} does not apply to this kind of result. Use --{part}.")
+    print(result.explain(context.flags["object"], context.flags[part]).text(context.flags["top"]))
 
 
 def add_report_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags of report."""
+    """Declare the flags of `report`."""
     _add_result(parser)
     parser.add_argument("--out", metavar="FILE", required=True, help="the HTML file to write")
     parser.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
@@ -68,15 +60,15 @@ def add_report_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def report(context: Context) -> None:
-    """Write the page."""
-    file = output.checked(context, context.flags["out"], context.flags["overwrite"], context.flags["gold"] or [])
-    result = context.saved("result")
-    file.write(result.report(None, _gold(context, result)).encode())
+    """Write the HTML report."""
+    file = checked_file(context, context.flags["out"], context.flags["overwrite"], context.flags["gold"] or [])
+    result = context.saved_result(context.flags["result"])
+    file.write(result.report(None, context.gold_for(result)).encode())
     print(f"Written to {file.location}")
 
 
 def add_review_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags of review."""
+    """Declare the flags of `review`."""
     _add_result(parser)
     parser.add_argument("--out", metavar="FILE", required=True, help="the sheet to write: .xlsx, .csv or .html")
     parser.add_argument(
@@ -91,16 +83,14 @@ def add_review_flags(parser: argparse.ArgumentParser) -> None:
 
 def review(context: Context) -> None:
     """Write the sheet, and say what to do with it."""
-    out, overwrite = context.flags["out"], context.flags["overwrite"]
+    location, out, overwrite = context.flags["result"], context.flags["out"], context.flags["overwrite"]
     file = sheet.checked_file(out, overwrite, context.spark_if(not local_path(out)))
-    result = context.saved("result")
-    output.checked(
-        context, out, overwrite, (f"{context.flags['result']}/{name}" for name in manifest.files_of(result.run))
-    )
+    result = context.saved_result(location)
+    checked_file(context, out, overwrite, [f"{location}/{name}" for name in manifest.files_of(result.run)])
     rows = result.review(context.flags["top"])
-    keys, noun = (["object", "field"], "cell") if isinstance(result, FusedResult) else (["object"], "object")
-    sheet.write(rows, file, overwrite, keys)
-    print(f"Written to {out}: {plural(len(rows[keys].drop_duplicates()), noun)}, {plural(len(rows), 'value')}")
+    sheet.write(rows, file, overwrite)
+    chosen = plural(len(rows[sheet.key_columns(rows)].drop_duplicates()), "cell" if "field" in rows else "object")
+    print(f"Written to {out}: {chosen}, {plural(len(rows), 'value')}")
     if out.lower().endswith(".html"):
         print("Open it in a browser, check the values, then run again with --known and the CSV that it downloads.")
     else:
@@ -109,13 +99,6 @@ def review(context: Context) -> None:
 
 def _add_result(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", help="what run or fuse was given as --out")
-
-
-def _gold(context: Context, result: Result | FusedResult) -> Any:
-    options = result.run.get("input", {}).get("options", {})
-    if isinstance(result, FusedResult):
-        return context.cells("gold", settings_from(CellSettings, result.run["settings"]), options)
-    return context.truths("gold", options)
 
 
 def _count(text: str) -> int:

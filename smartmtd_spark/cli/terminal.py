@@ -23,11 +23,12 @@ class _LogHandler(logging.StreamHandler):
 
 
 class _ProgressBar(_LogHandler):
-    """The bar is that of the present pass over the data. It takes the place of the lines that name a stage."""
+    """Logs, and draws a bar for the present pass over the data in place of the lines that name a stage."""
 
     def __init__(self, run: progress.Run) -> None:
         super().__init__()
-        self._run, self._began, self._shown, self._ended = run, time.perf_counter(), 0, threading.Event()
+        self._run, self._began = run, time.perf_counter()
+        self._drawn_width, self._ended = 0, threading.Event()
         run.on_stage_end = self._erase
         threading.Thread(target=self._keep_drawing, daemon=True).start()
 
@@ -44,7 +45,7 @@ class _ProgressBar(_LogHandler):
     def _keep_drawing(self) -> None:
         while not self._ended.wait(_REDRAW_SECONDS):
             if stage := self._run.stage:
-                with suppress(Exception):  # Spark may stop between two looks
+                with suppress(Exception):  # Spark may stop between two calls
                     filled, seconds = round(_WIDTH * stage.share_done()), int(time.perf_counter() - self._began)
                     bar = "#" * filled + "-" * (_WIDTH - filled)
                     self._draw(f"{stage.name.capitalize():<10} [{bar}] {seconds // 60}:{seconds % 60:02}", stage)
@@ -55,10 +56,10 @@ class _ProgressBar(_LogHandler):
     def _draw(self, line: str, stage: progress.Stage | None) -> None:
         assert self.lock is not None
         with self.lock:
-            if stage is self._run.stage and (line or self._shown):
-                self.stream.write(f"\r{line:<{self._shown}}\r")
+            if stage is self._run.stage and (line or self._drawn_width):
+                self.stream.write(f"\r{line:<{self._drawn_width}}\r")
                 self.stream.flush()
-                self._shown = len(line)
+                self._drawn_width = len(line)
 
 
 @contextmanager

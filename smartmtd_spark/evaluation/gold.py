@@ -20,7 +20,6 @@ from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.local import role_column
 from smartmtd_spark.claims.normalize import align
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.evaluation import contradictions
 from smartmtd_spark.reading.columns.request import ReadOptions, Request, Selection
 from smartmtd_spark.reading.columns.shaping import says_true
 from smartmtd_spark.reading.verdicts import rows as sheet_rows
@@ -34,11 +33,11 @@ MAX_GOLD_ROWS = 2_000_000
 
 @dataclass(frozen=True)
 class Gold:
-    """The cells written for each object.
+    """The values that gold or known truths give for each object, as they were written.
 
     Attributes:
-        cells: The true ones, of every object. An object whose value is blank has none.
-        denied: For each object of which nothing is known but single verdicts, the cells judged false. Its values
+        cells: The true values of every object. An object whose value is blank has none.
+        denied: For each object of which nothing is known but single verdicts, the values judged false. Its values
             that are in neither set were not checked. Of any other object, all values but `cells` are false.
         verdicts, listed_in: The rows of review sheets, and the table that lists each complete object. They only serve
             to find contradictions, and to say where they are.
@@ -57,19 +56,19 @@ class Gold:
         value_column: str = CommonSettings.value_column,
         names: Sequence[str] = (),
     ) -> Gold:
-        """From a table whose columns are named object and value, or as the claims' are; or from a list of them.
+        """Read a table, or a list of them, whose columns are named object and value, or as the claims' are.
 
-        A table with a verdict column is a review sheet. `names` are the tables' own, for messages.
+        A table with a verdict column is a review sheet. `names` are what messages call the tables.
         """
         if isinstance(given, Gold):
             return given
         request = Request(ReadOptions(object_column=object_column, value_column=value_column), gold=True)
-        several = given if isinstance(given, list | tuple) else [given]
-        names = names or [f"table {n}" if len(several) > 1 else "The table" for n in range(1, len(several) + 1)]
+        frames = given if isinstance(given, list | tuple) else [given]
+        names = names or [f"table {n}" if len(frames) > 1 else "The table" for n in range(1, len(frames) + 1)]
         cells: dict[Any, set[Any]] = defaultdict(set)
         listed_in: dict[Any, str] = {}
         verdicts, unnamed = [], 0
-        for name, frame in zip(names, several, strict=True):
+        for name, frame in zip(names, frames, strict=True):
             table = tables.from_user(frame, "Gold", "read_gold")
             selection = request.select(list(table.columns), "Gold")
             if selection.is_sheet:
@@ -87,40 +86,42 @@ class Gold:
             raise InputError("The gold holds no values. Each row needs an object and a true value.")
 
         denied = {}
-        for obj, own in _grouped(verdicts).items():
-            contradictions.among((verdict, {text(verdict.value)}) for verdict in own)
+        for obj, of_object in _by_object(verdicts).items():
+            _refuse_yes_and_no((verdict, {text(verdict.value)}) for verdict in of_object)
             if obj not in listed_in:
-                cells[obj] = {verdict.value for verdict in own if verdict.is_true}
-                denied[obj] = {verdict.value for verdict in own if not verdict.is_true}
+                cells[obj] = {verdict.value for verdict in of_object if verdict.is_true}
+                denied[obj] = {verdict.value for verdict in of_object if not verdict.is_true}
         return cls(dict(cells), denied, verdicts, listed_in)
 
     @property
     def example(self) -> str:
-        """One of its ids, for a message."""
+        """One of the object ids, quoted for a message."""
         return repr(min(map(text, self.cells)))
 
     def about(self, facts: pd.DataFrame, normalize: str = "none") -> tuple[Gold, int]:
-        """The part that is about some candidates' objects, under their ids, and how many objects that leaves out.
+        """The gold of the objects that have candidates in `facts`, under their ids there, and how many have none.
 
         Only now is it known which cells mean the same, such as 1 and 1.0, so contradictions are looked for again.
         """
         kind, objects = ids.kind_of(facts, "object"), set(ids.cells(facts["object"]))
-        own = {obj: found for obj in self.cells if (found := ids.find(obj, kind, objects)) is not None}
-        complete = {own[obj] for obj in own if obj not in self.denied}
+        matched = {obj: found for obj in self.cells if (found := ids.find(obj, kind, objects)) is not None}
+        complete = {matched[obj] for obj in matched if obj not in self.denied}
         cells: dict[Any, set[Any]] = defaultdict(set)
         denied: dict[Any, set[Any]] = defaultdict(set)
-        for obj, found in own.items():
+        for obj, found in matched.items():
             if obj not in self.denied:
                 cells[found] |= self.cells[obj]
             elif found not in complete:
                 cells[found] |= self.cells[obj]
                 denied[found] |= self.denied[obj]
-        verdicts = [verdict._replace(object=own[verdict.object]) for verdict in self.verdicts if verdict.object in own]
-        listed_in = {own[obj]: name for obj, name in self.listed_in.items() if obj in own}
-        part = Gold(dict(cells), dict(denied), verdicts, listed_in)
+        verdicts = [
+            verdict._replace(object=matched[verdict.object]) for verdict in self.verdicts if verdict.object in matched
+        ]
+        listed_in = {matched[obj]: name for obj, name in self.listed_in.items() if obj in matched}
+        subset = Gold(dict(cells), dict(denied), verdicts, listed_in)
         if verdicts:
-            part._refuse_contradictions(facts, normalize)
-        return part, len(self.cells) - len(own)
+            subset._refuse_contradictions(facts, normalize)
+        return subset, len(self.cells) - len(matched)
 
     def truths(self, facts: pd.DataFrame, normalize: str) -> dict[Any, set[Any]]:
         """After `about`: each object's true values, in the type and spelling of its candidates if they have one."""
@@ -140,26 +141,43 @@ class Gold:
 
     def _refuse_contradictions(self, facts: pd.DataFrame, normalize: str) -> None:
         candidates, kind = _candidates(facts), ids.kind_of(facts, "value")
-        for obj, verdicts in _grouped(self.verdicts).items():
+        for obj, verdicts in _by_object(self.verdicts).items():
             claimed = candidates[obj]
             if obj not in self.denied:
                 truths = _values_named(self.cells[obj], claimed, kind, normalize)
                 claimed = claimed | truths
-            meant = [(verdict, _values_named({verdict.value}, claimed, kind, normalize)) for verdict in verdicts]
-            contradictions.among(meant)
+            resolved = [(verdict, _values_named({verdict.value}, claimed, kind, normalize)) for verdict in verdicts]
+            _refuse_yes_and_no(resolved)
             if obj not in self.denied:
-                contradictions.against(meant, truths, self.listed_in[obj])
+                _refuse_at_odds_with_list(resolved, truths, self.listed_in[obj])
+
+
+def _refuse_yes_and_no(verdicts: Iterable[tuple[Verdict, set[Any]]]) -> None:
+    """Refuse yes and no to one of an object's values. Each verdict comes with the values that its cell names."""
+    first: dict[Any, Verdict] = {}
+    for verdict, values in verdicts:
+        for value in values:
+            if (earlier := first.setdefault(value, verdict)).is_true != verdict.is_true:
+                raise InputError(f"{verdict}, but {earlier}. Change or clear one of them.")
+
+
+def _refuse_at_odds_with_list(verdicts: Iterable[tuple[Verdict, set[Any]]], truths: set[Any], where: str) -> None:
+    """Refuse no to a value in the list of all an object's truths, and yes to any other."""
+    for verdict, values in verdicts:
+        if any((value in truths) != verdict.is_true for value in values):
+            clash = "lists all that object's true values without it" if verdict.is_true else "lists it as true"
+            raise InputError(f"{verdict}, but {where} {clash}. Change one of them.")
 
 
 def warn_that_no_value_matches(what: str) -> None:
-    """Sources are hardly ever all wrong about everything."""
+    """Warn of a likely mismatch in spelling: sources are hardly ever all wrong about everything."""
     log.warning(
         "No %s value is among the claimed ones. Check that both spell values alike (1 or 1.0, case), or see %s.",
         *(what, named("normalize")),
     )
 
 
-def _grouped(verdicts: Iterable[Verdict]) -> dict[Any, list[Verdict]]:
+def _by_object(verdicts: Iterable[Verdict]) -> dict[Any, list[Verdict]]:
     by_object = defaultdict(list)
     for verdict in verdicts:
         by_object[verdict.object].append(verdict)

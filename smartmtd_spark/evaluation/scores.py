@@ -33,13 +33,15 @@ METRICS = {
 
 @dataclass(frozen=True)
 class Scores:
-    """Precision and recall are per object, then averaged: evenly, and weighted by popularity.
+    """What `evaluate` returns for the result of a fit. Printing it gives the six metrics under the paper's names.
 
     Attributes:
+        precision, recall, f1: Precision and recall are per object, then averaged. F1 is their harmonic mean.
+        weighted_precision, weighted_recall, weighted_f1: The same, with each object weighted by its popularity.
         calibration_error: The mean gap between confidence and the share of values that are true, in ten bands.
         objects: How many gold objects were scored.
         unclaimed_objects: Gold objects left out because no claim is about them.
-        known_objects: Gold objects left out because the fit was told their truths.
+        known_objects: Gold objects left out because the fit was given their truths as known.
         by_object: A pandas table of object, popularity, precision, recall, missed and wrong, most popular first.
     """
 
@@ -63,7 +65,7 @@ class Scores:
 
     def as_dict(self) -> dict[str, Any]:
         """The numbers, by attribute name."""
-        return {own.name: getattr(self, own.name) for own in fields(self) if own.repr}
+        return {number.name: getattr(self, number.name) for number in fields(self) if number.repr}
 
     def __str__(self) -> str:
         return metrics_line(self.as_dict())
@@ -75,12 +77,12 @@ def metrics_line(scores: dict[str, Any]) -> str:
 
 
 def harmonic_mean(precision: Array, recall: Array) -> Array:
-    """Eq. 19."""
+    """The F1 of a precision and a recall (Eq. 19)."""
     return ratio(2 * precision * recall, precision + recall)
 
 
 def evaluate(result: ResultData, gold: Table | Gold) -> Scores:
-    """Gold is normalised as the claims were."""
+    """Score a result against gold, which is normalised as the claims were."""
     settings = result.run["settings"]
     truths = Gold.of(gold, settings["object_column"], settings["value_column"])
     scores = score(result[schema.VALUES], result[schema.OBJECTS], truths, settings["normalize"])
@@ -89,7 +91,7 @@ def evaluate(result: ResultData, gold: Table | Gold) -> Scores:
 
 
 def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
-    """Only the rows of gold objects are collected."""
+    """Score the decisions in a values table. Only the rows of gold objects are collected."""
     popular = tables.to_pandas(ids.matching(objects, "object", gold.cells))
     if popular.empty:
         claimed = tables.top(objects, {"object": True}, 1)["object"][0]
@@ -99,10 +101,10 @@ def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
         )
     facts = tables.to_pandas(ids.matching(values, "object", gold.cells))
     gold, unclaimed = gold.about(facts, normalize)
-    given = set(ids.cells(facts.loc[facts["known"], "object"])) if "known" in facts else set()
-    truths = {obj: true for obj, true in gold.truths(facts, normalize).items() if true and obj not in given}
+    known = set(ids.cells(facts.loc[facts["known"], "object"])) if "known" in facts else set()
+    truths = {obj: true for obj, true in gold.truths(facts, normalize).items() if true and obj not in known}
     if gold.denied:
-        truths = _fully_checked(truths, gold.half_checked(facts, normalize) - given, gold.cells.keys() <= given)
+        truths = _fully_checked(truths, gold.half_checked(facts, normalize) - known, gold.cells.keys() <= known)
     accepted, judged = defaultdict(set), []
     for obj, value, row in zip(ids.cells(facts["object"]), ids.cells(facts["value"]), facts.itertuples(), strict=True):
         if row.is_true:
@@ -114,8 +116,9 @@ def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
     for obj, popularity in zip(ids.cells(popular["object"]), popular["popularity"], strict=True):
         if true := truths.get(obj):
             found = accepted[obj]
-            right, errors = len(found & true), (sorted(map(text, values)) for values in (true - found, found - true))
-            rows.append((text(obj), popularity, right / max(len(found), 1), right / len(true), *errors))
+            right = len(found & true)
+            missed, wrong = sorted(map(text, true - found)), sorted(map(text, found - true))
+            rows.append((text(obj), popularity, right / max(len(found), 1), right / len(true), missed, wrong))
     if judged and not any(is_right for _, is_right in judged):
         warn_that_no_value_matches("gold")
     if not rows:
@@ -129,15 +132,15 @@ def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
     for weights in (None, by_object["popularity"]):
         precision, recall = np.average(by_object[["precision", "recall"]].to_numpy(), axis=0, weights=weights)
         metrics += [float(precision), float(recall), float(harmonic_mean(precision, recall))]
-    counts = {"objects": len(rows), "unclaimed_objects": unclaimed, "known_objects": len(given)}
+    counts = {"objects": len(rows), "unclaimed_objects": unclaimed, "known_objects": len(known)}
     numbers: dict[str, Any] = dict(zip(METRICS.values(), metrics, strict=True)) | counts
     return Scores(**numbers, calibration_error=_calibration_error(judged), by_object=by_object)
 
 
-def _fully_checked(truths: dict[Any, set[Any]], half_checked: set[Any], all_given: bool) -> dict[Any, set[Any]]:
-    """A review sheet as gold. An unchecked value is not false, so its object cannot be scored."""
+def _fully_checked(truths: dict[Any, set[Any]], half_checked: set[Any], all_known: bool) -> dict[Any, set[Any]]:
+    """Leave out the objects for which a review sheet has an unchecked value, as that is not known to be false."""
     kept = {obj: true for obj, true in truths.items() if obj not in half_checked}
-    if not kept and not all_given:
+    if not kept and not all_known:
         raise InputError(
             "No object of the sheet can be scored: that takes a verdict on each of its claimed values, "
             "and at least one yes. Fill in the blank verdicts."
@@ -151,13 +154,14 @@ def _fully_checked(truths: dict[Any, set[Any]], half_checked: set[Any], all_give
 
 
 def _calibration_error(judged: list[tuple[float, bool]]) -> float:
+    """The expected calibration error, in ten bins."""
     confidence, is_right = np.array(judged, dtype=float).reshape(-1, 2).T
     bands = np.minimum(confidence * 10, 9).astype(int)
     return float(np.abs(np.bincount(bands, confidence - is_right)).sum() / max(len(judged), 1))
 
 
 def warn_if_few_match(scores: Scores) -> None:
-    """Mismatched ids are far more common than gold about objects that nobody covers."""
+    """Warn if most gold objects have no claims. Mismatched ids are by far the likeliest cause."""
     matched = scores.objects + scores.known_objects
     if scores.unclaimed_objects > matched:
         log.warning(

@@ -1,1 +1,1 @@
-"""Results for people: explanations, charts and the HTML report."""
+"""Results for people: summaries, explanations, charts, HTML reports and review sheets."""

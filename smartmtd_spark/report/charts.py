@@ -39,7 +39,7 @@ class Chart(Figure):
 
 
 def chart(result: ResultData, name: str) -> Chart:
-    """What Result.chart does."""
+    """Draw one of a result's charts."""
     data: dict[str, Callable[[], pd.DataFrame]] = {
         "margins": lambda: chart_data.margins(result[schema.VALUES]),
         "sources": lambda: chart_data.source_quality(result[schema.SOURCES]),
@@ -53,7 +53,7 @@ def chart(result: ResultData, name: str) -> Chart:
 
 
 def draw(name: str, data_of: Callable[[str], pd.DataFrame], available: Sequence[str]) -> Chart:
-    """The chart of that name."""
+    """Draw the chart of that name, which must be one of those available, from the data that `data_of` gives."""
     if name not in available:
         raise SettingError(f"There is no chart {name!r} here. Choose from {', '.join(available)}.")
     title, plot = _PLOTS[name]

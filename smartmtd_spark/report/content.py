@@ -1,7 +1,8 @@
-"""What the report says. Every part is aggregated or cut to a stated length before it is collected."""
+"""The data of the HTML reports. Every part is aggregated or cut to a stated length before it is collected."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ CLOSE = 0.05
 """A call is close if its confidence is within this of the threshold."""
 
 CALLS, OBJECTS, SOURCES, GROUPS, MISTAKES, REJECTED = 50, 300, 300, 30, 50, 20
+FUSED_SOURCES, FUSED_ROWS = 60, 200
+"""The most rows in each table of a page."""
+
 NAMES = 12
 """The most values or sources in any one list."""
 
@@ -57,14 +61,12 @@ def closest_calls(result: ResultData) -> Rows:
     explained = explanations(result, ids.cells(calls["object"]))
     rows = calls.to_dict("records")
     for obj, call in zip(ids.cells(calls["object"]), rows, strict=True):
-        why = explained[obj]
-        others = why.values[why.values["value"] != call["value"]]
-        call |= {"verdict": verdict(call), "rule": why.rule, "sides": why.sides(call["value"], NAMES // 2)}
-        call |= {
-            "prior": why.values.loc[why.values["value"] == call["value"], "prior"].iloc[0],
-            "others": others.head(NAMES).to_dict("records"),
-            "more": len(others) - NAMES,
-        }
+        explanation = explained[obj]
+        is_this = explanation.values["value"] == call["value"]
+        others = explanation.values[~is_this]
+        call |= {"verdict": verdict(call), "prior": explanation.values["prior"][is_this].iloc[0]}
+        call |= {"rule": explanation.rule, "sides": explanation.sides(call["value"], NAMES // 2)}
+        call |= {"others": others.head(NAMES).to_dict("records"), "more": len(others) - NAMES}
     return rows
 
 
@@ -86,6 +88,7 @@ def sources(result: ResultData) -> dict[str, Any]:
 
 
 def _middle_range(grid: pd.DataFrame, column: str) -> tuple[float, float]:
+    """The 5th and 95th percentiles of a rating, from its histogram."""
     counts = grid.groupby(column)["count"].sum()
     low, high = counts.index[np.searchsorted(counts.cumsum() / counts.sum(), [0.05, 0.95])]
     return max(low - 0.005, 0), min(high + 0.005, 1)  # from the centres of cells to their edges
@@ -112,8 +115,29 @@ def _evidence(pairs: pd.DataFrame) -> Rows:
     return found
 
 
-def rejected(result: ResultData) -> Rows:
-    """The first rejected rows."""
-    if schema.REJECTED not in result:
+def first_rows(result: ResultData, table: schema.Schema, by: Sequence[str], count: int) -> Rows:
+    """The first rows of a table in ascending order, or none if the result lacks it."""
+    if table not in result:
         return []
-    return tables.top(result[schema.REJECTED], {"reason": True, "text": True}, REJECTED).fillna("").to_dict("records")
+    return tables.top(result[table], dict.fromkeys(by, True), count).fillna("").to_dict("records")
+
+
+def fused_closest_calls(result: ResultData) -> tuple[Rows, int]:
+    """The fused values that lead their runner-up by least, and how many have a runner-up."""
+    cells: Any = result[schema.CELLS]
+    disputed = cells.dropna(subset=["runner_up"])
+    margins = tables.assign(disputed, "margin", disputed["confidence"] - disputed["runner_up_confidence"])
+    closest = tables.top(margins, dict.fromkeys(("margin", "object", "field", "value"), True), FUSED_ROWS)
+    return closest.fillna("").to_dict("records"), tables.count(disputed)
+
+
+def heat_map(result: ResultData) -> Rows:
+    """The sources that fill most cells, the best first, each with its precision overall and on each field."""
+    rated = tables.to_pandas(result[schema.FIELD_SOURCES]).query("cells > 0")
+    totals = rated.groupby("source").agg(cells=("cells", "sum"), precision=("overall_precision", "max"))
+    shown = totals.nlargest(FUSED_SOURCES, "cells").sort_values("precision", ascending=False, kind="stable")
+    by_field = rated[rated["source"].isin(shown.index)].set_index(["source", "field"]).to_dict("index")
+    return [
+        {"source": source, "squares": [total, *(by_field.get((source, f["name"])) for f in result.run["fields"])]}
+        for source, total in shown.to_dict("index").items()
+    ]

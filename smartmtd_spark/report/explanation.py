@@ -27,9 +27,10 @@ _SUGGESTIONS = 5
 
 @dataclass(frozen=True)
 class Explanation:
-    """One object's decisions.
+    """What `Result.explain` returns: why each of one object's values was accepted or not.
 
     Attributes:
+        object: The object's id.
         values: value, confidence, is_true, supporters, threshold and margin (confidence less threshold), best first.
             `score` is `prior` plus the value's contributions: the confidence itself for the paper's model, and
             log-odds for the calibrated one.
@@ -69,21 +70,18 @@ class Explanation:
     def sides(self, value: Any, most: int) -> list[dict[str, Any]]:
         """Those who claimed a value and those who left it out: label, count, total, the first few, and the rest."""
         votes, sides = self.votes(value), []
-        for label, rows in (("claimed by", votes[votes["claimed"]]), ("left out by", votes[~votes["claimed"]])):
+        for claimed, rows in votes.groupby("claimed", sort=False):
             additive = rows["contribution"].notna().all()
             amounts = rows["contribution"].map("{:+.4f}".format) if additive else rows["rating"].map("{:.3f}".format)
-            side = {
-                "label": label,
-                "count": len(rows),
-                "named": list(zip(rows["source"][:most], amounts, strict=False)),
-            }
+            side: dict[str, Any] = {"label": "claimed by" if claimed else "left out by", "count": len(rows)}
+            side["named"] = list(zip(rows["source"][:most], amounts, strict=False))
             side["total"] = f"{rows['contribution'].sum():+.4f}" if additive else ""
             side["rest"] = f"{rows['contribution'][most:].sum():+.4f}" if additive else ""
-            sides += [side] * (len(rows) > 0)
+            sides.append(side)
         return sides
 
     def text(self, most_sources: int = 8) -> str:
-        """All of it, as plain text."""
+        """The explanation as plain text, which names at most `most_sources` sources on each side of a value."""
         lines = [f"{printable(self.object)}: {plural(len(self._sources), 'source')}", self.rule]
         for row in self.values.to_dict("records"):
             lines += ["", f"{printable(row['value'])}: {verdict(row)}"]
@@ -95,23 +93,23 @@ class Explanation:
                     rows.append([f"      and {side['count'] - most_sources:,} more", side["rest"]])
             if not np.isnan(row["score"]):
                 rows.append(["  score", f"{row['score']:+.4f}"])
-            lines += [aligned(rows)] if row["supporters"] else []
-        return "\n".join(lines + self._discounts(most_sources))
+            if row["supporters"]:
+                lines.append(aligned(rows))
+        return "\n".join(lines + self._copier_lines(most_sources))
 
-    def _discounts(self, most: int) -> list[str]:
+    def _copier_lines(self, most: int) -> list[str]:
         """The groups of copiers among the sources: what each one's votes weigh here, and the evidence."""
         lines, sources = [], self._sources
         for group, pairs in self._copying.groupby("group"):
             members = sources[sources["source"].isin([*pairs["source"], *pairs["other"]])]
             weight = (1 - members["positive_dependence"]).sum()
-            lines += [
-                "",
-                f"Group {group} of copiers: {plural(len(members), 'source')} here, with {weight:.2f} votes in all",
-            ]
+            here = plural(len(members), "source")
+            lines += ["", f"Group {group} of copiers: {here} here, with {weight:.2f} votes in all"]
             shown = pairs.head(most)
             for one, other, why in zip(shown["source"], shown["other"], copying_words.why(shown), strict=True):
                 lines.append(f"  {printable(one)} and {printable(other)} have {why}")
-            lines += [f"  and {len(pairs) - most:,} more"] * (len(pairs) > most > 0)
+            if len(pairs) > most > 0:
+                lines.append(f"  and {len(pairs) - most:,} more")
         return lines
 
     def __repr__(self) -> str:
@@ -132,14 +130,10 @@ def verdict(row: dict[str, Any]) -> str:
 def _before_learning(row: dict[str, Any]) -> str:
     if "is_true_before" not in row:
         return ""
-    was = (
-        ""
-        if row["is_true_before"] == row["is_true"]
-        else "accepted with "
-        if row["is_true_before"]
-        else "rejected with "
-    )
-    return f" (before learning: {was}{row['confidence_before']:.4f})"
+    outcome = ""
+    if row["is_true_before"] != row["is_true"]:
+        outcome = "accepted with " if row["is_true_before"] else "rejected with "
+    return f" (before learning: {outcome}{row['confidence_before']:.4f})"
 
 
 def with_margins(values: Table, run: dict[str, Any]) -> Table:
@@ -150,7 +144,7 @@ def with_margins(values: Table, run: dict[str, Any]) -> Table:
 
 
 def explain(result: ResultData, obj: Any, value: Any = None) -> Explanation:
-    """What Result.explain does."""
+    """Explain one object, or one of its values. An unknown id is refused, with the nearest ones."""
     found = explanations(result, [obj])
     if not found:
         nearest = _nearest(result[schema.OBJECTS], "object", text(obj))
@@ -177,17 +171,16 @@ def explanations(result: ResultData, objects: Sequence[Any]) -> dict[Any, Explan
     values = tables.to_pandas(with_margins(values, result.run))
     values = values.sort_values(["is_true", "confidence", "value"], ascending=[False, False, True])
     pairs = _among(result[schema.COPYING], sources) if schema.COPYING in result else pd.DataFrame({"group": []})
-    found, reasoning = {}, decision_rule_of(result.run)
+    found, rule = {}, decision_rule_of(result.run)
     for obj, covering in dependence.merge(sources, on="source").sort_values("source").groupby("object"):
-        prior, claiming, omitting = reasoning.terms(covering, result.run)
-        own = values[values["object"] == obj].drop(columns="object").reset_index(drop=True)
-        own["score"] = reasoning.scores(own)
+        prior, claiming, omitting = rule.terms(covering, result.run)
         voters = covering.assign(claiming=claiming, omitting=omitting).reset_index(drop=True)
-        said = claims[claims["object"] == obj]
-        own["prior"] = own["score"] - _sums(own, voters, said) if prior is None else prior
-        found[ids.cells(covering["object"][:1])[0]] = Explanation(
-            obj, own, result.run, voters, said, _among(pairs, covering)
-        )
+        its_claims = claims[claims["object"] == obj]
+        its_values = values[values["object"] == obj].drop(columns="object").reset_index(drop=True)
+        its_values["score"] = rule.scores(its_values)
+        its_values["prior"] = its_values["score"] - _sums(its_values, voters, its_claims) if prior is None else prior
+        key = ids.cells(covering["object"][:1])[0]
+        found[key] = Explanation(obj, its_values, result.run, voters, its_claims, _among(pairs, covering))
     return found
 
 
@@ -199,6 +192,7 @@ def _sums(values: pd.DataFrame, voters: pd.DataFrame, claims: pd.DataFrame) -> p
 
 
 def _among(pairs: Table, sources: pd.DataFrame) -> pd.DataFrame:
+    """The copying pairs of which both members are among these sources."""
     if isinstance(pairs, pd.DataFrame) and pairs.empty:
         return pairs
     names = set(ids.cells(sources["source"]))

@@ -1,64 +1,71 @@
-"""The HTML report, and a result's summary in a notebook. The templates escape all that they are given."""
+"""The HTML reports, and a result's summary in a notebook. The templates escape all that they are given."""
 
 from __future__ import annotations
 
 import math
-import os
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from pyspark.sql import SparkSession
+import numpy as np
 
 from smartmtd_spark.base import column_types
-from smartmtd_spark.base.output_file import OutputFile
-from smartmtd_spark.base.tables import Table
-from smartmtd_spark.evaluation.scores import METRICS, evaluate
+from smartmtd_spark.evaluation.cell_scores import accuracy_line
+from smartmtd_spark.evaluation.scores import METRICS
 from smartmtd_spark.report import content
+from smartmtd_spark.report.score_tables import field_rows
 from smartmtd_spark.report.summary import facts_of, gold_line, plural
+from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
 
 _LONGEST_TEXT = 160
+_POOR, _MIDDLING, _GOOD = (224, 142, 72), (247, 245, 240), (96, 160, 218)
 
 
-def write_report(result: ResultData, path: str | os.PathLike[str] | None, gold: Table | None) -> str:
-    """What Result.report does."""
+def report_page(result: ResultData, scores: Any) -> str:
+    """The report on a result. Without scores, it shows those that the result was saved with, if any."""
+    name, parts = ("fused.html", _fused_parts) if manifest.FUSED in result.run else ("report.html", _fit_parts)
+    accuracy = scores.as_dict() if scores else result.run.get("evaluation")
+    shared = {"run": result.run, "limits": content, "mistakes": scores.mistakes if scores else None}
+    return templates().get_template(name).render(shared | parts(result, accuracy))
+
+
+def _fit_parts(result: ResultData, accuracy: dict[str, Any] | None) -> dict[str, Any]:
     from smartmtd_spark.report.charts import chart  # Matplotlib is slow to import, and other pages do without
 
-    scores = None if gold is None else evaluate(result, gold)
-    accuracy = scores.as_dict() if scores else result.run.get("evaluation")
-    page = (
-        templates()
-        .get_template("report.html")
-        .render(
-            run=result.run,
-            title=Path(result.run.get("input", {}).get("claims", "")).parts[-2:],
-            limits=content,
-            counts=content.overview(result),
-            calls=content.closest_calls(result),
-            decided=content.popular_objects(result),
-            sources=content.sources(result),
-            groups=content.copier_groups(result),
-            rejected=content.rejected(result),
-            metrics=accuracy and {short: accuracy[name] for short, name in METRICS.items()},
-            gold=accuracy and gold_line(accuracy),
-            mistakes=scores.mistakes if scores else None,
-            chart=lambda name: chart(result, name),
-        )
-    )
-    return written(page, path, result.spark)
+    return {
+        "title": Path(result.run.get("input", {}).get("claims", "")).parts[-2:],
+        "counts": content.overview(result),
+        "calls": content.closest_calls(result),
+        "decided": content.popular_objects(result),
+        "sources": content.sources(result),
+        "groups": content.copier_groups(result),
+        "rejected": content.first_rows(result, schema.REJECTED, ["reason", "text"], content.REJECTED),
+        "metrics": accuracy and {short: accuracy[name] for short, name in METRICS.items()},
+        "gold": accuracy and gold_line(accuracy),
+        "chart": partial(chart, result),
+    }
 
 
-def written(page: str, path: str | os.PathLike[str] | None, spark: SparkSession | None) -> str:
-    """A page, which is also written if there is a path."""
-    if path is not None:
-        OutputFile.at(path, spark).write(page.encode())
-    return page
+def _fused_parts(result: ResultData, accuracy: dict[str, Any] | None) -> dict[str, Any]:
+    first_rows = partial(content.first_rows, result, count=content.FUSED_ROWS)
+    calls, disputed = content.fused_closest_calls(result)
+    return {
+        "facts": [fact for fact in facts_of(result.run) if fact[0] not in ("Method", "Fields", "Accuracy", "Records")],
+        "heat": content.heat_map(result),
+        "calls": calls,
+        "disputed": disputed,
+        "copying": first_rows(schema.COPYING, ["group", "source", "other"]),
+        "unparsed": first_rows(schema.UNPARSED, ["object", "field", "source"]),
+        "contradictions": first_rows(schema.CONTRADICTIONS, ["object", "field", "source", "canonical"]),
+        "accuracy": accuracy and accuracy_line(accuracy),
+        "by_field": accuracy and field_rows(accuracy),
+    }
 
 
 def notebook_summary(result: ResultData) -> str:
-    """A few lines and two charts. A released result has only the lines."""
+    """The summary's lines and two charts, as HTML. A released result has only the lines."""
     from smartmtd_spark.report.charts import chart  # slow to import
 
     charts = [chart(result, name) for name in ("margins", "sources")] if result.stored else []
@@ -67,7 +74,7 @@ def notebook_summary(result: ResultData) -> str:
 
 @cache
 def templates() -> jinja2.Environment:
-    """The pages in assets/."""
+    """The Jinja templates in assets/, with the filters that they use."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("smartmtd_spark.report", "assets"),
         autoescape=True,
@@ -75,8 +82,13 @@ def templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.filters.update(n="{:,}".format, plural=plural, fixed=_fixed, text=_text)
+    pages.filters.update(n="{:,}".format, plural=plural, fixed=_fixed, text=_text, colour=_colour)
     return pages
+
+
+def _colour(precision: float) -> str:
+    channels = (np.interp(precision, (0, 0.5, 1), ends) for ends in zip(_POOR, _MIDDLING, _GOOD, strict=True))
+    return "#" + "".join(f"{round(channel):02x}" for channel in channels)
 
 
 def _fixed(number: float, form: str = ".3f") -> str:

@@ -19,10 +19,12 @@ from smartmtd_spark.result_data.data import ResultData
 
 @dataclass(frozen=True, repr=False)
 class RecordExplanation:
-    """One object's cells. Print it, or read its pandas tables.
+    """What `FusedResult.explain` returns: who wrote what in one object's cells. Print it, or read its pandas tables.
 
     Attributes:
-        candidates: Its rows of the result's table of that name, the answers first.
+        object: The key, as text.
+        fields: The type of each field that is explained, by name.
+        candidates: The object's rows of the result's table of that name, the accepted values first.
         claims: source, field, canonical and spelling, with the source's precision and weight on that field.
         unparsed: source, field and spelling of the cells that were no claims.
     """
@@ -34,28 +36,13 @@ class RecordExplanation:
     unparsed: pd.DataFrame
 
     def text(self, top: int = 8) -> str:
-        """Name at most `top` sources for each value."""
+        """The explanation as plain text, which names at most `top` sources for each value."""
         lines = [printable(self.object)]
         for name, kind in self.fields.items():
-            own, claims = (rows[rows["field"] == name] for rows in (self.candidates, self.claims))
-            lines += ["", f"{printable(name)} ({kind}){': no source gives a value' * own.empty}"]
-            for row in own.itertuples():
-                backers = claims[claims["canonical"] == row.canonical]
-                how = plural(len(backers), "source") if len(backers) or row.known else "midway between the middle two"
-                verdict = ("known to be " + ("true" if row.is_true else "false")) if row.known else "rejected"
-                verdict = "accepted" if row.is_true and not row.known else verdict
-                lines.append(f"  {printable(row.value)}: {verdict}, confidence {row.confidence:.3f}, {how}")
-                said = [
-                    [
-                        f"    {printable(c.source)}",
-                        f"wrote {printable(c.spelling.strip())[:60]}",
-                        f"precision {c.precision:.2f}",
-                        f"weight {c.weight:.2f}",
-                    ]
-                    for c in backers.head(top).itertuples()
-                ]
-                lines += [aligned(said, left=4)] if said else []
-                lines += [f"    and {len(backers) - top:,} more"] if 0 < top < len(backers) else []
+            candidates, claims = (rows[rows["field"] == name] for rows in (self.candidates, self.claims))
+            lines += ["", f"{printable(name)} ({kind}){': no source gives a value' if candidates.empty else ''}"]
+            for row in candidates.itertuples():
+                lines += _value_lines(row, claims[claims["canonical"] == row.canonical], top)
             for row in self.unparsed[self.unparsed["field"] == name].head(top).itertuples():
                 lines.append(f"  {printable(row.source)} wrote {printable(row.spelling)[:60]}, which does not parse")
         return "\n".join(lines)
@@ -64,17 +51,32 @@ class RecordExplanation:
         return self.text()
 
 
+def _value_lines(candidate: Any, claims: pd.DataFrame, top: int) -> list[str]:
+    """The decision on one candidate value, and what its first supporters wrote."""
+    if candidate.known:
+        decision = "known to be true" if candidate.is_true else "known to be false"
+    else:
+        decision = "accepted" if candidate.is_true else "rejected"
+    origin = plural(len(claims), "source") if len(claims) or candidate.known else "midway between the middle two"
+    lines = [f"  {printable(candidate.value)}: {decision}, confidence {candidate.confidence:.3f}, {origin}"]
+    rows = []
+    for claim in claims.head(top).itertuples():
+        ratings = [f"precision {claim.precision:.2f}", f"weight {claim.weight:.2f}"]
+        rows.append([f"    {printable(claim.source)}", f"wrote {printable(claim.spelling.strip())[:60]}", *ratings])
+    lines += aligned(rows, left=4).splitlines()
+    if 0 < top < len(claims):
+        lines.append(f"    and {len(claims) - top:,} more")
+    return lines
+
+
 def explain(result: ResultData, key: Any, field: str | None) -> RecordExplanation:
-    """A compound key is a tuple, or its parts joined by |."""
+    """Explain one record, or one of its fields. A compound key is a tuple, or its parts joined by |."""
     parts = key if isinstance(key, tuple | list) else [key]
     obj = key_of([text_of(pa.array([part]), "object") for part in parts])[0].as_py() or ""
-    fields = {own["name"]: own["type"] for own in result.run["fields"]}
-    if field is not None and not (
-        fields := {n: kind for n, kind in fields.items() if column_key(n) == column_key(field)}
-    ):
-        raise InputError(
-            f"There is no field {field!r}. The fields are {listed(own['name'] for own in result.run['fields'])}."
-        )
+    types = {stored["name"]: stored["type"] for stored in result.run["fields"]}
+    fields = {name: kind for name, kind in types.items() if field is None or column_key(name) == column_key(field)}
+    if not fields:
+        raise InputError(f"There is no field {field!r}. The fields are {listed(types)}.")
 
     def rows(table: schema.Schema) -> pd.DataFrame:
         if table not in result:
@@ -89,8 +91,8 @@ def explain(result: ResultData, key: Any, field: str | None) -> RecordExplanatio
     claims = claims.merge(rated[["source", "field", "precision", "weight"]], on=["source", "field"], how="left")
 
     def ordered(table: pd.DataFrame, *by: str) -> pd.DataFrame:
-        own = table[table["field"].isin(fields)]
-        return own.sort_values(list(by), ascending=[False] * (len(by) - 1) + [True], ignore_index=True)
+        wanted = table[table["field"].isin(fields)]
+        return wanted.sort_values(list(by), ascending=[False] * (len(by) - 1) + [True], ignore_index=True)
 
     candidates = ordered(candidates, "is_true", "confidence", "value")
     return RecordExplanation(

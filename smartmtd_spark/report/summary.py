@@ -1,14 +1,17 @@
-"""Results as plain text."""
+"""The summary of a result, and the helpers that all plain-text output shares."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
-
 from smartmtd_spark.base.column_types import text
-from smartmtd_spark.evaluation.scores import METRICS, Scores, metrics_line
+from smartmtd_spark.evaluation.cell_scores import accuracy_line
+from smartmtd_spark.evaluation.scores import metrics_line
+from smartmtd_spark.result_data import manifest
+
+Facts = list[tuple[str, str]]
 
 
 def printable(value: object) -> str:
@@ -18,7 +21,13 @@ def printable(value: object) -> str:
 
 def plural(count: int, noun: str) -> str:
     """A count and its noun: 1 source, 2,000 sources."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def first_few(names: Sequence[str], count: int) -> str:
+    """The first names of `count` in all: a, b and 3 more."""
+    listed = ", ".join(names)
+    return f"{listed} and {count - len(names):,} more" if count > len(names) else listed
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
@@ -33,39 +42,35 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     )
 
 
-def markdown(rows: Sequence[Sequence[str]]) -> str:
-    """A header and rows as a Markdown table."""
-    rule = ["---", *["---:"] * (len(rows[0]) - 1)]
-    return "".join(f"| {' | '.join(row)} |\n" for row in [rows[0], rule, *rows[1:]])
+def summary(run: dict[str, Any]) -> str:
+    """The summary that `run` and `fuse` print when they end."""
+    return aligned(facts_of(run), left=2)
 
 
-def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
-    """A run in a few labelled lines."""
-    rows, counts, model = run["rows"], run["counts"], run["model"]
+def facts_of(run: dict[str, Any]) -> Facts:
+    """The lines of a result's summary, each with its label."""
     ending = "converged in" if run["converged"] else "stopped, not converged, after"
-    rounds = plural(len(run["history"]), "round")
+    method = f"{run['method']} on the {run['engine']['name']} engine, {ending} {plural(len(run['history']), 'round')}"
+    return [("Method", method), *(_facts_of_fuse(run) if manifest.FUSED in run else _facts_of_fit(run))]
+
+
+def _facts_of_fit(run: dict[str, Any]) -> Facts:
+    rows, counts, model = run["rows"], run["counts"], run["model"]
     sources, objects = plural(counts["sources"], "source"), plural(counts["objects"], "object")
     lines = [
-        ("Method", f"{run['method']} on the {run['engine']['name']} engine, {ending} {rounds}"),
         ("Rows", f"{rows['read']:,} read: " + ", ".join(f"{n:,} {kind}" for kind, n in rows.items() if kind != "read")),
         ("Claims", f"{counts['claims']:,} by {sources} about {objects}"),
         ("Truths", f"{counts['truths']:,} of {plural(counts['values'], 'claimed value')}"),
     ]
     if undecided := counts.get("objects_without_truth"):
+        verb = "has" if undecided == 1 else "have"
         hint = "" if run["settings"]["at_least_one"] else "; --at-least-one gives each its best"
-        lines.append(
-            (
-                "Undecided",
-                f"{plural(undecided, 'object')} {'has' if undecided == 1 else 'have'} no accepted value{hint}",
-            )
-        )
-    if model.get("mirrors"):
+        lines.append(("Undecided", f"{plural(undecided, 'object')} {verb} no accepted value{hint}"))
+    if mirrors := model.get("mirrors"):
         hint = "--method smartmtd-calibrated counts each group once"
-        lines.append(
-            ("Mirrors", f"{plural(model['mirrors'], 'source')} have nearly the same claims as another; {hint}")
-        )
+        lines.append(("Mirrors", f"{plural(mirrors, 'source')} have nearly the same claims as another; {hint}"))
     if "copying_pairs" in model:
-        lines.append(("Copying", copying_line(model)))
+        lines.append(("Copying", _copying_line(model)))
     lines += _known_lines(model)
     if scores := run.get("evaluation"):
         lines += [("Accuracy", metrics_line(scores)), ("Gold", gold_line(scores))]
@@ -74,22 +79,49 @@ def facts_of(run: dict[str, Any]) -> list[tuple[str, str]]:
     return lines
 
 
-def copying_line(model: dict[str, Any]) -> str:
-    """How many pairs were flagged, and why."""
+def _facts_of_fuse(run: dict[str, Any]) -> Facts:
+    """The first sources are named, so that a wrong source column shows."""
+    rows, counts, model, named = run["rows"], run["counts"], run["model"], run["first_sources"]
+    cells: Counter[str] = sum(map(Counter, run["cells"].values()), Counter())
+    kinds = [kind for kind in ("used", "blank", "duplicate", "superseded", "unparsed") if cells[kind]]
+    fields = [f"{printable(f['name'])} ({f['type']}{', guessed' if f['guessed'] else ''})" for f in run["fields"]]
+    lines = [
+        ("Rows", f"{rows['read']:,} read: {rows['accepted']:,} used, {rows['rejected']:,} rejected"),
+        ("Sources", f"{counts['sources']:,}: {first_few(list(map(printable, named)), counts['sources'])}"),
+        ("Fields", ", ".join(fields)),
+        ("Cells", f"{cells['read']:,} read: " + ", ".join(f"{cells[kind]:,} {kind}" for kind in kinds)),
+    ]
+    if cells["contradicting"]:
+        lines.append(("Conflicts", f"{plural(cells['contradicting'], 'claim')} contradict their own source"))
+    if doubtful := sorted(run["mixed_units"] | run["off_scale"]):
+        lines.append(("Units", f"may differ between sources in {', '.join(map(printable, doubtful))}"))
+    if model["copying_pairs"]:
+        lines.append(("Copying", _copying_line(model)))
+    if known := model.get("known"):
+        lines.append(("Known", f"{plural(known['cells'], 'cell')} held, {known['learnt_from']:,} learnt from"))
+    lines.append(("Records", f"{counts['records']:,}"))
+    if "evaluation" in run:
+        lines.append(("Accuracy", accuracy_line(run["evaluation"])))
+    return lines
+
+
+def _copying_line(model: dict[str, Any]) -> str:
     pairs, mirrors = model["copying_pairs"], model.get("mirror_pairs", 0)
     kinds = {"with the same claims": mirrors, "with shared errors": pairs - mirrors}
+    line = f"{plural(pairs, 'pair')} of sources in {plural(model['copying_groups'], 'group')}"
     detail = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
-    return (
-        f"{plural(pairs, 'pair')} of sources in {plural(model['copying_groups'], 'group')}{': ' * bool(detail)}{detail}"
-    )
+    return f"{line}: {detail}" if detail else line
 
 
-def _known_lines(model: dict[str, Any]) -> list[tuple[str, str]]:
+def _known_lines(model: dict[str, Any]) -> Facts:
     lines, learning = [], model.get("learning", {})
     if known := model.get("known"):
-        unclaimed = f", with {plural(known['unclaimed'], 'true value')} that nobody claimed" * bool(known["unclaimed"])
-        learnt = f"; learnt from {learning['objects']:,}" if learning else ""
-        lines.append(("Known", f"{plural(known['objects'], 'object')} held fixed{unclaimed}{learnt}"))
+        line = f"{plural(known['objects'], 'object')} held fixed"
+        if known["unclaimed"]:
+            line += f", with {plural(known['unclaimed'], 'true value')} that nobody claimed"
+        if learning:
+            line += f"; learnt from {learning['objects']:,}"
+        lines.append(("Known", line))
     if "after" in learning:
         before, after = ("{f1:.3f} ({low:.2f} to {high:.2f})".format(**learning[when]) for when in ("before", "after"))
         lines += [
@@ -100,75 +132,8 @@ def _known_lines(model: dict[str, Any]) -> list[tuple[str, str]]:
     return lines
 
 
-def summary(run: dict[str, Any]) -> str:
-    """What a run prints when it ends."""
-    return aligned(facts_of(run), left=2)
-
-
 def gold_line(scores: dict[str, Any]) -> str:
-    """Which gold objects counted."""
+    """How many gold objects were scored, and how many were left out for each reason."""
     left_out = {"with no claims": scores["unclaimed_objects"], "given as known": scores["known_objects"]}
     notes = [f"{n:,} {why} left out" for why, n in left_out.items() if n]
     return "; ".join([f"{plural(scores['objects'], 'object')} scored", *notes])
-
-
-def scores_text(scores: Scores, top: int) -> str:
-    """The metrics, and the objects that were got wrong."""
-    mistakes = scores.mistakes
-    lines = [str(scores), f"{gold_line(scores.as_dict())}; {len(mistakes):,} not exactly right."]
-    lines.append(f"Read as probabilities, the confidences are off by {scores.calibration_error:.3f} on average.")
-    if len(mistakes) and top:
-        ranks = {obj: rank for rank, obj in enumerate(scores.by_object["object"], start=1)}
-        rows = [
-            [
-                str(ranks[row["object"]]),
-                printable(row["object"]),
-                *(printable("; ".join(row[k])) or "-" for k in ("missed", "wrong")),
-            ]
-            for row in mistakes.head(top).to_dict("records")
-        ]
-        lines += ["", "Most popular first:", aligned([["rank", "object", "missed", "wrongly accepted"], *rows], left=4)]
-        if len(mistakes) > top:
-            lines.append(f"... and {len(mistakes) - top:,} more.")
-    return "\n".join(lines)
-
-
-def comparison_rows(table: pd.DataFrame) -> list[list[str]]:
-    """The paper's table, with a header."""
-    rows = []
-    for row in table.to_dict("records"):
-        cells = {"method": row["method"]} | {metric: f"{row[metric]:.3f}" for metric in METRICS if metric in row}
-        cells |= {"seconds": f"{row['seconds']:.2f}", "rounds": f"{row['rounds']}{'' if row['converged'] else '+'}"}
-        if "F1" in row:
-            cells["F1, 95% interval"] = f"{row['F1_low']:.3f} to {row['F1_high']:.3f}"
-            cells["F1 less the best"] = f"{row['gap']:+.3f} ({row['gap_low']:+.3f} to {row['gap_high']:+.3f})"
-        else:
-            cells["truths"] = f"{row['truths']:,}"
-        rows.append(cells)
-    return [list(rows[0]), *(list(cells.values()) for cells in rows)]
-
-
-def agreement_rows(agreement: pd.DataFrame) -> list[list[str]]:
-    """The agreement matrix, with numbered columns to keep it narrow."""
-    numbers = [str(number) for number in range(1, len(agreement) + 1)]
-    return [
-        ["method", *numbers],
-        *(
-            [f"{n:>2} {name}", *(f"{share:.2f}" for share in row)]
-            for n, (name, row) in zip(numbers, agreement.iterrows(), strict=True)
-        ),
-    ]
-
-
-def comparison_text(table: pd.DataFrame, agreement: pd.DataFrame) -> str:
-    """The table, and what to make of it."""
-    lines = [aligned(comparison_rows(table)), ""]
-    if not table["converged"].all():
-        lines.append("+ marks a method that ran out of rounds.")
-    if "F1" not in table:
-        lines += ["Of the values that either of two methods accepts, the share that both accept:", ""]
-        return "\n".join([*lines, aligned(agreement_rows(agreement))])
-    best = table["method"][table["F1"].idxmax()]
-    close = [name for name in table.loc[table["gap_high"] >= 0, "method"] if name != best]
-    lines.append(f"Best F1: {best}." + (f" This gold cannot tell it from {', '.join(close)}." if close else ""))
-    return "\n".join(lines)

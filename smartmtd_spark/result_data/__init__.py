@@ -1,1 +1,1 @@
-"""What a result is made of: its tables, their columns, and the record of its run."""
+"""What a result is made of: its tables, their columns, and the manifest of its run."""

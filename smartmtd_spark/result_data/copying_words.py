@@ -14,7 +14,7 @@ def reasons(pairs: pd.DataFrame) -> pd.Series:
 
 
 def why(pairs: pd.DataFrame) -> pd.Series:
-    """A sentence for each pair."""
+    """The evidence against each pair, as a phrase that follows "A and B have"."""
     measures = pairs.reindex(columns=["same_answers", "covered_objects", "shared_errors", "expected_errors"])
     sentences = [
         f"the same answer on {same:,.0f} of the {covered:,.0f} objects that either covers"

@@ -6,17 +6,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyspark.sql import SparkSession
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.errors import InputError
+from smartmtd_spark.result_data.manifest import tables_of
 from smartmtd_spark.result_data.schema import TRUTHS, VALUES, Schema
 
 
 @dataclass
 class ResultData:
-    """Tables by name, as they are held: those of a driver fit are local even in a Spark session."""
+    """A result's tables by name, and its manifest. The tables of a driver fit are local even in a Spark session."""
 
     stored: Mapping[str, AnyTable]
     run: dict[str, Any]
@@ -33,14 +35,19 @@ class ResultData:
         return self._opened[table.name]
 
     def held(self, table: Schema) -> AnyTable:
-        """A table as it is, without making a pandas one of it."""
+        """A table as it is held, which may be in Arrow. Indexing gives it as a DataFrame."""
         self.check_not_released()
         if table is TRUTHS and table.name not in self.stored:
             return TRUTHS.arrange(tables.where(self.held(VALUES), "is_true"))
-        return self._opened.get(table.name, self.stored[table.name])
+        return self.stored[table.name]
+
+    def all_tables(self) -> dict[str, AnyTable]:
+        """Every table that a save writes, by name."""
+        self.check_not_released()
+        return {name: self.held(table) for name, table in tables_of(self.run).items() if table in self}
 
     def check_not_released(self) -> None:
-        """Raise if the tables are gone."""
+        """Raise if `release` has dropped the tables."""
         if not self.stored:
             raise InputError("This result was released. Read or save its tables before calling release().")
 
@@ -49,3 +56,8 @@ class ResultData:
         if self.on_release:
             self.on_release()
         self.stored, self._opened, self.on_release = {}, {}, None
+
+
+def to_spark(table: AnyTable, spark: SparkSession) -> DataFrame:
+    """Hand a held table to Spark. An Arrow one is not turned into objects, or an empty column would lose its type."""
+    return tables.to_spark(tables.arrow_backed(table) if isinstance(table, pa.Table) else table, spark)

@@ -1,9 +1,10 @@
-"""run.json: the record of a run, and the only word on whether a saved result is whole."""
+"""The manifest, run.json: what ran, and which tables it wrote. A saved result is complete only if it has one."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -14,7 +15,7 @@ from smartmtd_spark.result_data.schema import FUSED_TABLES, TABLES, Schema
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
 FUSED, FUSED_VERSION = "fused_format_version", 1
-"""Only the record of a fused result has this key. Its tables have a version of their own."""
+"""Only the manifest of a fused result has this key. Its tables have a version of their own."""
 
 REPLACED = "The result in {} was replaced while it was being read. Load it again."
 
@@ -26,12 +27,12 @@ def tables_of(run: dict[str, Any]) -> dict[str, Schema]:
 
 def dump(run: dict[str, Any], format: str, stored: dict[str, dict[str, Any]]) -> str:
     """The text of the manifest. `stored` describes each table."""
-    own = {"product": "smartmtd-spark", "format_version": FORMAT_VERSION, "format": format, "tables": stored}
-    return json.dumps({"format_version": FORMAT_VERSION} | run | own, indent=2, default=str) + "\n"
+    layout = {"product": "smartmtd-spark", "format_version": FORMAT_VERSION, "format": format, "tables": stored}
+    return json.dumps({"format_version": FORMAT_VERSION} | run | layout, indent=2, default=str) + "\n"
 
 
 def parse(text: str | bytes, where: str) -> dict[str, Any]:
-    """Read a manifest, refusing one that is not ours or is newer than this release."""
+    """Read a manifest, refusing one that another program or a later release wrote."""
     try:
         run: dict[str, Any] = json.loads(text)
         version, ours = run["format_version"], run["product"] == "smartmtd-spark"
@@ -60,13 +61,10 @@ class LazyTables(Mapping[str, Table]):
     """The tables of a saved result, each opened when it is first asked for."""
 
     def __init__(self, run: dict[str, Any], open_table: Callable[[str], Table]) -> None:
-        self._names, self._open = list(run["tables"]), open_table
-        self._opened: dict[str, Table] = {}
+        self._names, self._open = list(run["tables"]), cache(open_table)
 
     def __getitem__(self, name: str) -> Table:
-        if name not in self._opened:
-            self._opened[name] = self._open(name)
-        return self._opened[name]
+        return self._open(name)
 
     def __contains__(self, name: object) -> bool:
         return name in self._names

@@ -14,7 +14,7 @@ USER_TYPE = "as in the claims"
 
 @dataclass(frozen=True)
 class ColumnSpec:
-    """A column. One that is `optional` is there only for some methods, or only in results of later releases."""
+    """A column of a result table. An `optional` one is there only for some methods, or only in later releases."""
 
     name: str
     kind: str
@@ -24,7 +24,7 @@ class ColumnSpec:
 
 @dataclass(frozen=True)
 class Schema:
-    """A table."""
+    """The name and the columns of a result table."""
 
     name: str
     columns: tuple[ColumnSpec, ...]
@@ -35,7 +35,7 @@ class Schema:
         return [column.name for column in self.columns if not column.optional]
 
     def found(self, *optional: str) -> dict[str, str]:
-        """The names and types of what a method must find, by id, and of these optional columns."""
+        """The names and types of the columns that a method computes, with ids encoded, and of these optional ones."""
         wanted = (c for c in self.columns if c.name in optional or not (c.optional or c.counted))
         return dict((f"{c.name}_id", "long") if c.kind == USER_TYPE else (c.name, c.kind) for c in wanted)
 
@@ -52,17 +52,17 @@ class Schema:
         return tables.select(table, [c.name for c in self.columns if not c.optional or c.name in present])
 
 
-def _all(kind: str, *names: str, optional: bool = False, counted: bool = False) -> tuple[ColumnSpec, ...]:
+def _columns(kind: str, *names: str, optional: bool = False, counted: bool = False) -> tuple[ColumnSpec, ...]:
     return tuple(ColumnSpec(name, kind, optional, counted) for name in names)
 
 
-TRUTHS = Schema("truths", (*_all(USER_TYPE, "object", "value"), ColumnSpec("confidence", "double")))
+TRUTHS = Schema("truths", (*_columns(USER_TYPE, "object", "value"), ColumnSpec("confidence", "double")))
 VALUES = Schema(
     "values",
     (
         *TRUTHS.columns,
         ColumnSpec("is_true", "boolean"),
-        *_all("double", "score", "threshold", optional=True),
+        *_columns("double", "score", "threshold", optional=True),
         ColumnSpec("known", "boolean", optional=True),
         ColumnSpec("confidence_before", "double", optional=True),
         ColumnSpec("is_true_before", "boolean", optional=True),
@@ -73,11 +73,13 @@ SOURCES = Schema(
     "sources",
     (
         ColumnSpec("source", USER_TYPE),
-        *_all("double", "positive_precision", "negative_precision"),
+        *_columns("double", "positive_precision", "negative_precision"),
         ColumnSpec("coverage", "double", counted=True),
         ColumnSpec("objects", "long", counted=True),
-        *_all("double", "trust", "sensitivity", "precision", "recall", "false_positive_rate", optional=True),
-        *_all("double", "precision_evidence", "recall_evidence", "learnt_claiming", "learnt_omitting", optional=True),
+        *_columns("double", "trust", "sensitivity", "precision", "recall", "false_positive_rate", optional=True),
+        *_columns(
+            "double", "precision_evidence", "recall_evidence", "learnt_claiming", "learnt_omitting", optional=True
+        ),
     ),
 )
 OBJECTS = Schema(
@@ -85,26 +87,28 @@ OBJECTS = Schema(
     (
         ColumnSpec("object", USER_TYPE),
         ColumnSpec("popularity", "double", counted=True),
-        *_all("long", "sources", "candidates", "answers", counted=True),
+        *_columns("long", "sources", "candidates", "answers", counted=True),
     ),
 )
 DEPENDENCE = Schema(
-    "dependence", (*_all(USER_TYPE, "source", "object"), *_all("double", "positive_dependence", "negative_dependence"))
+    "dependence",
+    (*_columns(USER_TYPE, "source", "object"), *_columns("double", "positive_dependence", "negative_dependence")),
 )
-USED_CLAIMS = Schema("used_claims", _all(USER_TYPE, "source", "object", "value"))
+USED_CLAIMS = Schema("used_claims", _columns(USER_TYPE, "source", "object", "value"))
 SPELLINGS = Schema(
-    "spellings", (ColumnSpec("object", USER_TYPE), *_all("string", "spelling", "value"), ColumnSpec("sources", "long"))
+    "spellings",
+    (ColumnSpec("object", USER_TYPE), *_columns("string", "spelling", "value"), ColumnSpec("sources", "long")),
 )
-REJECTED = Schema("rejected", _all("string", "reason", "source", "object", "text"))
+REJECTED = Schema("rejected", _columns("string", "reason", "source", "object", "text"))
 COPYING = Schema(
     "copying",
     (
-        *_all(USER_TYPE, "source", "other"),
+        *_columns(USER_TYPE, "source", "other"),
         ColumnSpec("group", "long", counted=True),
-        *_all("double", "strength", "evidence", "shared_errors", "expected_errors"),
+        *_columns("double", "strength", "evidence", "shared_errors", "expected_errors"),
         ColumnSpec("common_objects", "long"),
-        *_all("long", "same_answers", "covered_objects", optional=True),
-        *_all("string", "reason", "why", optional=True),
+        *_columns("long", "same_answers", "covered_objects", optional=True),
+        *_columns("string", "reason", "why", optional=True),
     ),
 )
 VALUE_WEIGHTS = Schema("value_weights", (ColumnSpec("value", USER_TYPE), ColumnSpec("weight", "double")))
@@ -126,7 +130,7 @@ TABLES = {
 }
 
 # The tables of `fuse`. Its records have the user's own columns: the key's, then one for each field.
-_CELL = _all("string", "object", "field")
+_CELL = _columns("string", "object", "field")
 RECORDS = Schema("records", ())
 CELLS = Schema(
     "cells",
@@ -134,7 +138,7 @@ CELLS = Schema(
         *_CELL,
         ColumnSpec("value", "string"),
         ColumnSpec("confidence", "double"),
-        *_all("string", "sources", "runner_up"),
+        *_columns("string", "sources", "runner_up"),
         ColumnSpec("runner_up_confidence", "double"),
         ColumnSpec("known", "boolean"),
     ),
@@ -143,23 +147,23 @@ CANDIDATES = Schema(
     "candidates",
     (
         *_CELL,
-        *_all("string", "value", "canonical"),
+        *_columns("string", "value", "canonical"),
         ColumnSpec("confidence", "double"),
-        *_all("boolean", "is_true", "known"),
-        *_all("long", "supporters", "covering"),
+        *_columns("boolean", "is_true", "known"),
+        *_columns("long", "supporters", "covering"),
     ),
 )
 FIELD_SOURCES = Schema(
     "sources",
     (
-        *_all("string", "source", "field"),
+        *_columns("string", "source", "field"),
         ColumnSpec("cells", "long"),
-        *_all("double", "precision", "recall", "overall_precision", "weight", "error"),
-        *_all("long", "blank", "unparsed", "superseded", "contradicting"),
+        *_columns("double", "precision", "recall", "overall_precision", "weight", "error"),
+        *_columns("long", "blank", "unparsed", "superseded", "contradicting"),
     ),
 )
 CELL_CLAIMS = Schema(
-    "used_claims", (ColumnSpec("source", "string"), *_CELL, *_all("string", "canonical", "spelling", "unit"))
+    "used_claims", (ColumnSpec("source", "string"), *_CELL, *_columns("string", "canonical", "spelling", "unit"))
 )
 CONTRADICTIONS = Schema("contradictions", CELL_CLAIMS.columns)
 UNPARSED = Schema("unparsed", (ColumnSpec("source", "string"), *_CELL, ColumnSpec("spelling", "string")))

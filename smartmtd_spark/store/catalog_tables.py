@@ -13,13 +13,13 @@ from smartmtd_spark.base.spark.tuning import context_of
 from smartmtd_spark.errors import OutputError
 
 RUN, STAGED = "run", "_smartmtd_staged"
-"""The table whose one row is the record, and the end of a staged table's name."""
+"""The table whose one row is the manifest, and the suffix of a staged table's name."""
 
 _PLAIN_FILES = ("parquet", "orc", "hive", "csv", "json", "avro")
 
 
 class CatalogTables:
-    """Tables are named without their prefix. None is ever renamed, which Glue and others refuse."""
+    """Operations on the tables under one prefix, which their names omit. None renames, as Glue and others refuse."""
 
     def __init__(self, spark: SparkSession, location: str) -> None:
         prefix = location.removeprefix(CATALOG_PREFIX)
@@ -30,21 +30,22 @@ class CatalogTables:
         self.spark, (*self._schema, self._prefix) = spark, prefix.split(".")
 
     def name(self, table: str) -> str:
-        """Its whole name, for SQL."""
+        """A table's full, quoted name, for SQL."""
         return _quoted([*self._schema, f"{self._prefix}_{table}"])
 
     def exists(self, table: str) -> bool:
-        """Whether the catalog has it."""
+        """Whether the catalog has a table."""
         return self.spark.catalog.tableExists(self.name(table))
 
     def starting_with(self, start: str) -> list[str]:
-        """The rest of each name that starts so."""
-        start, schema = f"{self._prefix}_{start}".lower(), f"IN {_quoted(self._schema)}" * bool(self._schema)
+        """For each table whose name has this start, the rest of its name."""
+        start = f"{self._prefix}_{start}".lower()
+        schema = f"IN {_quoted(self._schema)}" if self._schema else ""
         names = (row["tableName"].lower() for row in self.spark.sql(f"SHOW TABLES {schema} LIKE '{start}*'").collect())
         return [name.removeprefix(start) for name in names if name.startswith(start)]
 
     def open(self, table: str) -> DataFrame:
-        """As it is now. A session remembers a table's files, though another process may have replaced them."""
+        """Open a table afresh. A session remembers its files, though another process may have replaced them."""
         with suppress(Exception):  # serverless compute refuses this, and has no need of it
             self.spark.catalog.refreshTable(self.name(table))
         return self.spark.table(self.name(table))
@@ -61,25 +62,25 @@ class CatalogTables:
         return None
 
     def latest_manifest(self) -> tuple[str, str] | None:
-        """The table that holds the latest committed record, and its text. A save may move it between two looks."""
+        """The table that holds the latest committed manifest, and its text. A save may move it between two reads."""
         for table in (RUN + STAGED, RUN, RUN + STAGED):
             if text := self.manifest_in(table):
                 return table, text
         return None
 
     def create(self, frame: DataFrame, table: str, as_delta: bool) -> None:
-        """In the catalog's own format, unless Delta was asked for. CSV and JSON tables would lose values."""
+        """Create a table in the catalog's format, unless Delta was asked for. CSV and JSON tables would lose values."""
         if orphan := self.orphan(table):  # of a run that was killed while it created the table
-            self._remove(orphan, table.removesuffix(STAGED))
+            self._remove_orphan(orphan, table.removesuffix(STAGED))
         (frame.write.format("delta") if as_delta else frame.write).saveAsTable(self.name(table))
 
     def create_empty(self, table: str, as_delta: bool) -> None:
-        """An empty table. It takes no task, so it does not wait behind a long write."""
+        """Create an empty table. That takes no task, so it does not wait behind a long write."""
         columns = StructType().add("id", "integer")
         self.spark.catalog.createTable(self.name(table), source="delta" if as_delta else None, schema=columns)
 
     def overwrite(self, frame: DataFrame, table: str, as_delta: bool) -> None:
-        """Keep the table, with its grants and history. Only plain files have to be made anew for other columns."""
+        """Replace a table's rows, keeping its grants and history. One of plain files is recreated if columns change."""
         name = self.name(table)
         if self.exists(table):
             provider = self._details(table).get("Provider", "hive").lower()
@@ -92,7 +93,7 @@ class CatalogTables:
         return self.create(frame, table, as_delta)
 
     def drop(self, table: str) -> None:
-        """If it is there."""
+        """Drop a table, if it exists."""
         self.spark.sql(f"DROP TABLE IF EXISTS {self.name(table)}")
 
     def orphan(self, table: str) -> Folder | None:
@@ -104,8 +105,8 @@ class CatalogTables:
                 return folder if folder.entries() and not self.exists(table) else None
         return None
 
-    def _remove(self, orphan: Folder, table: str) -> None:
-        """A table that was once renamed may still lie in the folder of its staged name."""
+    def _remove_orphan(self, orphan: Folder, table: str) -> None:
+        """Delete a staged table's folder, unless the real table lies there, as one that was once renamed may."""
         if self.exists(table) and self._details(table).get("Location", "").endswith(orphan.uri().rpartition("/")[2]):
             raise OutputError(f"{self.name(table)} lies in {orphan.uri()}, which saving needs. Choose another name.")
         orphan.delete("")

@@ -1,22 +1,21 @@
 """A result as catalog tables.
 
-They are written under other names, and writing the staged record commits them. Each is then copied over the table
-that it replaces. The record's own table is empty meanwhile, and is written last.
+They are written under other names, and writing the staged manifest commits them. Each is then copied over the table
+that it replaces. The manifest's own table is empty meanwhile, and is written last.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
 
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.errors import InputError, OutputError, first_line
 from smartmtd_spark.result_data import manifest
+from smartmtd_spark.result_data.data import ResultData, to_spark
 from smartmtd_spark.result_data.schema import FUSED_TABLES, TABLES
 from smartmtd_spark.store.catalog_tables import RUN, STAGED, CatalogTables
 from smartmtd_spark.store.target import Target
@@ -25,14 +24,14 @@ _LOCK = "smartmtd_lock_"
 
 
 class CatalogTarget(Target):
-    """A prefix in a schema, which may hold other tables too."""
+    """A prefix of table names to save a result under. Its schema may hold other tables too."""
 
     def __init__(self, location: str, format: str, spark: SparkSession) -> None:
         self.location = self.address = location
         self._tables, self._as_delta = CatalogTables(spark, location), format == "delta"
 
     def probe(self) -> None:
-        """Taking the lock will show that tables can be created."""
+        """Only list the tables. Taking the lock will show whether tables can be created."""
         try:
             self.lock_markers()
         except Exception as error:  # AnalysisException, or Py4J's for a metastore that is out of reach
@@ -58,53 +57,50 @@ class CatalogTarget(Target):
                     "files, perhaps from a session without a metastore. Move them, or choose another name."
                 )
 
-    def commit(self, stored: Mapping[str, AnyTable], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
+    def commit(self, data: ResultData, confirm_lock: Callable[[], None]) -> None:
         spark = self._tables.spark
         self._drop_staged(confirm_lock)  # left by a run that was killed
         try:
             with progress.stage("writing", spark):
-                for name, table in stored.items():
+                for name, table in data.stored.items():
                     confirm_lock()
-                    self._tables.create(tables.to_spark(table, spark), name + STAGED, self._as_delta)
-                described = {name: {"rows": tables.count(table), "files": []} for name, table in stored.items()}
-                record = spark.createDataFrame([(manifest.dump(run, "table", described),)], "json string")
+                    self._tables.create(to_spark(table, spark), name + STAGED, self._as_delta)
+                described = {name: {"rows": tables.count(table), "files": []} for name, table in data.stored.items()}
+                manifest_row = spark.createDataFrame([(manifest.dump(data.run, "table", described),)], "json string")
                 confirm_lock()
-                self._tables.create(record, RUN + STAGED, self._as_delta)
+                self._tables.create(manifest_row, RUN + STAGED, self._as_delta)
         except BaseException:
             with suppress(Exception):
                 self._drop_staged(confirm_lock)
             raise
 
     def publish(self, confirm_lock: Callable[[], None]) -> None:
-        own = self._tables
+        catalog = self._tables
         if not (new := self._listed_in(RUN + STAGED)):
             return
         lacking = [table for table in self._listed_in(RUN) if table not in new]
         confirm_lock()
         for table in lacking:
-            own.drop(table)
-        if own.exists(RUN):
-            own.overwrite(own.open(RUN + STAGED).limit(0), RUN, self._as_delta)
+            catalog.drop(table)
+        if catalog.exists(RUN):
+            catalog.overwrite(catalog.open(RUN + STAGED).limit(0), RUN, self._as_delta)
         for table in (*new, RUN):
-            if own.exists(table + STAGED):
+            if catalog.exists(table + STAGED):
                 confirm_lock()
-                own.overwrite(own.open(table + STAGED), table, self._as_delta)
+                catalog.overwrite(catalog.open(table + STAGED), table, self._as_delta)
         self._drop_staged(confirm_lock)
 
     def lock_markers(self) -> list[str]:
         return self._tables.starting_with(_LOCK)
 
-    def add_lock_marker(self, note: str) -> None:
+    def add_lock_marker(self, marker: str) -> None:
         try:
-            self._tables.create_empty(_LOCK + note, self._as_delta)
+            self._tables.create_empty(_LOCK + marker, self._as_delta)
         except Exception as error:  # AnalysisException, or Py4J's for a format that the session lacks
             raise self._refusal(error) from None
 
-    def remove_lock_marker(self, note: str) -> None:
-        self._tables.drop(_LOCK + note)
-
-    def clean_up(self) -> None:
-        """The notes were all there was."""
+    def remove_lock_marker(self, marker: str) -> None:
+        self._tables.drop(_LOCK + marker)
 
     def _refusal(self, error: Exception) -> OutputError:
         fix = "Check the schema and your rights."
@@ -112,18 +108,18 @@ class CatalogTarget(Target):
             fix = "Check the metastore: one on Derby serves one process at a time."
         return OutputError(f"Cannot create tables at {self.location} ({first_line(error)}). {fix}")
 
-    def _listed_in(self, record: str) -> list[str]:
-        """The tables of the result that a record describes. None if there is no such record."""
+    def _listed_in(self, table: str) -> list[str]:
+        """The tables that the manifest in this table lists. The list is empty if it holds no manifest."""
         try:
-            run = manifest.parse(self._tables.manifest_in(record) or "", record)
+            run = manifest.parse(self._tables.manifest_in(table) or "", table)
         except InputError:
             return []
         return [name for name in run["tables"] if name in TABLES | FUSED_TABLES]
 
     def _drop_staged(self, confirm_lock: Callable[[], None]) -> None:
-        """The record first, so that nobody takes the rest for committed."""
-        there = self._tables.starting_with("")
+        """Drop the staged tables: the manifest first, so that nobody takes the rest for committed."""
+        existing = self._tables.starting_with("")
         confirm_lock()
         for table in (RUN, *TABLES | FUSED_TABLES):
-            if table + STAGED in there:
+            if table + STAGED in existing:
                 self._tables.drop(table + STAGED)

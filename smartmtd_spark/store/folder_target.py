@@ -1,15 +1,14 @@
 """A result as a folder: a file or sub-folder for each table, and run.json.
 
-It is written to a hidden folder, and renaming its record commits it. While it moves into place there is no run.json in
+It is written to a hidden folder, and renaming its manifest commits it. While it is published there is no run.json in
 sight. On an object store a rename is a copy and then a deletion, so every step allows for finding both names.
 """
 
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
 
 from pyspark.sql import SparkSession
 
@@ -17,9 +16,9 @@ from smartmtd_spark.base import progress
 from smartmtd_spark.base.folders import Folder, LocalFolder, check_renames, check_writable
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.sharing import check_shared
-from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.errors import InputError, OutputError, first_line
 from smartmtd_spark.result_data import manifest
+from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.result_data.manifest import MANIFEST
 from smartmtd_spark.store.loading import READY, latest_manifest, manifest_in
 from smartmtd_spark.store.target import Target
@@ -30,7 +29,7 @@ _UNCOMMITTED, _REPLACED, _COMMITTED = "uncommitted.json", f"{READY}/replaced.jso
 
 
 class FolderTarget(Target):
-    """A folder, which may hold other files too."""
+    """A folder to save a result in. It may hold other files too."""
 
     def __init__(self, location: str, format: str, spark: SparkSession | None) -> None:
         self.location, self.folder, self._format, self._spark = location, Folder.at(location, spark), format, spark
@@ -60,7 +59,8 @@ class FolderTarget(Target):
                 raise OutputError(
                     f"{self.location} already holds a result. Set {named('overwrite')}, or choose another folder."
                 )
-            _check_replaceable(folder, ours)
+            if isinstance(folder, LocalFolder):
+                _check_replaceable(folder, ours)
         for entry in (f"{name}.{self._format}" for name in names):
             if foreign := [file for file in folder.files(entry) if file not in ours]:
                 raise OutputError(
@@ -68,7 +68,7 @@ class FolderTarget(Target):
                     "Move it, or choose another folder."
                 )
 
-    def commit(self, stored: Mapping[str, AnyTable], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
+    def commit(self, data: ResultData, confirm_lock: Callable[[], None]) -> None:
         folder, staging = self.folder, _WRITING + uuid.uuid4().hex
         left_by_killed_runs = [entry for entry in folder.entries() if entry.startswith(_WRITING)]
         confirm_lock()
@@ -76,13 +76,14 @@ class FolderTarget(Target):
             folder.delete(entry)
         try:
             with progress.run() as current, progress.stage("writing", self._spark):
-                written = write_tables(stored, folder, staging, self._format, self._spark)
-            run = run | {"stages": run.get("stages", {}) | {"writing": current.seconds["writing"]}}
+                written = write_tables(data, folder, staging, self._format)
+            run = data.run | {"stages": data.run.get("stages", {}) | {"writing": current.seconds["writing"]}}
             folder.write(f"{staging}/{_UNCOMMITTED}", manifest.dump(run, self._format, written).encode())
             confirm_lock()
             folder.move(staging, READY)  # an object store does this file by file, so it cannot be the commit
             arrived = set(folder.files(READY))
-            if lost := [file for own in written.values() for file in own["files"] if f"{READY}/{file}" not in arrived]:
+            files = [file for table in written.values() for file in table["files"]]
+            if lost := [file for file in files if f"{READY}/{file}" not in arrived]:
                 raise OSError(f"{lost[0]} has gone since it was written")
             confirm_lock()
             folder.move(f"{READY}/{_UNCOMMITTED}", _COMMITTED)
@@ -112,11 +113,11 @@ class FolderTarget(Target):
     def lock_markers(self) -> list[str]:
         return [entry.removeprefix(_LOCK) for entry in self.folder.entries() if entry.startswith(_LOCK)]
 
-    def add_lock_marker(self, note: str) -> None:
-        self.folder.write(_LOCK + note, b"")
+    def add_lock_marker(self, marker: str) -> None:
+        self.folder.write(_LOCK + marker, b"")
 
-    def remove_lock_marker(self, note: str) -> None:
-        self.folder.delete(_LOCK + note)
+    def remove_lock_marker(self, marker: str) -> None:
+        self.folder.delete(_LOCK + marker)
 
     def clean_up(self) -> None:
         if self._is_new and isinstance(self.folder, LocalFolder):
@@ -124,6 +125,7 @@ class FolderTarget(Target):
 
 
 def _remove_earlier(folder: Folder) -> None:
+    """Delete the published result. Its manifest is moved aside first, so that a later run can finish this."""
     if folder.exists(MANIFEST):
         folder.move(MANIFEST, _REPLACED)
     if folder.exists(_REPLACED):
@@ -152,11 +154,10 @@ def _in_use(error: PermissionError) -> str:
     return f"Cannot replace {error.filename or 'a table'} ({error.strerror}). If it is open in Excel, close it"
 
 
-def _check_replaceable(folder: Folder, files: set[str]) -> None:
+def _check_replaceable(folder: LocalFolder, files: set[str]) -> None:
     """Windows will not move a file that is open in a spreadsheet, even to its own name."""
     try:
-        for file in sorted(files) if isinstance(folder, LocalFolder) else ():
-            if folder.exists(file):
-                folder.move(file, file)
+        for file in filter(folder.exists, sorted(files)):
+            folder.move(file, file)
     except PermissionError as error:
         raise OutputError(f"{_in_use(error)}, and run again.") from None

@@ -1,35 +1,39 @@
-"""Opening a saved result."""
+"""Opening a saved result, from a folder or from catalog tables. Loading never gives tables of two runs."""
 
 from __future__ import annotations
 
+import hashlib
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
-from smartmtd_spark.base import tables, thresholds
+from smartmtd_spark.base import batches, tables, thresholds
 from smartmtd_spark.base.folders import CATALOG_PREFIX, Folder, LocalFolder
 from smartmtd_spark.base.sharing import check_visible
-from smartmtd_spark.base.tables import Table
-from smartmtd_spark.errors import InputError, first_line
+from smartmtd_spark.base.tables import AnyTable
+from smartmtd_spark.claims.fields import registry
+from smartmtd_spark.errors import InputError, SmartMTDError, first_line
 from smartmtd_spark.result_data import manifest
 from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.result_data.manifest import MANIFEST, LazyTables
 from smartmtd_spark.result_data.schema import RECORDS
-from smartmtd_spark.store import catalog_loading, table_files
+from smartmtd_spark.store import table_files
+from smartmtd_spark.store.catalog_tables import RUN, STAGED, CatalogTables
 
 READY = ".smartmtd-ready"
-"""Where a committed result waits until its files are moved into place."""
+"""Where a committed result waits until its files are published."""
 
 
 def manifest_in(folder: Folder, name: str) -> dict[str, Any]:
-    """The record in one of a folder's files."""
+    """Parse the manifest in one of a folder's files."""
     return manifest.parse(folder.read(name), folder.shown(name))
 
 
 def latest_manifest(folder: Folder) -> bytes | None:
-    """The latest committed record. A save may move it between two looks."""
+    """The latest committed manifest of a folder. A save may move it between two reads."""
     for name in (f"{READY}/{MANIFEST}", MANIFEST) * 2:
         if folder.exists(name):
             try:
@@ -41,45 +45,80 @@ def latest_manifest(folder: Folder) -> bytes | None:
 
 
 def holds_result(location: str, spark: SparkSession | None) -> bool:
-    """Whether a location is where a result was saved."""
+    """Whether a result was saved at a location. A name that is also a table's means that table."""
     if location.startswith(CATALOG_PREFIX):
-        return spark is not None and catalog_loading.holds_result(spark, location)
+        with suppress(SmartMTDError):  # there is no session, or no result has this name
+            data = load(location, spark)
+            return not (data.spark and data.spark.catalog.tableExists(location.removeprefix(CATALOG_PREFIX)))
+        return False
     try:
         folder = Folder.at(location, spark)
         return folder.is_folder("") and bool(manifest.parse(latest_manifest(folder) or b"", location))
-    except Exception:  # whatever is wrong with the place, reading it as files will say
+    except Exception:  # whatever is wrong with the location, reading it as files will say
         return False
 
 
 def load(location: str, spark: SparkSession | None) -> ResultData:
-    """The tables and the record of a saved result."""
-    if location.startswith(CATALOG_PREFIX):
-        if spark is None:
-            raise InputError(f"Reading {location} needs a Spark session: pass one.")
-        return ResultData(*catalog_loading.load(spark, location), spark)
+    """Read a saved result's manifest. Each table is opened when it is first used."""
+    if not location.startswith(CATALOG_PREFIX):
+        return _load_folder(location, spark)
+    if spark is None:
+        raise InputError(f"Reading {location} needs a Spark session: pass one.")
+    return _load_catalog_tables(location, spark)
+
+
+def _load_catalog_tables(location: str, spark: SparkSession) -> ResultData:
+    catalog = CatalogTables(spark, location)
+    if (found := catalog.latest_manifest()) is None:
+        raise InputError(
+            f"There is no complete result: the table {catalog.name(RUN)} is missing or empty. Check the name."
+        )
+    text, replaced = found[1], manifest.REPLACED.format(location)
+
+    def open_table(name: str) -> DataFrame:
+        manifest_table, latest = catalog.latest_manifest() or (RUN, None)
+        if latest != text:
+            raise InputError(replaced)
+        is_staged = manifest_table != RUN and catalog.exists(name + STAGED)
+        return catalog.open(name + STAGED if is_staged else name).where(  # Spark runs this check with every query
+            f"(SELECT CASE WHEN count(*) > 0 THEN true ELSE raise_error('{replaced}') END "
+            f"FROM {catalog.name(manifest_table)} "
+            f"WHERE sha2(json, 256) = '{hashlib.sha256(text.encode()).hexdigest()}')"
+        )
+
+    run = manifest.parse(text, catalog.name(found[0]))
+    return ResultData(LazyTables(run, open_table), run, spark)
+
+
+def _load_folder(location: str, spark: SparkSession | None) -> ResultData:
     folder = Folder.at(location, spark)
-    if (record := latest_manifest(folder)) is None:
+    if (text := latest_manifest(folder)) is None:
         raise InputError(
             f"{location} holds no complete result: it has no {MANIFEST}. Give the folder that a run wrote."
         )
-    run = manifest.parse(record, folder.shown(MANIFEST))
+    run = manifest.parse(text, folder.shown(MANIFEST))
 
-    def confirm() -> None:
-        if latest_manifest(folder) not in (record, None):
+    def check_not_replaced() -> None:
+        if latest_manifest(folder) not in (text, None):
             raise InputError(manifest.REPLACED.format(location))
 
-    def opened(name: str) -> Table:
+    def open_table(name: str) -> AnyTable:
         try:
-            return _open(folder, name, run, spark)
+            table = _read_table(folder, name, run, spark)
         finally:
-            confirm()
+            check_not_replaced()
+        if name != RECORDS.name:
+            return tables.as_dataframe(table)
+        if run["format"] == "csv":
+            return batches.map_batches(table, partial(registry.typed_records, fields=registry.fields_of(run)))
+        return table
 
     files = [file for file in manifest.files_of(run) if not file.endswith(".crc")]
-    for file, place in zip(files, _current_paths(folder, files), strict=True):
-        if not folder.exists(place) and not folder.exists(file):
-            confirm()
+    for file, path in zip(files, _current_paths(folder, files), strict=True):
+        if not folder.exists(path) and not folder.exists(file):
+            check_not_replaced()
             raise InputError(f"The result in {location} has lost {file}. Restore it, or run again.")
-    return ResultData(LazyTables(run, opened), run, spark)
+    return ResultData(LazyTables(run, open_table), run, spark)
 
 
 def _current_paths(folder: Folder, files: list[str]) -> list[str]:
@@ -88,7 +127,7 @@ def _current_paths(folder: Folder, files: list[str]) -> list[str]:
     return [f"{READY}/{file}" if moving and folder.exists(f"{READY}/{file}") else file for file in files]
 
 
-def _open(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | None) -> Table:
+def _read_table(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | None) -> AnyTable:
     format, stored = run["format"], run["tables"][name]
     schema = pa.schema([(column, table_files.arrow_type(kind)) for column, kind in stored["columns"].items()])
     if lacking := [column for column in manifest.tables_of(run)[name].required if column not in schema.names]:
@@ -96,19 +135,21 @@ def _open(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | 
     if format == "delta":
         if spark is None:
             raise InputError("This result is in Delta format, which needs a Spark session: pass one.")
-        folders = {place.partition(".delta/")[0] for place in _current_paths(folder, stored["files"])}
+        folders = {path.partition(".delta/")[0] for path in _current_paths(folder, stored["files"])}
         if len(folders) > 1:
             raise InputError("This result is not yet in place. Wait for the run that writes it, or run that again.")
         return spark.read.format("delta").load(folder.uri(f"{folders.pop()}.delta"))
-    data = [file for file in stored["files"] if not file.rpartition("/")[2].startswith(("_", "."))]
-    places = _current_paths(folder, data)
-    if spark and data and (stored["rows"] > thresholds.OPENED_ON_DRIVER_ROWS or not isinstance(folder, LocalFolder)):
+    data_files = [file for file in stored["files"] if not file.rpartition("/")[2].startswith(("_", "."))]
+    paths = _current_paths(folder, data_files)
+    needs_spark = stored["rows"] > thresholds.OPENED_ON_DRIVER_ROWS or not isinstance(folder, LocalFolder)
+    if spark and data_files and needs_spark:
         if isinstance(folder, LocalFolder):
-            check_visible([folder.path / place for place in places], spark)
-        return table_files.read(spark, list(map(folder.uri, places)), format, schema)
+            check_visible([folder.path / path for path in paths], spark)
+        return table_files.read(spark, list(map(folder.uri, paths)), format, schema)
     try:
         pieces = [
-            table_files.decode(_content(folder, *names), format, schema) for names in zip(places, data, strict=True)
+            table_files.decode(_content(folder, *names), format, schema)
+            for names in zip(paths, data_files, strict=True)
         ]
         table = pa.concat_tables(pieces or [schema.empty_table()])
         if len(table) != stored["rows"]:
@@ -117,10 +158,10 @@ def _open(folder: Folder, name: str, run: dict[str, Any], spark: SparkSession | 
         raise InputError(
             f"The saved table {name} was changed ({first_line(error)}). Restore it, or run again."
         ) from None
-    return tables.arrow_backed(table) if name == RECORDS.name else tables.from_arrow(table)
+    return table
 
 
-def _content(folder: Folder, place: str, file: str) -> bytes:
-    with suppress(FileNotFoundError):  # a save has just put it in place
-        return folder.read(place)
+def _content(folder: Folder, path: str, file: str) -> bytes:
+    with suppress(FileNotFoundError):  # a save has just published it
+        return folder.read(path)
     return folder.read(file)

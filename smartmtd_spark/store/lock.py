@@ -1,7 +1,7 @@
-"""One writer at a time, wherever names can be made and listed. It needs no atomic operation, which S3 lacks.
+"""A lease-based lock, for one writer at a time. It only creates and lists names, as S3 has no atomic rename.
 
-A writer leaves a note and then looks. If it sees nobody else's, it has the lock: whoever comes later will see its
-note. It leaves further notes as signs of life. Those of a writer that has died are removed by the next.
+A writer creates a marker and then lists the markers. If it sees nobody else's, it has the lock: whoever comes later
+will see its marker. It adds further markers as heartbeats. Those of a writer that has died are removed by the next.
 """
 
 from __future__ import annotations
@@ -26,10 +26,10 @@ from smartmtd_spark.store.target import Target
 log = logging.getLogger(__name__)
 
 RENEW_SECONDS, DEAD_SECONDS = 30.0, 120.0
-"""The second also has to cover the difference between two machines' clocks."""
+"""The time between heartbeats, and the silence that counts as death. That also has to cover clock skew."""
 
 PATIENCE_SECONDS = 5.0
-"""How long to wait for a writer that is known to live. It may only be checking the place."""
+"""How long to wait for a writer that is known to be alive. It may only be checking the target."""
 
 _MARKER = re.compile(r"([0-9a-f]+_\d+_[0-9a-f]+)_(\d+)")  # machine, process and writer; then the time
 _writers_here: set[str] = set()
@@ -41,33 +41,33 @@ class WriteConflictError(OutputError):
 
 @contextmanager
 def acquire(target: Target) -> Iterator[Callable[[], None]]:
-    """Gives a function that raises if the lock has been lost, as after a long stall."""
+    """Hold the lock. This yields a function that raises if the lock has been lost, as after a long stall."""
     writer, ended = f"{_machine_id()}_{os.getpid()}_{uuid.uuid4().hex[:8]}", threading.Event()
-    notes: list[str] = []
+    markers: list[str] = []
 
-    def leave_note() -> None:
-        notes.append(f"{writer}_{time.time_ns() // 10**6}")
-        target.add_lock_marker(notes[-1])
+    def add_marker() -> None:
+        markers.append(f"{writer}_{time.time_ns() // 10**6}")
+        target.add_lock_marker(markers[-1])
 
     def renew() -> None:
         while not ended.wait(RENEW_SECONDS):
             with suppress(Exception):  # the next may succeed
-                leave_note()
-                while len(notes) > 2:  # the first stays, as a listing might miss both of two that change
-                    target.remove_lock_marker(notes.pop(1))
+                add_marker()
+                while len(markers) > 2:  # the first stays, as a listing might miss both of two that change
+                    target.remove_lock_marker(markers.pop(1))
 
     def confirm() -> None:
-        if notes[0] not in target.lock_markers():
+        if markers[0] not in target.lock_markers():
             raise WriteConflictError(f"This run stalled, and another has taken over {target.location}.")
 
     renewing = threading.Thread(target=renew, daemon=True)
     _writers_here.add(writer)
     try:
         for _ in _until_free(target):
-            leave_note()
+            add_marker()
             if _live_writers(target).keys() == {writer}:
                 break
-            target.remove_lock_marker(notes.pop())
+            target.remove_lock_marker(markers.pop())
         renewing.start()
         yield confirm
     finally:
@@ -75,13 +75,13 @@ def acquire(target: Target) -> Iterator[Callable[[], None]]:
         if renewing.is_alive():
             renewing.join()
         _writers_here.discard(writer)
-        for note in notes:
-            with suppress(Exception):  # it will run out
-                target.remove_lock_marker(note)
+        for marker in markers:
+            with suppress(Exception):  # its lease will expire
+                target.remove_lock_marker(marker)
 
 
 def _until_free(target: Target) -> Iterator[None]:
-    """Yield whenever nobody has the lock. A writer elsewhere is waited for until it shows life, or counts as dead."""
+    """Yield whenever nobody has the lock. A writer elsewhere is waited for until its next heartbeat, or its death."""
     first_seen: dict[str, float] = {}
     began, pause = time.monotonic(), 0.05
     while True:
@@ -90,8 +90,8 @@ def _until_free(target: Target) -> Iterator[None]:
         for writer, latest in others.items():
             if writer not in first_seen and not writer.startswith(_machine_id()):
                 log.info("Waiting to see whether another run is still writing to %s.", target.location)
-            lives = first_seen.setdefault(writer, latest) != latest or writer.startswith(_machine_id())
-            if lives and time.monotonic() - began > PATIENCE_SECONDS:
+            is_alive = first_seen.setdefault(writer, latest) != latest or writer.startswith(_machine_id())
+            if is_alive and time.monotonic() - began > PATIENCE_SECONDS:
                 raise WriteConflictError(
                     f"Another run is writing to {target.location}. Let it end, or write elsewhere."
                 )
@@ -100,18 +100,18 @@ def _until_free(target: Target) -> Iterator[None]:
 
 
 def _live_writers(target: Target) -> dict[str, float]:
-    """The writers that may be alive, and the time of each one's latest note."""
-    notes = [found for found in map(_MARKER.fullmatch, target.lock_markers()) if found]
-    latest = dict(sorted((note[1], int(note[2]) / 1000) for note in notes))
+    """The writers that may be alive, and the time of each one's latest marker."""
+    markers = [found for found in map(_MARKER.fullmatch, target.lock_markers()) if found]
+    latest = dict(sorted((marker[1], int(marker[2]) / 1000) for marker in markers))
     living = {writer: when for writer, when in latest.items() if not _is_dead(writer, when)}
-    for note in notes:
+    for marker in markers:
         try:
-            if note[1] not in living:
-                target.remove_lock_marker(note[0])
+            if marker[1] not in living:
+                target.remove_lock_marker(marker[0])
         except Exception as error:  # OSError, Py4J's or Connect's
             raise OutputError(
                 f"A run that died has left a lock at {target.location}, which cannot be removed ({first_line(error)}). "
-                f"Have its owner delete the file or table whose name ends in {note[0]}."
+                f"Have its owner delete the file or table whose name ends in {marker[0]}."
             ) from None
     return living
 
@@ -128,15 +128,15 @@ def _is_dead(writer: str, latest: float) -> bool:
                 return True
         except psutil.NoSuchProcess:
             return True
-        except psutil.Error:  # it is not ours to look at, so the age of its notes decides
+        except psutil.Error:  # it is not ours to look at, so the age of its markers decides
             pass
     return time.time() - latest > DEAD_SECONDS
 
 
 @cache
 def _machine_id() -> str:
-    """The same for processes that can see each other's ids."""
-    facts = [socket.gethostname()]
+    """An id that is the same for all processes that can see each other's process ids."""
+    parts = [socket.gethostname()]
     with suppress(OSError):  # Linux tells containers of one name apart
-        facts += [Path("/proc/sys/kernel/random/boot_id").read_text(), str(Path("/proc/self/ns/pid").readlink())]
-    return hashlib.sha256(" ".join(facts).encode()).hexdigest()[:10]
+        parts += [Path("/proc/sys/kernel/random/boot_id").read_text(), str(Path("/proc/self/ns/pid").readlink())]
+    return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:10]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import socket
 import tempfile
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pyspark.sql import SparkSession
@@ -15,7 +15,6 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.base.folders import CATALOG_PREFIX, Folder, LocalFolder
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.spark.tuning import driver_is_in_cluster
-from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.errors import OutputError, SettingError, SmartMTDError, first_line
 from smartmtd_spark.result_data import manifest
 from smartmtd_spark.result_data.data import ResultData
@@ -31,7 +30,7 @@ FORMATS = ("csv", "parquet", "json", "delta")
 
 @dataclass(frozen=True)
 class CheckedTarget:
-    """A place that was found fit, and the record that it held then."""
+    """A target that passed `check_target`, and the manifest that it held then."""
 
     target: Target
     manifest_text: str | None
@@ -49,10 +48,8 @@ def check_target(
 
 
 def save(data: ResultData, location: str, format: str, overwrite: bool, checked: CheckedTarget | None = None) -> None:
-    """Write a whole result, or leave what was there. What has come there since it was `checked` is not replaced."""
-    data.check_not_released()
-    schemas = manifest.tables_of(data.run)
-    stored = {name: data.held(table) for name, table in schemas.items() if table in data}
+    """Write a whole result, or leave what was there. A result saved since the target was `checked` is not replaced."""
+    data = replace(data, stored=data.all_tables())
     target = _target(location, format, data.spark)
     worth_keeping, committed = checked is not None, False  # a caller who has not checked may just try another place
     try:
@@ -64,23 +61,24 @@ def save(data: ResultData, location: str, format: str, overwrite: bool, checked:
                 raise lock.WriteConflictError(
                     f"Another run has written to {location} meanwhile, and its result stands."
                 )
-            target.check(overwrite, schemas)
+            target.check(overwrite, manifest.tables_of(data.run))
             worth_keeping = True
-            target.commit(stored, data.run, confirm_lock)
+            target.commit(data, confirm_lock)
             committed = True
             target.publish(confirm_lock)
     except Exception as error:
         is_ours = isinstance(error, SmartMTDError)
-        said = str(error) if is_ours else f"Could not write to {location} ({first_line(error)})."
+        message = str(error) if is_ours else f"Could not write to {location} ({first_line(error)})."
         if committed:
-            said += " The new result is whole and can be loaded; the next save puts it in place."
+            message += " The new result is whole and can be loaded; the next save puts it in place."
         elif worth_keeping or isinstance(error, lock.WriteConflictError):
-            kept = _kept_elsewhere(stored, data, target, format)
-            said += " Any earlier result is intact." * (not is_ours)
-            said += f" This run's result is kept in {kept}" if kept else " Nor could this result be kept elsewhere."
+            if not is_ours:
+                message += " Any earlier result is intact."
+            kept = _save_elsewhere(data, target, format)
+            message += f" This run's result is kept in {kept}" if kept else " Nor could this result be kept elsewhere."
         elif is_ours:
             raise
-        raise OutputError(said) from error
+        raise OutputError(message) from error
 
 
 def _target(location: str, format: str, spark: SparkSession | None) -> Target:
@@ -95,7 +93,7 @@ def _target(location: str, format: str, spark: SparkSession | None) -> Target:
 
 @contextmanager
 def _locked(target: Target) -> Iterator[Callable[[], None]]:
-    """Locked, and with any save finished that was cut short after its commit."""
+    """Hold the lock, after publishing any result that a killed run had committed."""
     try:
         with lock.acquire(target) as confirm_lock:
             target.publish(confirm_lock)
@@ -104,39 +102,42 @@ def _locked(target: Target) -> Iterator[Callable[[], None]]:
         target.clean_up()
 
 
-def _kept_elsewhere(stored: Mapping[str, AnyTable], data: ResultData, target: Target, format: str) -> str | None:
-    """Try the nearest place first, as it has the rights that the user chose for the result."""
-    name, spark = f"kept_{uuid.uuid4().hex[:8]}", data.spark
-    if isinstance(target, FolderTarget):
-        format = "parquet" if format == "delta" else format
-        if kept := _kept_in(lambda: target.folder, name, stored, data, format):
-            return kept
-    else:
+def _save_elsewhere(data: ResultData, target: Target, format: str) -> str | None:
+    """Say where the result could be saved instead. The nearest place is best, as it has the rights the user chose."""
+    name = f"kept_{uuid.uuid4().hex[:8]}"
+    if isinstance(target, CatalogTarget):
         with suppress(Exception):
-            beside = _target(f"{target.location}_{name}", format, spark)
+            beside = _target(f"{target.location}_{name}", format, data.spark)
             with _locked(beside) as confirm_lock:
-                beside.commit(stored, data.run, confirm_lock)
+                beside.commit(data, confirm_lock)
                 beside.publish(confirm_lock)
             return beside.location
+    if isinstance(target, CatalogTarget) or format == "delta":
         format = "parquet"
-    checkpoints = data.run.get("settings", {}).get("checkpoint_dir")
-    return (checkpoints and _kept_in(lambda: Folder.at(checkpoints, spark), name, stored, data, format)) or _kept_in(
-        lambda: LocalFolder(Path(tempfile.mkdtemp(prefix="smartmtd-"))), name, stored, data, format
-    )
-
-
-def _kept_in(
-    place: Callable[[], Folder], name: str, stored: Mapping[str, AnyTable], data: ResultData, format: str
-) -> str | None:
-    """Nothing is replaced there, so it takes no rename: the record is simply written last."""
-    with suppress(Exception):
-        folder = place()
-        try:
-            written = write_tables(stored, folder, name, format, data.spark)
-            folder.write(f"{name}/{manifest.MANIFEST}", manifest.dump(data.run, format, written).encode())
-        except BaseException:
-            folder.delete(name)
-            raise
-        on_host = isinstance(folder, LocalFolder) and data.spark and driver_is_in_cluster(data.spark)
-        return folder.shown(name) + f" on {socket.gethostname()}" * bool(on_host)
+    for folder in _fallback_folders(data, target):
+        with suppress(Exception):
+            return _save_in_new_subfolder(data, folder, name, format)
     return None
+
+
+def _fallback_folders(data: ResultData, target: Target) -> Iterator[Folder]:
+    if isinstance(target, FolderTarget):
+        yield target.folder
+    if checkpoints := data.run.get("settings", {}).get("checkpoint_dir"):
+        with suppress(Exception):
+            yield Folder.at(checkpoints, data.spark)
+    with suppress(OSError):
+        yield LocalFolder(Path(tempfile.mkdtemp(prefix="smartmtd-")))
+
+
+def _save_in_new_subfolder(data: ResultData, folder: Folder, name: str, format: str) -> str:
+    """Nothing is replaced there, so it takes no lock and no rename: the manifest is simply written last."""
+    try:
+        written = write_tables(data, folder, name, format)
+        folder.write(f"{name}/{manifest.MANIFEST}", manifest.dump(data.run, format, written).encode())
+    except BaseException:
+        folder.delete(name)
+        raise
+    if isinstance(folder, LocalFolder) and data.spark and driver_is_in_cluster(data.spark):
+        return f"{folder.shown(name)} on {socket.gethostname()}"
+    return folder.shown(name)

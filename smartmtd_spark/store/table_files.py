@@ -14,8 +14,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from smartmtd_spark.base import formulas, ids, tables
+from smartmtd_spark.base.batches import map_batches
 from smartmtd_spark.base.column_types import ArrowColumn, as_text, combine_chunks, lists_of, to_plain_type
-from smartmtd_spark.base.folders import escape_glob
+from smartmtd_spark.base.folders import Folder, escape_glob
 from smartmtd_spark.base.spark.workers import using_driver_python
 
 ROWS_PER_FILE = 1_000_000
@@ -29,46 +30,46 @@ Batches = Iterable[pa.RecordBatch]
 
 
 def encode(table: pa.Table, format: str) -> Any:
-    """A table as the bytes of one file. Dictionaries are decoded a stretch of rows at a time."""
+    """A table as the bytes of one file. Dictionaries are decoded a batch of rows at a time."""
     sink = pa.BufferOutputStream()
-    stretches = (table.slice(start, _BATCH_ROWS) for start in range(0, len(table), _BATCH_ROWS))
+    batches = (table.slice(start, _BATCH_ROWS) for start in range(0, len(table), _BATCH_ROWS))
     if format == "parquet":
         with parquet.ParquetWriter(sink, tables.decoded(table[:0]).schema, use_dictionary=False) as writer:
-            for rows in stretches:
+            for rows in batches:
                 writer.write_table(tables.decoded(rows))
     elif format == "json":
-        for rows in stretches:
+        for rows in batches:
             records = _for_json(tables.decoded(rows)).to_pylist()
             sink.write("".join(json.dumps(record, ensure_ascii=False) + "\n" for record in records).encode())
     else:
         table = pa.table([_with_csv_dictionary(column) for column in table.columns], table.column_names)
-        lines = [_csv_rows(table.slice(start, _BATCH_ROWS)) for start in range(0, len(table), _BATCH_ROWS)]
-        sink.write(f"{_byte_order_mark([*lines, pa.array(table.column_names)])}{_header(table)}\n".encode())
-        while lines:
-            own = lines.pop(0)
-            sink.write(pc.binary_join(lists_of(own, [len(own)]), "\n")[0].as_buffer())
+        chunks = [_csv_rows(table.slice(start, _BATCH_ROWS)) for start in range(0, len(table), _BATCH_ROWS)]
+        sink.write(f"{_byte_order_mark([*chunks, pa.array(table.column_names)])}{_header(table)}\n".encode())
+        while chunks:  # each is freed as soon as it is written
+            lines = chunks.pop(0)
+            sink.write(pc.binary_join(lists_of(lines, [len(lines)]), "\n")[0].as_buffer())
             sink.write(b"\n")
     return sink.getvalue()
 
 
-def csv_lines(table: pa.Table) -> pa.Array:
-    """The header and the rows."""
+def _csv_lines(table: pa.Table) -> pa.Array:
+    """The lines of one CSV file: the header, then the rows."""
     rows = _csv_rows(table)
     return pa.concat_arrays([pa.array([_byte_order_mark([rows, pa.array(table.column_names)]) + _header(table)]), rows])
 
 
 def _header(table: pa.Table) -> str:
-    """Fused records have the user's own column names."""
+    """The header is quoted and escaped too, as fused records have the user's own column names."""
     return ",".join(_csv_cells(pa.array(table.column_names)).to_pylist())
 
 
-def _byte_order_mark(lines: list[pa.Array]) -> str:
-    """Excel on Windows takes UTF-8 for what it is only after a byte-order mark."""
-    return "" if all(pc.all(pc.string_is_ascii(own), min_count=0).as_py() for own in lines) else "\ufeff"
+def _byte_order_mark(texts: list[pa.Array]) -> str:
+    """Excel on Windows reads a file as UTF-8 only if it starts with this mark. ASCII needs none."""
+    return "" if all(pc.all(pc.string_is_ascii(text), min_count=0).as_py() for text in texts) else "\ufeff"
 
 
 def _with_csv_dictionary(column: ArrowColumn) -> ArrowColumn:
-    """Quote and escape each distinct cell once, where that is less work."""
+    """Quote and escape the dictionary of an encoded column, so that each distinct cell is handled once."""
     if not pa.types.is_dictionary(column.type):
         return column
     coded = combine_chunks(column)
@@ -78,29 +79,27 @@ def _with_csv_dictionary(column: ArrowColumn) -> ArrowColumn:
 
 
 def _csv_rows(table: pa.Table) -> pa.Array:
-    """A dictionary is taken to hold `_csv_cells` already."""
+    """A CSV line for each row. A dictionary column must have been through `_with_csv_dictionary`."""
     cells = [to_plain_type(c).fill_null("") if pa.types.is_dictionary(c.type) else _csv_cells(c) for c in table.columns]
     return combine_chunks(pc.binary_join_element_wise(*cells, ","))
 
 
 def _lacks_text_cast(kind: pa.DataType) -> bool:
-    """Whether Arrow cannot cast it to text and back."""
+    """Whether Arrow cannot cast a type to text and back."""
     return bool(pa.types.is_binary(kind) or pa.types.is_duration(kind) or pa.types.is_time(kind))
 
 
 def _csv_cells(column: ArrowColumn) -> ArrowColumn:
     if not pa.types.is_string(column.type) and not _lacks_text_cast(column.type):
         return column.cast(pa.string()).fill_null("")
-    coded = combine_chunks(
-        as_text(column).fill_null("")
-    ).dictionary_encode()  # hashing costs far less than the patterns
+    coded = combine_chunks(as_text(column).fill_null("")).dictionary_encode()  # hashing costs less than the patterns
     text = formulas.escape(coded.dictionary)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(text, r'[",;\t\r\n]|^ | $'), quoted, text).take(coded.indices)
 
 
 def _for_json(table: pa.Table) -> pa.Table:
-    """Text in place of every type that JSON lacks."""
+    """A table with text in place of every type that JSON lacks."""
 
     def cells(column: ArrowColumn) -> ArrowColumn:
         kind = column.type
@@ -119,11 +118,8 @@ def decode(content: bytes, format: str, schema: pa.Schema) -> pa.Table:
         stored = parquet.read_table(io.BytesIO(content), coerce_int96_timestamp_unit="us")
         columns = [stored[name] for name in schema.names]
     elif format == "json":
-        rows = [
-            json.loads(line, parse_int=str, parse_float=str, parse_constant=str)
-            for line in content.split(b"\n")
-            if line
-        ]
+        lines = filter(None, content.split(b"\n"))
+        rows = [json.loads(line, parse_int=str, parse_float=str, parse_constant=str) for line in lines]
         columns = [pa.array([row.get(name) for row in rows]) for name in schema.names]
     else:
         names = formulas.escape(pa.array(schema.names)).to_pylist()
@@ -143,48 +139,53 @@ def _typed(column: ArrowColumn, kind: pa.DataType) -> ArrowColumn:
     return column.cast(kind)
 
 
-def write(table: DataFrame, uri: str, format: str) -> None:
-    """Have Spark write a table as a folder. Its own text formats would drop microseconds, and write no mark."""
+def write(table: DataFrame, folder: Folder, path: str, format: str) -> None:
+    """Have Spark write a table as part files. Its own CSV writer would drop microseconds and the byte-order mark."""
     schema = tables.arrow_schema(table.schema)
 
     def as_lines(batches: Batches) -> Iterator[pa.RecordBatch]:
         for rows in _rebatched(batches, ROWS_PER_FILE - 1):
-            yield from pa.table({"line": csv_lines(rows.rename_columns(schema.names).cast(schema))}).to_batches(
-                ROWS_PER_FILE // 10
-            )
+            lines = _csv_lines(rows.rename_columns(schema.names).cast(schema))
+            yield from pa.table({"line": lines}).to_batches(ROWS_PER_FILE // 10)
 
-    def as_json(batches: Batches) -> Iterator[pa.RecordBatch]:
-        for batch in batches:
-            yield from _for_json(pa.Table.from_batches([batch]).rename_columns(schema.names).cast(schema)).to_batches()
-
-    unnamed: DataFrame = tables.select_by_position(table, range(len(schema)))  # Spark 3.5 misreads a name with a dot
     if format == "csv":
+        unnamed: DataFrame = tables.select_by_position(table, range(len(schema)))  # Spark 3.5 misreads a dot in a name
         with using_driver_python(table.sparkSession):
             table = unnamed.mapInArrow(as_lines, "line string")
-    elif format == "json" and (in_json := _for_json(schema.empty_table())).schema != schema:
-        with using_driver_python(table.sparkSession):
-            table = unnamed.mapInArrow(as_json, tables.spark_schema(in_json))
+    elif format == "json" and _for_json(schema.empty_table()).schema != schema:
+        table = map_batches(table, _for_json)
     writer = table.write.option("maxRecordsPerFile", ROWS_PER_FILE if format in ("csv", "json") else 0)
-    writer.format("text" if format == "csv" else format).save(uri)
+    writer.format("text" if format == "csv" else format).save(folder.uri(path))
+    if format == "csv":
+        _rename_to_csv(folder, path)
+
+
+def _rename_to_csv(folder: Folder, path: str) -> None:
+    """Spark wrote the lines as plain text, and named the files so."""
+    for file in folder.files(path):
+        if file.endswith(".txt"):
+            folder.move(file, file.removesuffix(".txt") + ".csv")
+        elif file.endswith(".txt.crc"):
+            folder.delete(file)
 
 
 def _rebatched(batches: Batches, rows: int) -> Iterator[pa.Table]:
-    """Tables of just so many rows, but for the last, so that each file that Spark begins has a header."""
-    held: list[pa.RecordBatch] = []
+    """Regroup batches into tables of `rows` rows, but for the last, so that each part file gets its own header."""
+    pending: list[pa.RecordBatch] = []
     for batch in batches:
-        held.append(batch)
-        while sum(map(len, held)) >= rows:
-            table = pa.Table.from_batches(held)
+        pending.append(batch)
+        while sum(map(len, pending)) >= rows:
+            table = pa.Table.from_batches(pending)
             yield table[:rows]
-            held = table[rows:].to_batches()
-    if sum(map(len, held)):
-        yield pa.Table.from_batches(held)
+            pending = table[rows:].to_batches()
+    if sum(map(len, pending)):
+        yield pa.Table.from_batches(pending)
 
 
 def read(spark: SparkSession, uris: list[str], format: str, schema: pa.Schema) -> DataFrame:
     """Have Spark read a table's files. Its own CSV parser would change line breaks inside values."""
-    own_form = format == "parquet" and any(pa.types.is_duration(f.type) or pa.types.is_time(f.type) for f in schema)
-    if format == "parquet" and not own_form:  # Spark and Arrow store those two differently
+    has_durations_or_times = any(pa.types.is_duration(kind) or pa.types.is_time(kind) for kind in schema.types)
+    if format == "parquet" and not has_durations_or_times:  # Spark and Arrow store those two differently
         return spark.read.parquet(*map(escape_glob, uris))
 
     def task(batches: Batches) -> Iterator[pa.RecordBatch]:
@@ -199,11 +200,9 @@ def read(spark: SparkSession, uris: list[str], format: str, schema: pa.Schema) -
 
 def stored_type(kind: pa.DataType) -> Any:
     """How the manifest names a type: as Spark does in JSON."""
-    return (
-        _TIME
-        if pa.types.is_time(kind)
-        else tables.spark_schema(pa.table({"": pa.nulls(0, kind)}))[0].dataType.jsonValue()
-    )
+    if pa.types.is_time(kind):
+        return _TIME
+    return tables.spark_schema(pa.table({"": pa.nulls(0, kind)}))[0].dataType.jsonValue()
 
 
 def arrow_type(stored: Any) -> pa.DataType:

@@ -1,23 +1,22 @@
-"""A place that a result is saved to."""
+"""The interface of a place that a result is saved to: a folder, or a prefix in a catalog."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable
 
-from smartmtd_spark.base.tables import AnyTable
+from smartmtd_spark.result_data.data import ResultData
 
 
 class Target(ABC):
-    """A result is staged beside the earlier one, committed in one step, and only then put in place.
+    """A result is staged beside the earlier one, committed in one step, and only then published under its own names.
 
-    Putting it in place can be repeated: if that is cut short, loading still finds every table, and the next save
-    finishes it. All but `probe` and `manifest_text` need the lock, whose notes the place holds too.
+    Publishing is idempotent: if it is cut short, loading still finds every table, and the next save finishes it.
+    `check`, `commit` and `publish` need the lock of `store.lock`, whose markers the target stores.
     """
 
     location: str  # as the user wrote it
-    address: str  # what that came to
+    address: str  # as the session resolves it
 
     @abstractmethod
     def probe(self) -> None:
@@ -25,14 +24,14 @@ class Target(ABC):
 
     @abstractmethod
     def manifest_text(self) -> str | None:
-        """The text of the latest committed record."""
+        """The latest committed manifest, or None if no result was saved here."""
 
     @abstractmethod
     def check(self, overwrite: bool, names: Iterable[str]) -> None:
         """Raise if saving these tables would destroy something."""
 
     @abstractmethod
-    def commit(self, stored: Mapping[str, AnyTable], run: dict[str, Any], confirm_lock: Callable[[], None]) -> None:
+    def commit(self, data: ResultData, confirm_lock: Callable[[], None]) -> None:
         """Stage a result, and make it the latest."""
 
     @abstractmethod
@@ -41,16 +40,15 @@ class Target(ABC):
 
     @abstractmethod
     def lock_markers(self) -> list[str]:
-        """Those of the lock."""
+        """The names of the lock markers that are here, whichever writer left them."""
 
     @abstractmethod
-    def add_lock_marker(self, note: str) -> None:
-        """Add one."""
+    def add_lock_marker(self, marker: str) -> None:
+        """Create an empty file or table that has the marker in its name."""
 
     @abstractmethod
-    def remove_lock_marker(self, note: str) -> None:
-        """Remove one, if it is there."""
+    def remove_lock_marker(self, marker: str) -> None:
+        """Remove a lock marker, if it is there."""
 
-    @abstractmethod
-    def clean_up(self) -> None:
-        """Remove what probing and locking left behind."""
+    def clean_up(self) -> None:  # noqa: B027 - not every target leaves something
+        """Remove what probing and locking left behind, other than markers."""

@@ -177,7 +177,7 @@ def test_text_too_long_for_a_workbook_goes_in_a_csv(tmp_path):
 def test_a_sheet_may_have_several_key_columns(tmp_path, format):
     table, path = Majority().fit(CLAIMS).review(1).assign(verdict="no"), tmp_path / f"review.{format}"
     table.insert(1, "field", "007")
-    sheet.write(table, sheet.checked_file(path, False), overwrite=False, keys=["object", "field"])
+    sheet.write(table, sheet.checked_file(path, False), overwrite=False)
     assert set(read_gold(path, object_column=["object", "field"])["object"]) == {"split|007"}
 
 

@@ -99,10 +99,10 @@ def test_the_lock_lets_one_in_at_a_time(tmp_path, monkeypatch):
 
 def test_a_writer_elsewhere_is_waited_for_until_it_counts_as_dead(tmp_path, monkeypatch, results):
     monkeypatch.setattr(lock, "DEAD_SECONDS", 0.5)
-    note = tmp_path / f".smartmtd-lock-abc_1_def_{time.time_ns() // 10**6}"
-    note.touch()
+    marker = tmp_path / f".smartmtd-lock-abc_1_def_{time.time_ns() // 10**6}"
+    marker.touch()
     results[0].save(tmp_path)
-    assert not note.exists()
+    assert not marker.exists()
     assert_same(Result.load(tmp_path), results[0])
 
 
@@ -118,8 +118,8 @@ def test_a_writer_elsewhere_that_shows_life_is_not_taken_over(tmp_path, monkeypa
 
 def test_a_writer_that_was_taken_over_commits_nothing(tmp_path, monkeypatch, results):
     def take_over():
-        for note in tmp_path.glob(".smartmtd-lock-*"):
-            note.unlink()
+        for marker in tmp_path.glob(".smartmtd-lock-*"):
+            marker.unlink()
         results[1].save(tmp_path)
 
     before(monkeypatch, folder_target, "write_tables", take_over)

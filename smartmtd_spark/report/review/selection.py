@@ -1,4 +1,8 @@
-"""The objects whose check would teach most: those with a doubtful decision and many sources."""
+"""Choosing the objects to review, by uncertainty sampling.
+
+A person can check only a few objects. A check teaches most where the decision is doubtful and many sources are rated
+by it, so objects are ranked by (1 - expected F1) * sqrt(sources).
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,7 @@ from smartmtd_spark.base.column_types import text
 from smartmtd_spark.base.settings import COUNT, named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.errors import SettingError, TooLargeError
+from smartmtd_spark.report.summary import first_few
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
 
@@ -26,16 +31,16 @@ MAX_ROWS = 200_000
 CHECKED_BEFORE = "checked before"
 
 _NAMED_SOURCES, _LONGEST_NAME = 5, 60
-_UNIT = 10**6  # chances are summed as whole millionths, so that no order of rows changes a sum
+_UNIT = 10**6  # probabilities are summed as whole millionths, so that no order of rows changes a sum
 _HALF = 0.501  # rounds to the nearest, with the edge away from fractions that votes give exactly
 _SUMS = ["accepted", "expected", "expected_hits", "unknown"]
 
 
 def objects_to_review(result: ResultData, top: int) -> pd.DataFrame:
-    """What Result.review gives: the most telling object first, and its likeliest value first."""
+    """The rows of a review sheet: the object of highest priority first, and its likeliest value first."""
     if not COUNT.accepts(top):
         raise SettingError(f"{named('top')} must be {COUNT.wording}, not {top!r}.")
-    chosen = tables.top(_diversified(_priorities(result)), {"worth": False, "object": True}, min(top, MAX_ROWS + 1))
+    chosen = tables.top(_diversified(_priorities(result)), {"priority": False, "object": True}, min(top, MAX_ROWS + 1))
     objects = ids.cells(chosen["object"])
     fix = f"Lower {named('top')}."
     values = tables.collect_bounded(ids.matching(result[schema.VALUES], "object", objects), MAX_ROWS, "The sheet", fix)
@@ -50,12 +55,10 @@ def objects_to_review(result: ResultData, top: int) -> pd.DataFrame:
     is_true = values["is_true"].to_numpy(bool)
     known = values["known"].to_numpy(bool) if "known" in values else np.zeros(len(values), bool)
     names = _claimants(result, objects)
-    claimed_by = [
-        _claimed_by(names[objects[rank], value], supporters, covering[rank])
-        for rank, value, supporters in zip(
-            values["rank"], ids.cells(values["value"]), values["supporters"], strict=True
-        )
-    ]
+    claimed_by = []
+    for rank, value, supporters in zip(values["rank"], ids.cells(values["value"]), values["supporters"], strict=True):
+        listed = first_few(names[objects[rank], value], supporters)
+        claimed_by.append(f"{supporters:,} of {covering[rank]:,}: {listed}".removesuffix(": "))
     return values[["object", "value"]].assign(
         verdict=np.where(known, np.where(is_true, "yes", "no"), ""),
         decision=np.where(known, CHECKED_BEFORE, np.where(is_true, "accepted", "rejected")),
@@ -65,7 +68,7 @@ def objects_to_review(result: ResultData, top: int) -> pd.DataFrame:
 
 
 def _priorities(result: ResultData) -> Table:
-    """object, sources and worth, (1 - expected F1) * sqrt(sources), of each object that has an unknown value."""
+    """object, sources and priority of each object that has an unknown value."""
     values: Any = result[schema.VALUES]
     objects: Any = tables.select(result[schema.OBJECTS], ["object", "sources"])
     if isinstance(values, pd.DataFrame) != isinstance(objects, pd.DataFrame):  # a small saved table opens locally
@@ -75,16 +78,14 @@ def _priorities(result: ResultData) -> Table:
     is_local, is_calibrated = isinstance(values, pd.DataFrame), "known" in values.columns
     maths: Any = np if is_local else F
 
-    def whole(column: Any) -> Any:
-        return column.astype("long")
-
     # Other methods' confidences are no probabilities: some never near 0, some always do. The vote tempers both.
-    chance = values["confidence"]
+    probability = values["confidence"]
     if not is_calibrated:
-        chance = (chance + values["supporters"] / values["sources"]) / 2
-    chance, accepted = whole(maths.floor(chance * _UNIT + _HALF)), whole(values["is_true"])
-    unknown = whole(~values["known"]) if is_calibrated else accepted * 0 + 1
-    for name, column in zip(_SUMS, (accepted * _UNIT, chance, accepted * chance, unknown), strict=True):
+        probability = (probability + values["supporters"] / values["sources"]) / 2
+    probability = maths.floor(probability * _UNIT + _HALF).astype("long")
+    accepted = values["is_true"].astype("long")
+    unknown = (~values["known"]).astype("long") if is_calibrated else accepted * 0 + 1
+    for name, column in zip(_SUMS, (accepted * _UNIT, probability, accepted * probability, unknown), strict=True):
         values = tables.assign(values, name, column)
 
     if is_local:
@@ -93,20 +94,20 @@ def _priorities(result: ResultData) -> Table:
         sums = values.groupBy("object", "sources").agg(*(F.sum(name).alias(name) for name in _SUMS))
     sums = sums[sums["unknown"] > 0]
     expected_f1 = (2 * sums["expected_hits"] + 1) / (sums["accepted"] + sums["expected"] + 1)  # 1 if all are 0
-    worth = tables.assign(sums, "worth", (1 - expected_f1) * maths.sqrt(sums["sources"]))
-    return tables.select(worth, ["object", "sources", "worth"])
+    ranked = tables.assign(sums, "priority", (1 - expected_f1) * maths.sqrt(sums["sources"]))
+    return tables.select(ranked, ["object", "sources", "priority"])
 
 
-def _diversified(worth: Any) -> Table:
-    """One field must not fill the sheet: of ids that end alike, as a|f and b|f do, the nth is worth 1/sqrt(n)."""
-    if not pa.types.is_string(ids.kind_of(worth, "object")):
-        return worth
-    if not isinstance(worth, pd.DataFrame):
-        alike = Window.partitionBy(F.substring_index("object", "|", -1)).orderBy(F.desc("worth"), "object")
-        return worth.withColumn("worth", F.col("worth") / F.sqrt(F.row_number().over(alike)))
-    worth = worth.sort_values(["worth", "object"], ascending=[False, True])
-    endings = pd.Series([obj.rpartition("|")[2] for obj in worth["object"]], index=worth.index, dtype=object)
-    return worth.assign(worth=worth["worth"] / np.sqrt(endings.groupby(endings, sort=False).cumcount() + 1))
+def _diversified(ranked: Any) -> Table:
+    """One field must not fill the sheet: of ids that end alike, as a|f and b|f do, the nth counts 1/sqrt(n)."""
+    if not pa.types.is_string(ids.kind_of(ranked, "object")):
+        return ranked
+    if not isinstance(ranked, pd.DataFrame):
+        alike = Window.partitionBy(F.substring_index("object", "|", -1)).orderBy(F.desc("priority"), "object")
+        return ranked.withColumn("priority", F.col("priority") / F.sqrt(F.row_number().over(alike)))
+    ranked = ranked.sort_values(["priority", "object"], ascending=[False, True])
+    endings = pd.Series([obj.rpartition("|")[2] for obj in ranked["object"]], index=ranked.index, dtype=object)
+    return ranked.assign(priority=ranked["priority"] / np.sqrt(endings.groupby(endings, sort=False).cumcount() + 1))
 
 
 def _claimants(result: ResultData, objects: list[Any]) -> dict[tuple[Any, Any], list[str]]:
@@ -123,8 +124,3 @@ def _claimants(result: ResultData, objects: list[Any]) -> dict[tuple[Any, Any], 
         name = text(source)
         names[obj, value].append(name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "\u2026")
     return names
-
-
-def _claimed_by(names: list[str], supporters: int, sources: int) -> str:
-    more = f" and {supporters - len(names):,} more" if supporters > len(names) else ""
-    return f"{supporters:,} of {sources:,}: {', '.join(names)}{more}".removesuffix(": ")

@@ -5,43 +5,58 @@ The rows have some key columns, then value and verdict, then whatever helps to j
 
 from __future__ import annotations
 
+import csv
+import hashlib
+import io
+import json
 import os
 from collections.abc import Sequence
 from pathlib import PurePosixPath
+from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from smartmtd_spark.base import ids
+from smartmtd_spark.base import formulas, ids
 from smartmtd_spark.base.column_types import text
 from smartmtd_spark.base.output_file import OutputFile
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.errors import OutputError
-from smartmtd_spark.reading.columns.request import AS_WRITTEN
+from smartmtd_spark.reading.columns.request import AS_WRITTEN, VERDICT
 from smartmtd_spark.reading.verdicts import as_written
-from smartmtd_spark.report.review import as_csv, as_page, workbook
-
-_WRITERS = {".xlsx": workbook.content, ".csv": as_csv.content, ".html": as_page.content}
+from smartmtd_spark.report.review import workbook
 
 
 def checked_file(location: str | os.PathLike[str], overwrite: bool, spark: SparkSession | None = None) -> OutputFile:
-    """A file that may be written as a sheet."""
+    """The file for a sheet, once it is known that its name gives a format and that it may be written."""
     file = OutputFile.at(location, spark)
-    if file.suffix not in _WRITERS:
+    if file.suffix not in (".xlsx", ".csv", ".html"):
         raise OutputError(f"The name {location} does not say which format to write. End it in .xlsx, .csv or .html.")
     _check_free(file, overwrite)
     return file
 
 
-def write(rows: pd.DataFrame, file: OutputFile, overwrite: bool, keys: Sequence[str] = ("object",)) -> None:
-    """An earlier file is replaced only once the new one is whole."""
+def key_columns(rows: pd.DataFrame) -> list[str]:
+    """The columns that say what a value is of: the object, and for fused records the field."""
+    return list(rows.columns[: rows.columns.get_loc("value")])
+
+
+def write(rows: pd.DataFrame, file: OutputFile, overwrite: bool) -> None:
+    """Write a sheet. An earlier file is replaced only once the new one is whole."""
     if rows.empty:
         raise OutputError(
             f"Every value is known already, so nothing is left to check. {file.location} was not written."
         )
+    keys = key_columns(rows)
     texts = rows.assign(**{name: list(map(text, ids.cells(rows[name]))) for name in (*keys, "value")})
     texts[AS_WRITTEN] = list(map(as_written.encode, texts[[*keys, "value"]].itertuples(index=False, name=None)))
-    content = _WRITERS[file.suffix](texts, keys, PurePosixPath(file.name).stem)
+    if file.suffix == ".xlsx":
+        content = workbook.content(texts, keys)
+    elif file.suffix == ".html":
+        content = _as_page(texts, keys, PurePosixPath(file.name).stem)
+    else:
+        content = _as_csv(texts)
     _check_free(file, overwrite)
     file.write(content, atomic=True)
 
@@ -52,3 +67,34 @@ def _check_free(file: OutputFile, overwrite: bool) -> None:
             f"{file.location} already exists, and may hold someone's verdicts. "
             f"Choose another name, or set {named('overwrite')}."
         )
+
+
+def _escaped_cells(rows: pd.DataFrame) -> list[list[str]]:
+    """The header and the rows, escaped so that no cell runs as a formula."""
+    columns = [formulas.escape(pa.array([name, *map(str, column)])).to_pylist() for name, column in rows.items()]
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def _as_csv(rows: pd.DataFrame) -> bytes:
+    written = io.StringIO(newline="")
+    csv.writer(written).writerows(_escaped_cells(rows))
+    return written.getvalue().encode("utf-8-sig")  # Excel needs the byte-order mark to read UTF-8
+
+
+def _as_page(rows: pd.DataFrame, keys: Sequence[str], name: str) -> bytes:
+    """One offline page that gives back the CSV. The browser keeps progress under a digest, so no sheets share it."""
+    from smartmtd_spark.report.page import templates  # Jinja is slow to import
+
+    header, *lines = _escaped_cells(rows)
+    objects: dict[tuple[str, ...], list[dict[str, Any]]] = {}
+    for row, cells in zip(rows.to_dict("records"), lines, strict=True):
+        shown = {column: row[column] for column in ("value", VERDICT, "decision", "confidence", "claimed_by")}
+        objects.setdefault(tuple(row[key] for key in keys), []).append(shown | {"cells": cells})
+    sheet = {
+        "file": f"{name}.csv",
+        "digest": hashlib.sha256(json.dumps([name, lines]).encode()).hexdigest(),
+        "header": header,
+        "keys": list(range(len(keys))),
+        "objects": [{"key": key, "values": values} for key, values in objects.items()],
+    }
+    return templates().get_template("review.html").render(name=name, sheet=sheet).encode()

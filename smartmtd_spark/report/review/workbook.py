@@ -26,8 +26,8 @@ _HELP = (
 )
 
 
-def content(rows: pd.DataFrame, keys: Sequence[str], name: str) -> bytes:
-    """Ids and values are stored as text, and their columns keep what is typed into them as text too."""
+def content(rows: pd.DataFrame, keys: Sequence[str]) -> bytes:
+    """The bytes of the workbook. Ids and values are stored as text, and so is what is typed into their columns."""
     from openpyxl import Workbook  # slow to import
     from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 
@@ -40,12 +40,12 @@ def content(rows: pd.DataFrame, keys: Sequence[str], name: str) -> bytes:
     for place, (title, column) in enumerate(rows.items(), start=1):
         head = _put(sheet.cell(1, place), title)
         head.font, head.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="15304D")
-        whole = sheet.column_dimensions[head.column_letter]
-        whole.width = min(max(_NARROWEST, len(title) + 4, *(len(str(own)) + 2 for own in column)), _WIDEST)
-        whole.number_format, whole.hidden = _TEXT, title == AS_WRITTEN
-        for row, (own, is_first) in enumerate(zip(column, starts, strict=True), start=2):
-            cell = _put(sheet.cell(row, place), own)
-            cell.alignment = Alignment() if whole.hidden else wrapped
+        dimension = sheet.column_dimensions[head.column_letter]
+        dimension.width = min(max(_NARROWEST, len(title) + 4, *(len(str(value)) + 2 for value in column)), _WIDEST)
+        dimension.number_format, dimension.hidden = _TEXT, title == AS_WRITTEN
+        for row, (value, is_first) in enumerate(zip(column, starts, strict=True), start=2):
+            cell = _put(sheet.cell(row, place), value)
+            cell.alignment = Alignment() if dimension.hidden else wrapped
             if is_first:
                 cell.border = rule
             if title == VERDICT:

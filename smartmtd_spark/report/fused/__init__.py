@@ -1,1 +1,0 @@
-"""Summaries, explanations, the page and the review sheet of fused records."""
