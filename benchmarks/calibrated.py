@@ -145,7 +145,12 @@ def ingredients() -> None:
     show("The gain in F1 with each ingredient removed", rows)
 
 
-if __name__ == "__main__":
+def main(*names: str) -> None:
+    """Print the tables with these names, or all."""
     for table in (gains, cloning, ingredients):
-        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
+        if table.__name__ in names or not names:
             table()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -17,6 +17,7 @@ from common import data_folder, real, show
 from smartmtd_spark import FusedResult, evaluate, fuse
 
 DRAWS = 5
+TIMED_OBJECTS = 25_000
 FLIGHT_COLUMNS = ["source", "object", "sched_dep", "actual_dep", "dep_gate", "sched_arr", "actual_arr", "arr_gate"]
 TIMES = [name for name in FLIGHT_COLUMNS if name.startswith(("sched", "actual"))]
 
@@ -112,7 +113,7 @@ def spread(figures: list[float]) -> str:
 
 def speed() -> list[list[str]]:
     """Whole commands, the best of three: 10 sources, 25,000 objects and four fields, and the same cells as triples."""
-    random, objects, sources = np.random.default_rng(0), 25_000, 10
+    random, objects, sources = np.random.default_rng(0), TIMED_OBJECTS, 10
     obj, source = np.divmod(np.arange(objects * sources), sources)
 
     def noisy(choices: Any) -> Any:
@@ -148,10 +149,15 @@ def speed() -> list[list[str]]:
     ]
 
 
-if __name__ == "__main__":
+def main(*arguments: str) -> None:
+    """Print the table of accuracy, or that of speed."""
     logging.disable(logging.WARNING)
-    if sys.argv[1:] == ["speed"]:
+    if arguments == ("speed",):
         show("A million cells", speed())
     else:
         rows = [*flights(), *numbers("weather", "≤ 0.7"), *numbers("emotion-numeric", ""), *books()]
         show("Accuracy", [["", "most frequent", "median", "fuse", "target"], *rows])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -45,10 +45,15 @@ def measure(name: str) -> np.ndarray:
     return np.mean(scores, axis=0)
 
 
-if __name__ == "__main__":
+def main(*names: str) -> None:
+    """Print the tables of docs/review.md, for these sets or all."""
     logging.disable(logging.WARNING)
-    found = {name: measure(name) for name in sys.argv[1:] or SETS}
+    found = {name: measure(name) for name in names or SETS}
     found["mean"] = np.mean(list(found.values()), axis=0)
     for half, title in enumerate(("F1 on the half they were drawn from", "F1 on the other half")):
         rows = [[name, *(f"{f:.3f}" for f in own.reshape(2, -1)[half])] for name, own in found.items()]
         show(title, [["set", *WAYS], *rows])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

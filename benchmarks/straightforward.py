@@ -19,6 +19,7 @@ from smartmtd_spark.base.spark.session import session
 from smartmtd_spark.base.spark.tuning import sized_for
 from smartmtd_spark.engines.blocks.sharded_table import cosine_distance
 
+MAX_ROUNDS = 20
 BETA, SIDES = 0.1, ("pos", "neg")
 TOP_PRECISION, TOP_DEPENDENCE = {"pos": 1.0, "neg": 0.9}, {"pos": 1.0, "neg": 0.8}
 
@@ -117,7 +118,7 @@ def main(location: str, out: str, *properties: str) -> None:
         with sized_for(spark, pairs):
             facts, before = claims.select("object", "value").distinct(), None
             confidence = scored(statements, facts, F.lit(1.0), F.lit(0.0))
-            for number in range(1, 21):
+            for number in range(1, MAX_ROUNDS + 1):
                 precision = one_round(statements, confidence, sources)
                 confidence = scored(statements.join(precision, "source"), facts, F.col("tau_pos"), 1 - F.col("tau_neg"))
                 now = precision.toPandas().sort_values("source")[["tau_pos", "tau_neg"]].to_numpy().ravel()
