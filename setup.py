@@ -33,7 +33,7 @@ setup(
             *("databricks-bundles>=0.250", "pyyaml>=6", "selenium>=4.20"),
         ],
         "cluster": ["moto[s3]>=5.1", "flask>=3", "flask-cors>=5"],
-        "lint": ["ruff>=0.17,<0.18", "mypy>=2.5,<2.6", "import-linter>=2.6"],
+        "lint": ["ruff>=0.17,<0.18", "mypy>=2.5,<2.6", "import-linter>=2.6", "pre-commit>=3"],
         "benchmark": ["crowd-kit>=1.4", "duckdb>=1.0"],
     },
     entry_points={"console_scripts": ["smartmtd = smartmtd_spark.cli.main:main"]},
