@@ -89,12 +89,12 @@ def shape_of(preset: str, settings: dict[str, Any]) -> Shape:
 
 def generate(preset: str = "small", **settings: Any) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """What `smartmtd generate` writes, as pandas tables: claims, gold, and the sources' true qualities."""
-    world = World(shape_of(preset, settings))
-    claims, gold = (pa.concat_tables(pieces).to_pandas() for pieces in zip(*world.batches(), strict=True))
-    return claims, gold, world.sources().to_pandas()
+    generator = ClaimGenerator(shape_of(preset, settings))
+    claims, gold = (pa.concat_tables(pieces).to_pandas() for pieces in zip(*generator.batches(), strict=True))
+    return claims, gold, generator.sources().to_pandas()
 
 
-class World:
+class ClaimGenerator:
     """Sources of known quality, and objects with known truths."""
 
     def __init__(self, shape: Shape) -> None:
@@ -119,7 +119,7 @@ class World:
     def sources(self) -> pa.Table:
         """source, precision, recall, ring. A copier's rates are those of the answers it does not copy."""
         ring = pa.array(self._ring, mask=self._ring < 0)
-        names = _named("s", np.arange(self._shape.sources))
+        names = _with_prefix("s", np.arange(self._shape.sources))
         return pa.table({"source": names, "precision": self._precision, "recall": self._recall, "ring": ring})
 
     def batches(self) -> Iterator[tuple[pa.Table, pa.Table]]:
@@ -127,33 +127,37 @@ class World:
         shape = self._shape
         statements = shape.claims / shape.truths
         for _ in range(3):  # find how many draws give the claims asked for, on a sample of the objects
-            heat, step = self._heat(statements), 1 + int(statements // _BATCH_STATEMENTS)
+            draws, step = self._draws_per_object(statements), 1 + int(statements // _BATCH_STATEMENTS)
             sample = np.arange(step // 2, shape.objects, step)
-            newcomers = np.arange(shape.sources * heat[sample].sum() // heat[: shape.objects].sum())
-            per_draw = len(self._claims(sample, heat, newcomers, 0)[0]) / max(heat[sample].sum(), 1)
+            guaranteed = np.arange(shape.sources * draws[sample].sum() // draws[: shape.objects].sum())
+            per_draw = len(self._claims(sample, draws, guaranteed, 0)[0]) / max(draws[sample].sum(), 1)
             statements = max(shape.claims / max(per_draw, 0.1) - shape.everywhere * shape.sources, 1)
 
-        heat = self._heat(statements)
-        drawn = np.minimum(np.append(0, np.cumsum(heat)), heat[: shape.objects].sum())
+        draws = self._draws_per_object(statements)
+        drawn = np.minimum(np.append(0, np.cumsum(draws)), draws[: shape.objects].sum())
         arrivals, order = (
             drawn * shape.sources // drawn[-1],
             np.random.default_rng([shape.seed, 1]).permutation(shape.sources),
         )
-        batch = (np.cumsum(heat) - heat) // _BATCH_STATEMENTS
-        for index, objects in enumerate(np.split(np.arange(len(heat)), np.flatnonzero(np.diff(batch)) + 1)):
+        batch = (np.cumsum(draws) - draws) // _BATCH_STATEMENTS
+        for index, objects in enumerate(np.split(np.arange(len(draws)), np.flatnonzero(np.diff(batch)) + 1)):
             source, obj, value = self._claims(
-                objects, heat, order[arrivals[objects[0]] : arrivals[objects[-1] + 1]], index
+                objects, draws, order[arrivals[objects[0]] : arrivals[objects[-1] + 1]], index
             )
             truths = self._truths[objects]
             gold = {"object": np.repeat(objects, truths), "value": concat_ranges(np.zeros_like(truths), truths)}
             yield (
                 pa.table(
-                    {"source": _named("s", source), "object": _named("o", obj), "value": _value_names(obj, value)}
+                    {
+                        "source": _with_prefix("s", source),
+                        "object": _with_prefix("o", obj),
+                        "value": _value_names(obj, value),
+                    }
                 ),
-                pa.table({"object": _named("o", gold["object"]), "value": _value_names(*gold.values())}),
+                pa.table({"object": _with_prefix("o", gold["object"]), "value": _value_names(*gold.values())}),
             )
 
-    def _heat(self, statements: float) -> Array:
+    def _draws_per_object(self, statements: float) -> Array:
         """How many sources to draw for each object: a power law from `hottest` down that has the right sum."""
         from scipy.optimize import brentq  # slow to import, and every command loads this module
 
@@ -164,20 +168,20 @@ class World:
             return float(np.maximum(top * ranks**-exponent, 1).sum() - statements)
 
         exponent = 0 if surplus(0) <= 0 else 20 if surplus(20) >= 0 else brentq(surplus, 0, 20)
-        heat = np.diff(np.round(np.cumsum(np.maximum(top * ranks**-exponent, 1)) + 1e-6), prepend=0)
-        return np.append(np.clip(heat, 1, 10 * shape.sources), [shape.sources] * shape.everywhere).astype(np.int64)
+        draws = np.diff(np.round(np.cumsum(np.maximum(top * ranks**-exponent, 1)) + 1e-6), prepend=0)
+        return np.append(np.clip(draws, 1, 10 * shape.sources), [shape.sources] * shape.everywhere).astype(np.int64)
 
-    def _claims(self, objects: Array, heat: Array, newcomers: Array, batch: int) -> tuple[Array, Array, Array]:
-        """Source, object and value numbers. `newcomers` are sure of a place, so that every source appears."""
+    def _claims(self, objects: Array, draws: Array, guaranteed: Array, batch: int) -> tuple[Array, Array, Array]:
+        """Source, object and value numbers. `guaranteed` are sure of a place, so that every source appears."""
         shape, random = self._shape, np.random.default_rng([self._shape.seed, 2, batch])
-        obj = np.repeat(objects, heat[objects])
+        obj = np.repeat(objects, draws[objects])
         source, drawn = np.searchsorted(self._activity, random.random(len(obj))), np.flatnonzero(obj < shape.objects)
-        places = random.permutation(drawn)[: len(newcomers)]
-        source[places] = newcomers[: len(places)]
+        places = random.permutation(drawn)[: len(guaranteed)]
+        source[places] = guaranteed[: len(places)]
         source[len(drawn) :] = np.arange(len(obj) - len(drawn)) % shape.sources
         reached = random.random((len(objects), shape.rings)) < shape.ring_reach
-        on_offer = np.logical_or(*self._offers(reached, np.searchsorted(objects, obj), source))
-        present = (self._ring[source] < 0) | on_offer
+        ring_covers = np.logical_or(*self._ring_coverage(reached, np.searchsorted(objects, obj), source))
+        present = (self._ring[source] < 0) | ring_covers
         present[places] = present[len(drawn) :] = True
         statements = pack(obj, source)[present]
         if shape.mirror_coverage:
@@ -186,7 +190,7 @@ class World:
 
         ring = self._ring[source]
         if shape.mergers:
-            own, other = self._offers(reached, np.searchsorted(objects, obj), source)
+            own, other = self._ring_coverage(reached, np.searchsorted(objects, obj), source)
             ring = (ring + (other & (~own | (random.random(len(obj)) < 0.5)))) % shape.rings
 
         copying = random.random(len(obj)) < self._copy_rate[source]
@@ -203,7 +207,7 @@ class World:
             value[concat_ranges(np.searchsorted(answer, author), sizes)],
         )
 
-    def _offers(self, reached: Array, row: Array, source: Array) -> tuple[Array, Array]:
+    def _ring_coverage(self, reached: Array, row: Array, source: Array) -> tuple[Array, Array]:
         """Whether a copier's own ring covers the object in a row of `reached`, and whether a ring it merges does."""
         ring = self._ring[source]
         return reached[row, ring], self._merges[source] & reached[row, (ring + 1) % self._shape.rings]
@@ -212,7 +216,9 @@ class World:
         """Replace the copiers' drawn statements by a share of all that their rings cover."""
         mirrors = np.flatnonzero(self._coverage)
         row, source = np.repeat(np.arange(len(objects)), len(mirrors)), np.tile(mirrors, len(objects))
-        taken = np.logical_or(*self._offers(reached, row, source)) & (random.random(len(row)) < self._coverage[source])
+        taken = np.logical_or(*self._ring_coverage(reached, row, source)) & (
+            random.random(len(row)) < self._coverage[source]
+        )
         return np.append(statements[self._ring[unpack(statements)[1]] < 0], pack(objects[row], source)[taken])
 
     def _answers(
@@ -239,10 +245,10 @@ def _cumulative_power_law(size: int, exponent: float, boost: Array | float = 1) 
     return totals / totals[-1]
 
 
-def _named(prefix: str, numbers: Array) -> pa.Array:
+def _with_prefix(prefix: str, numbers: Array) -> pa.Array:
     return pc.binary_join_element_wise(prefix, pa.array(numbers).cast(pa.string()), "")
 
 
 def _value_names(obj: Array, value: Array) -> pa.Array:
     """Scrambled, so that no tie-break by name can favour the true values."""
-    return _named("v", (value + 7919 * obj) * 2_654_435_761 % 2_097_169)
+    return _with_prefix("v", (value + 7919 * obj) * 2_654_435_761 % 2_097_169)

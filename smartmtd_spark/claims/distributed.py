@@ -18,7 +18,7 @@ _USABLE = T.StringType | T.NumericType | T.BooleanType | T.BinaryType | T.DateTy
 def narrow(frame: DataFrame, options: CommonSettings) -> DataFrame:
     """Only the columns that cleaning reads, under the names of their roles."""
     places = rules.claim_columns(frame.columns, options)
-    places |= {name: frame.columns.index(name) for name in _handed_on(frame)}
+    places |= {name: frame.columns.index(name) for name in _rejection_columns(frame)}
     narrowed: DataFrame = tables.select_by_position(frame, list(places.values())).toDF(*places)
     for role in rules.ROLES:
         kind = _cell_type(narrowed) if role == "value" else narrowed.schema[role].dataType
@@ -45,7 +45,7 @@ def measure(rows: DataFrame) -> Measured:
         claims = F.greatest(F.size("value"), F.lit(1))
         lengths += [F.array_max(F.transform("value", lambda cell: F.length(cell))) for role in texts if role == "value"]
     others = [F.coalesce(F.octet_length(role), F.lit(0)) for role, kind in rows.dtypes if kind == "binary"]
-    *sums, most, any_nul = rows.agg(
+    *sums, longest, any_nul = rows.agg(
         F.count("*"),
         F.sum(claims),
         F.sum(sum(others, F.octet_length(joined))),
@@ -53,7 +53,7 @@ def measure(rows: DataFrame) -> Measured:
         F.max(F.when(F.octet_length(joined) > rules.MAX_CELL_CHARACTERS, F.greatest(*lengths))),
         F.max(joined.contains("\0")),
     ).collect()[0]
-    rules.check_cells(most, any_nul)
+    rules.check_cells(longest, any_nul)
     return Measured(*(total or 0 for total in sums))
 
 
@@ -78,7 +78,7 @@ def _is_unnamed(rows: DataFrame) -> Column:
     return source | obj
 
 
-def _handed_on(rows: DataFrame) -> list[str]:
+def _rejection_columns(rows: DataFrame) -> list[str]:
     return [name for name in (rules.REJECTED_REASON, rules.REJECTED_TEXT) if name in rows.columns]
 
 
@@ -102,7 +102,7 @@ def rejected(rows: DataFrame) -> DataFrame:
     rows = rows.where(_is_unnamed(rows))
     no_source = _is_blank(F.col("source"), rows.schema["source"].dataType)
     reason, text = F.when(no_source, "no source").otherwise("no object"), F.col("value").cast("string")
-    if _handed_on(rows):
+    if _rejection_columns(rows):
         reason, text = F.coalesce(rules.REJECTED_REASON, reason), F.coalesce(rules.REJECTED_TEXT, text)
     return rows.select(
         reason.alias("reason"), F.col("source").cast("string"), F.col("object").cast("string"), text.alias("text")

@@ -57,7 +57,7 @@ def clean(rows: pa.Table, options: CommonSettings) -> Cleaned:
         row, written, spellings = row[cell], written[cell], merged.table()
     is_blank_row[row] = False
     blank, is_plain = np.flatnonzero(is_blank_row), spellings is None and not has_lists
-    used = 0 if is_plain else _distinct_rows(source.codes, obj.codes, row, written)
+    used = 0 if is_plain else _count_distinct_rows(source.codes, obj.codes, row, written)
     if options.blank == "disclaim":
         row, value = (
             np.append(row, blank),
@@ -87,13 +87,13 @@ def _typed(series: pd.Series, role: str) -> ArrowColumn:
     return column
 
 
-def _distinct_rows(source: Array, obj: Array, row: Array, written: Array) -> int:
+def _count_distinct_rows(source: Array, obj: Array, row: Array, written: Array) -> int:
     """How many of the rows that have values differ in source, object or set of values."""
     if not len(row):
         return 0
     row, written = unpack(distinct(pack(row, written)))
-    marks = scrambled(scrambled(pack(obj[row], source[row])) ^ written.astype(np.uint64))
-    return len(distinct(np.add.reduceat(marks, np.flatnonzero(is_first(row)))))
+    hashes = scrambled(scrambled(pack(obj[row], source[row])) ^ written.astype(np.uint64))
+    return len(distinct(np.add.reduceat(hashes, np.flatnonzero(is_first(row)))))
 
 
 def rejected(rows: pa.Table, original: pd.DataFrame) -> pd.DataFrame:

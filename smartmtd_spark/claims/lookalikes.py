@@ -61,7 +61,7 @@ SIGNS = (
 )
 
 
-def suspects(sign: Sign, names: pa.Array) -> tuple[Array, pa.Array]:
+def _matching(sign: Sign, names: pa.Array) -> tuple[Array, pa.Array]:
     """The places of the distinct cells that match a sign's pattern, and their keys."""
     if not pa.types.is_string(names.type) or not len(names):
         return np.empty(0, dtype=np.int64), pa.nulls(0, pa.string())
@@ -75,7 +75,7 @@ def suspects(sign: Sign, names: pa.Array) -> tuple[Array, pa.Array]:
 
 def keyed(sign: Sign, names: pa.Array) -> pa.Table:
     """The suspects, as cell and key."""
-    places, keys = suspects(sign, names)
+    places, keys = _matching(sign, names)
     return pa.table({"cell": names.take(places) if len(places) else keys, "key": keys})
 
 
@@ -86,14 +86,14 @@ def example(sign: Sign, rows: pa.Table) -> list[str]:
     if pc.all(pc.equal(rows["key"], rows["cell"])).as_py():
         return []
     ends = rows.group_by(rows.column_names[1:]).aggregate([("cell", "min"), ("cell", "max")])
-    twins = ends.filter(pc.not_equal(ends["cell_min"], ends["cell_max"]))
-    first = twins.sort_by([("cell_min", "ascending"), ("cell_max", "ascending")])[:1]
+    differing = ends.filter(pc.not_equal(ends["cell_min"], ends["cell_max"]))
+    first = differing.sort_by([("cell_min", "ascending"), ("cell_max", "ascending")])[:1]
     return [*first["cell_min"].to_pylist(), *first["cell_max"].to_pylist()]
 
 
 def among_values(sign: Sign, claims: Claims) -> list[str]:
     """`example`, where only values of one object can be alike."""
-    places, keys = suspects(sign, claims.value.names)
+    places, keys = _matching(sign, claims.value.names)
     rows = pa.table({"cell": claims.value.names.take(places), "key": keys})
     if not (found := example(sign, rows)) or not sign.key:
         return found

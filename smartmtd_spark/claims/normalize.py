@@ -22,8 +22,8 @@ class Spellings:
     object: Categorical
     spelling: Categorical
     sources: Array
-    of_cell: Array  # per cell that was given: its spelling
-    naming: Array  # per value named: its spelling, in order
+    cell_spelling: Array  # per cell that was given: its spelling
+    spelling_index: Array  # per value named: its spelling, in order
     value: Categorical  # a spelling that names nothing has one row, with no value
 
     @classmethod
@@ -31,30 +31,32 @@ class Spellings:
         """From all the cells of some objects."""
         if len(written.codes) and not pa.types.is_string(written.names.type):
             raise rules.not_text("normalize", written.names.type)
-        keys, of_cell = factorize(pack(obj.codes, written.codes))
+        keys, cell_spelling = factorize(pack(obj.codes, written.codes))
         objects, spellings = (
             Categorical(c.astype(np.int32), own.names) for c, own in zip(unpack(keys), (obj, written), strict=True)
         )
-        witnessed, witness = unpack(distinct(pack(of_cell, source.codes)))
-        sources = np.bincount(witnessed, minlength=len(keys))
+        row_spelling, row_source = unpack(distinct(pack(cell_spelling, source.codes)))
+        sources = np.bincount(row_spelling, minlength=len(keys))
         if mode == "person-names":
-            naming, value = _people(objects.codes, spellings, sources, witnessed, witness)
+            spelling_index, value = _merge_names(objects.codes, spellings, sources, row_spelling, row_source)
         else:
-            naming, value = np.arange(len(keys)), _texts(objects.codes, spellings, sources)
-        return cls(objects, spellings, sources, of_cell, naming, value)
+            spelling_index, value = np.arange(len(keys)), _merge_texts(objects.codes, spellings, sources)
+        return cls(objects, spellings, sources, cell_spelling, spelling_index, value)
 
     def values_of_cells(self) -> tuple[Array, Categorical]:
         """For each value that a cell names: the cell's place, and the value."""
         named = np.flatnonzero(self.value.codes != NO_VALUE)
-        counts = np.bincount(self.naming[named], minlength=len(self.sources))
-        rows = named[concat_ranges(offsets_of(counts)[self.of_cell], counts[self.of_cell])]
-        return np.repeat(np.arange(len(self.of_cell)), counts[self.of_cell]), self.value.take(rows)
+        counts = np.bincount(self.spelling_index[named], minlength=len(self.sources))
+        rows = named[concat_ranges(offsets_of(counts)[self.cell_spelling], counts[self.cell_spelling])]
+        return np.repeat(np.arange(len(self.cell_spelling)), counts[self.cell_spelling]), self.value.take(rows)
 
     def table(self) -> pa.Table:
         """As schema.SPELLINGS."""
-        order = np.lexsort((self.value.codes, self.naming))
-        own = {name: getattr(self, name).take(self.naming[order]).column() for name in ("object", "spelling")}
-        return pa.table(own | {"value": self.value.take(order).column(), "sources": self.sources[self.naming[order]]})
+        order = np.lexsort((self.value.codes, self.spelling_index))
+        own = {name: getattr(self, name).take(self.spelling_index[order]).column() for name in ("object", "spelling")}
+        return pa.table(
+            own | {"value": self.value.take(order).column(), "sources": self.sources[self.spelling_index[order]]}
+        )
 
 
 def align(cells: Iterable[str], values: Iterable[str], mode: str) -> set[str]:
@@ -73,7 +75,7 @@ def fold(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()).split())
 
 
-def _texts(obj: Array, spellings: Categorical, sources: Array) -> Categorical:
+def _merge_texts(obj: Array, spellings: Categorical, sources: Array) -> Categorical:
     """Spellings that fold alike take that of most sources, and of equals the first."""
     folded = Categorical.of(pa.array([fold(text) for text in spellings.names.to_pylist()], pa.string())).codes[
         spellings.codes
@@ -84,22 +86,22 @@ def _texts(obj: Array, spellings: Categorical, sources: Array) -> Categorical:
     return Categorical(np.where(folded == NO_VALUE, NO_VALUE, best[group]).astype(np.int32), spellings.names)
 
 
-def _people(
-    obj: Array, spellings: Categorical, sources: Array, witnessed: Array, witness: Array
+def _merge_names(
+    obj: Array, spellings: Categorical, sources: Array, row_spelling: Array, row_source: Array
 ) -> tuple[Array, Categorical]:
     """Names are merged object by object. What one source wrote side by side is evidence too."""
     from smartmtd_spark.claims import names  # its patterns are slow to compile
 
-    texts, statement = spellings.column().to_pylist(), factorize(pack(obj[witnessed], witness))[1]
+    texts, statement = spellings.column().to_pylist(), factorize(pack(obj[row_spelling], row_source))[1]
     together: dict[int, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
     for row in np.flatnonzero(np.bincount(statement)[statement] > 1):
-        together[obj[witnessed[row]]][statement[row]].append(texts[witnessed[row]])
-    naming: list[int] = []
+        together[obj[row_spelling[row]]][statement[row]].append(texts[row_spelling[row]])
+    spelling_index: list[int] = []
     values: list[str | None] = []
     for own in np.split(np.arange(len(obj)), np.flatnonzero(is_first(obj)))[1:]:
         beside = sorted(together[obj[own[0]]].values())
         merged = names.merge({texts[row]: int(sources[row]) for row in own}, beside)
         for row in own:
-            naming += [row] * max(len(merged[texts[row]]), 1)
+            spelling_index += [row] * max(len(merged[texts[row]]), 1)
             values += merged[texts[row]] or [None]
-    return np.array(naming, dtype=np.int64), Categorical.of(pa.array(values, pa.string()))
+    return np.array(spelling_index, dtype=np.int64), Categorical.of(pa.array(values, pa.string()))

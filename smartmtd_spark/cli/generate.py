@@ -12,7 +12,7 @@ from pyarrow import csv, parquet
 from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import checked_path
-from smartmtd_spark.synthetic import PRESETS, Shape, World, shape_of
+from smartmtd_spark.synthetic import PRESETS, ClaimGenerator, Shape, shape_of
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +27,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(context: Context) -> None:
     """Write the claims, the gold and the sources' true rates, a batch at a time."""
     given = context.flags
-    world = World(shape_of(given["preset"], context.only(flags.names_of(Shape))))
+    generator = ClaimGenerator(shape_of(given["preset"], context.only(flags.names_of(Shape))))
     paths = {
         name: checked_path(f"{given['out']}/{name}.{given['format']}", given["overwrite"])
         for name in ("claims", "gold", "true_sources")
@@ -42,8 +42,8 @@ def run(context: Context) -> None:
             writers[name].write_table(table)
             rows[name] += len(table)
 
-        write("true_sources", world.sources())
-        for claims, gold in world.batches():
+        write("true_sources", generator.sources())
+        for claims, gold in generator.batches():
             write("claims", claims)
             write("gold", gold)
     for name, path in paths.items():

@@ -8,7 +8,7 @@ from smartmtd_spark.claims.names.vocabulary import (
     CREDENTIALS,
     CREDENTIALS_OR_NAMES,
     GENERATIONS,
-    MARKERS,
+    PLACEHOLDERS,
     RANKS,
     ROLE_QUALIFIERS,
     ROLES,
@@ -20,7 +20,7 @@ from smartmtd_spark.claims.names.words import Word, Words, is_surname, joined
 
 _ACRONYM = re.compile(r"[A-Z]{3,7}(?:[-/][A-Z]+)?|[A-Z]{2}-[A-Z]+|[BMD][A-Z]+[a-z]+[A-Z]*|[A-Z][a-z]+[A-Z]{1,2}")
 _SUFFIXES = CREDENTIALS | ROLES
-_NEVER_NAMES = _SUFFIXES | TITLES | MARKERS
+_NEVER_NAMES = _SUFFIXES | TITLES | PLACEHOLDERS
 
 
 def without_titles(words: Words) -> Words:
@@ -58,7 +58,7 @@ def without_suffixes(words: Words, words_before: int) -> tuple[Words, Word | Non
     return words, generation
 
 
-def is_appendage(words: Words, shouted: bool, last: bool, surely_full: bool) -> bool:
+def is_credential_or_role(words: Words, all_caps: bool, last: bool, surely_full: bool) -> bool:
     """Whether a group that follows a full name and a comma is only credentials or a role.
 
     Unless the name before is `surely_full`, it may be a surname of two words, and two capitals its initials.
@@ -67,13 +67,13 @@ def is_appendage(words: Words, shouted: bool, last: bool, surely_full: bool) -> 
     def appended(word: Word) -> bool:
         if word.key in GENERATIONS:
             return False
-        if len(word.text) == 2 and word.text.isupper() and not shouted and surely_full:
+        if len(word.text) == 2 and word.text.isupper() and not all_caps and surely_full:
             return True
         if word.key in CREDENTIALS_OR_NAMES:
-            return last if shouted else not word.text.istitle()
+            return last if all_caps else not word.text.istitle()
         if word.key in ROLES_OR_NAMES:
             return not word.text.istitle() or word.text.endswith(".")
-        return word.key in _SUFFIXES or word.key in TITLES or (not shouted and bool(_ACRONYM.fullmatch(word.text)))
+        return word.key in _SUFFIXES or word.key in TITLES or (not all_caps and bool(_ACRONYM.fullmatch(word.text)))
 
     if all(word.is_initial for word in words):
         return len(words) > 3 or (

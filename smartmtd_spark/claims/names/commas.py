@@ -7,14 +7,14 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from smartmtd_spark.claims.names import affixes, east_asian
-from smartmtd_spark.claims.names.cells import Piece
 from smartmtd_spark.claims.names.evidence import Evidence
 from smartmtd_spark.claims.names.name import Name
+from smartmtd_spark.claims.names.segments import Segment
 from smartmtd_spark.claims.names.vocabulary import GENERATIONS, PARTICLES, is_given_name, may_be_given_name
-from smartmtd_spark.claims.names.words import Word, Words, halves_of, is_surname, joined, spell_out
+from smartmtd_spark.claims.names.words import Word, Words, camel_case_splits, is_surname, joined, split_initials
 
 
-class _Part(NamedTuple):
+class _NamePart(NamedTuple):
     """The words of a name between two commas, and what came with them."""
 
     words: Words
@@ -23,11 +23,11 @@ class _Part(NamedTuple):
     closed: bool = False  # credentials followed, so the name ends here
 
 
-def people_in(piece: Piece, groups: list[Words], evidence: Evidence, surnames_first: bool = False) -> list[Name]:
+def people_in(segment: Segment, groups: list[Words], evidence: Evidence, surnames_first: bool = False) -> list[Name]:
     """The names in some groups. `surnames_first` says that the rest of the cell is written "Last, First"."""
-    parts = _unchained(_unglued(_without_credentials(_parts(tuple(groups)), evidence), evidence))
+    parts = _split_by_shape(_split_by_evidence(_without_credentials(_parts(tuple(groups)), evidence), evidence))
     if _are_surnames(parts, evidence):
-        return [_name(piece, part) for part in parts]
+        return [_name(segment, part) for part in parts]
     names = []
     place = 0
     while place < len(parts):
@@ -36,23 +36,23 @@ def people_in(piece: Piece, groups: list[Words], evidence: Evidence, surnames_fi
             given, place = following[0], place + 2
             if place == len(parts) - 1 and _is_left_over(parts[place].words, evidence):  # "Hale, Tom, B."
                 given, place = given._replace(words=given.words + parts[place].words), place + 1
-            names.append(_name(piece, part, given))
+            names.append(_name(segment, part, given))
         else:
-            names.append(_name(piece, part, listed=len(parts) > 1))
+            names.append(_name(segment, part, comma_separated=len(parts) > 1))
             place += 1
     return names
 
 
 @lru_cache(maxsize=1024)  # a piece may be read twice
-def _parts(groups: tuple[Words, ...]) -> list[_Part]:
+def _parts(groups: tuple[Words, ...]) -> list[_NamePart]:
     """The groups without their titles and suffixes."""
-    parts: list[_Part] = []
+    parts: list[_NamePart] = []
     written = 0  # how many words the name in hand has so far
     for group in groups:
-        shouted = all(word.text == word.text.upper() for word in (*group, *(parts[-1].words if parts else ())))
+        all_caps = all(word.text == word.text.upper() for word in (*group, *(parts[-1].words if parts else ())))
         full = written > 1 and not (_may_be_initials(group) and len(parts) == 1 and is_surname(parts[0].words))
         surely_full = full and (parts[-1].closed or is_given_name(parts[-1].words[0].key))
-        appended = full and affixes.is_appendage(group, shouted, group is groups[-1], surely_full)
+        appended = full and affixes.is_credential_or_role(group, all_caps, group is groups[-1], surely_full)
         if appended or affixes.is_never_a_name(group):
             if full:
                 parts[-1] = parts[-1]._replace(closed=True)
@@ -60,14 +60,14 @@ def _parts(groups: tuple[Words, ...]) -> list[_Part]:
         named = affixes.without_titles(group)
         words, generation = affixes.without_suffixes(named, written if written == 1 or len(named) == 1 else 0)
         if words:
-            parts.append(_Part(spell_out(words, shouted), group[: -len(named)], generation))
+            parts.append(_NamePart(split_initials(words, all_caps), group[: -len(named)], generation))
             written = len(words) + (written == 1)
         elif parts:
             parts[-1] = parts[-1]._replace(generation=generation)
     return parts
 
 
-def _without_credentials(parts: list[_Part], evidence: Evidence) -> list[_Part]:
+def _without_credentials(parts: list[_NamePart], evidence: Evidence) -> list[_NamePart]:
     """Drop what could be initials, as in "Di Wang, M.D.", if other cells show the name to be full without them."""
     kept = parts[:1]
     for part in parts[1:]:
@@ -89,15 +89,15 @@ def _is_given(words: Words) -> bool:
     return len(words) == 1 or last.is_initial or (last.key in PARTICLES and last.text.islower())
 
 
-def _is_stray(words: Words) -> bool:
+def _is_given_names_only(words: Words) -> bool:
     return all(word.is_initial or is_given_name(word.key) for word in words) and _is_given(words)
 
 
 def _is_left_over(words: Words, evidence: Evidence) -> bool:
-    return _is_stray(words) or (len(words) == 1 and not evidence.surname(words))
+    return _is_given_names_only(words) or (len(words) == 1 and not evidence.surname(words))
 
 
-def _are_surnames(parts: list[_Part], evidence: Evidence) -> bool:
+def _are_surnames(parts: list[_NamePart], evidence: Evidence) -> bool:
     """Whether a list such as "Aho, Sethi, Ullman" has no given names."""
     if len(parts) < 2 or not all(is_surname(part.words) for part in parts):
         return False
@@ -107,21 +107,21 @@ def _are_surnames(parts: list[_Part], evidence: Evidence) -> bool:
     return bool(known or unpaired) and not evidence.person(second[0].key, first[-1].key)
 
 
-def _is_inverted(part: _Part, following: list[_Part], evidence: Evidence, expected: bool) -> bool:
+def _is_inverted(part: _NamePart, following: list[_NamePart], evidence: Evidence, expected: bool) -> bool:
     """Whether a part is a surname, and the next its given names."""
     surname, given = part.words, following[0].words
     if part.closed or (surname[-1].is_initial and len(surname) > 1):  # "Smith J., Doe A."
         return _may_be_initials(given)
     if _may_be_initials(given) or (is_surname(surname) and (len(surname) > 2 or surname[0].text.islower())):
         return True
-    if len(surname) == 1 and (_is_given(given) or not evidence.apart(given)):
+    if len(surname) == 1 and (_is_given(given) or not evidence.standalone(given)):
         return True
     together = evidence.person(given[0].key, surname[-1].key)
     if len(surname) == 1:
-        return together >= evidence.apart(given)
-    apart = max(evidence.apart(surname), evidence.apart(given))
-    if apart > together or any(word.is_initial and word.text != "y" for word in surname):
-        return _is_stray(given) and len(following) == 1
+        return together >= evidence.standalone(given)
+    standalone = max(evidence.standalone(surname), evidence.standalone(given))
+    if standalone > together or any(word.is_initial and word.text != "y" for word in surname):
+        return _is_given_names_only(given) and len(following) == 1
     if _is_given(given) and not (
         part.generation and len(given) > 1
     ):  # unless it begins a name of its own: "Tom Hale, Lee, Ann"
@@ -133,24 +133,26 @@ def _is_inverted(part: _Part, following: list[_Part], evidence: Evidence, expect
     return bool(together or expected or (by_initials and surname[0].key[0] != given[0].key[0]))
 
 
-def _unglued(parts: list[_Part], evidence: Evidence) -> list[_Part]:
+def _split_by_evidence(parts: list[_NamePart], evidence: Evidence) -> list[_NamePart]:
     """Cut "Last, First Last, First" or "Last, FirstLast, First" wherever other cells name both people."""
-    unglued = parts[:1]
+    split = parts[:1]
     for part, following in pairwise(parts[1:]):
         *before, last = part.words
-        cuts = [((*before, head), tail) for head, tail in halves_of(last)] + [(tuple(before), last)] * bool(before)
-        next_given = [*following.words, *(head for head, _ in halves_of(following.words[0]))]
+        cuts = [((*before, head), tail) for head, tail in camel_case_splits(last)] + [(tuple(before), last)] * bool(
+            before
+        )
+        next_given = [*following.words, *(head for head, _ in camel_case_splits(following.words[0]))]
         for given, surname in cuts:
-            ends_one = evidence.person(given[0].key, unglued[-1].words[-1].key) and given[-1].key not in PARTICLES
+            ends_one = evidence.person(given[0].key, split[-1].words[-1].key) and given[-1].key not in PARTICLES
             if ends_one and any(evidence.person(word.key, surname.key) for word in next_given):
-                unglued += [_Part(given), _Part((surname,))]
+                split += [_NamePart(given), _NamePart((surname,))]
                 break
         else:
-            unglued.append(part)
-    return unglued + parts[1:][-1:]
+            split.append(part)
+    return split + parts[1:][-1:]
 
 
-def _unchained(parts: list[_Part]) -> list[_Part]:
+def _split_by_shape(parts: list[_NamePart]) -> list[_NamePart]:
     """Cut "Last, First Last, First" between its people, where its shape allows no other reading."""
     inner = [part.words for part in parts[1:-1]]
     if not inner or len(parts[0].words) > 1 or any(_is_given(words) or is_surname(words) for words in inner):
@@ -162,36 +164,36 @@ def _unchained(parts: list[_Part]) -> list[_Part]:
         cut = len(words) - 1
         while cut > 1 and words[cut - 1].key in PARTICLES:
             cut -= 1
-        halves += [_Part(words[:cut]), _Part(words[cut:])]
+        halves += [_NamePart(words[:cut]), _NamePart(words[cut:])]
     return [parts[0], *halves, parts[-1]]
 
 
 @lru_cache(maxsize=1024)
-def _name(piece: Piece, part: _Part, given: _Part | None = None, listed: bool = False) -> Name:
+def _name(segment: Segment, part: _NamePart, given: _NamePart | None = None, comma_separated: bool = False) -> Name:
     written = part.words + given.words if given else part.words
     suffix = part.generation or (given.generation if given else None)
     title = part.title if len(written) == 1 else ()
     shown = (*title, *written, *filter(None, [suffix]))
-    spelling = piece.spelling(shown)
-    if not all(map(_is_lettered, written)):
+    spelling = segment.spelling(shown)
+    if not all(map(_is_alphabetic, written)):
         return Name.kept_whole(spelling, shown)
-    marks = {"generation": GENERATIONS[suffix.key] if suffix else "", "title": joined(title)}
+    attributes = {"generation": GENERATIONS[suffix.key] if suffix else "", "title": joined(title)}
     if given:
-        return Name.of(spelling, given.words + part.words, **marks)
-    return in_order(spelling, written, listed=listed, **marks)
+        return Name.of(spelling, given.words + part.words, **attributes)
+    return name_without_comma(spelling, written, comma_separated=comma_separated, **attributes)
 
 
-def in_order(spelling: str, words: Words, **marks: Any) -> Name:
+def name_without_comma(spelling: str, words: Words, **attributes: Any) -> Name:
     """A name without a comma: "First Last" or "Last F.", and perhaps "Last First"."""
     end = len(words)
     while end > 1 and words[end - 1].is_initial:
         end -= 1
-    turnable = len(words) > 1 and not words[0].is_initial and not words[1].is_initial
-    turned = Name.of(spelling, words[1:] + words[:1], **marks) if turnable else None
-    return Name.of(spelling, words[end:] + words[:end], turned=turned, **marks)
+    swappable = len(words) > 1 and not words[0].is_initial and not words[1].is_initial
+    swapped = Name.of(spelling, words[1:] + words[:1], **attributes) if swappable else None
+    return Name.of(spelling, words[end:] + words[:end], swapped=swapped, **attributes)
 
 
-def _is_lettered(word: Word) -> bool:
+def _is_alphabetic(word: Word) -> bool:
     """Whether a word may be a given name or a surname: it has no digits or signs, and its script uses spaces."""
     if word.key.isascii():
         return word.key.isalpha()

@@ -10,7 +10,7 @@ _HAN = r"[\u3005\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af]"
 _HANGUL = r"[\uac00-\ud7a3]"
 SCRIPT = re.compile(f"{_HAN}|{_HANGUL}")
 
-_SIGN = f"(?:{SCRIPT.pattern})"
+_CHARACTER = f"(?:{SCRIPT.pattern})"
 _COMMA = r"[,\uff0c]"
 _GAP = r"[ \u3000\u00b7\u30fb\u318d]+"
 _CHINESE = f"[{CHINESE_SURNAMES}]"
@@ -20,12 +20,12 @@ _ROLE = re.compile(
     r"(?<=\s)(?:[等著编編译譯訳]+|지음|옮김|엮음|저|역|및|외(?: ?\d+[인명])?))(?!\w)"
 )
 _SURNAME_FIRST = re.compile(
-    rf"\s*(?:{_SIGN}\s*{_COMMA}\s*{_SIGN}{{1,2}}|(?!{_CHINESE}){_HAN}{{2,3}}, (?!{_CHINESE}){_HAN}{{1,2}})\s*"
+    rf"\s*(?:{_CHARACTER}\s*{_COMMA}\s*{_CHARACTER}{{1,2}}|(?!{_CHINESE}){_HAN}{{2,3}}, (?!{_CHINESE}){_HAN}{{1,2}})\s*"
 )
 _BESIDE_A_COMMA = re.compile(
-    rf"(?<={_SIGN}{_SIGN}) *{_COMMA}|{_COMMA}(?= *{_SIGN}{{3}})|(?<=[A-Za-z.]){_COMMA}(?= *{_SIGN})"
+    rf"(?<={_CHARACTER}{_CHARACTER}) *{_COMMA}|{_COMMA}(?= *{_CHARACTER}{{3}})|(?<=[A-Za-z.]){_COMMA}(?= *{_CHARACTER})"
 )
-_SPACED_LIST = re.compile(rf"\s*(?:{_NAME}(?:{_GAP}{_NAME})+|{_SIGN}{{2,3}}(?:[ \u3000]+{_HAN}{{2,3}}){{2,}})\s*")
+_SPACED_LIST = re.compile(rf"\s*(?:{_NAME}(?:{_GAP}{_NAME})+|{_CHARACTER}{{2,3}}(?:[ \u3000]+{_HAN}{{2,3}}){{2,}})\s*")
 _CONJUNCTION = re.compile(rf"(\s*{_NAME})[和与與及]({_NAME}\s*)")
 
 

@@ -8,28 +8,28 @@ from dataclasses import dataclass, field
 from smartmtd_spark.claims.names.name import Name
 from smartmtd_spark.claims.names.words import Words, joined
 
-Fact = tuple[str, ...]
+CountKey = tuple[str, ...]
 
 
 @dataclass
 class Evidence:
     """How many sources, in other cells than the one being read, wrote a name. With no arguments, none did."""
 
-    everywhere: dict[Fact, int] = field(default_factory=dict)
-    here: set[Fact] = field(default_factory=set)
+    totals: dict[CountKey, int] = field(default_factory=dict)
+    in_this_cell: set[CountKey] = field(default_factory=set)
     sources: int = 1  # of the cell being read
-    asked: set[Fact] = field(default_factory=set)
+    queried: set[CountKey] = field(default_factory=set)
 
     @classmethod
     def for_each(cls, named: Mapping[str, list[Name]], sources: Mapping[str, int]) -> dict[str, Evidence]:
         """The evidence for each cell, given a first reading of them all."""
-        everywhere: dict[Fact, int] = {}
+        totals: dict[CountKey, int] = {}
         evidence = {}
         for cell, names in named.items():
-            here = {fact for name in names for fact in _facts(name)}
-            for fact in here:
-                everywhere[fact] = everywhere.get(fact, 0) + sources[cell]
-            evidence[cell] = cls(everywhere, here, sources[cell])
+            in_this_cell = {key for name in names for key in _count_keys(name)}
+            for key in in_this_cell:
+                totals[key] = totals.get(key, 0) + sources[cell]
+            evidence[cell] = cls(totals, in_this_cell, sources[cell])
         return evidence
 
     def person(self, first: str, last: str) -> int:
@@ -40,21 +40,21 @@ class Evidence:
         """Names with this surname."""
         return self.count(("surname", joined(words)))
 
-    def apart(self, words: Words) -> int:
+    def standalone(self, words: Words) -> int:
         """Names that begin and end as these words do, with more than a comma to set them off."""
-        return self.count(("apart", words[0].key, words[-1].key))
+        return self.count(("standalone", words[0].key, words[-1].key))
 
-    def count(self, fact: Fact) -> int:
-        self.asked.add(fact)
-        return self.everywhere.get(fact, 0) - self.sources * (fact in self.here)
+    def count(self, key: CountKey) -> int:
+        self.queried.add(key)
+        return self.totals.get(key, 0) - self.sources * (key in self.in_this_cell)
 
 
-def _facts(name: Name) -> Iterator[Fact]:
+def _count_keys(name: Name) -> Iterator[CountKey]:
     if name.whole:
         return
     yield "surname", name.surname
     last = name.words[-1].key
     for first in name.given[:1] + name.full_given[:1]:
         yield "person", first, last
-        if not name.listed:
-            yield "apart", first, last
+        if not name.comma_separated:
+            yield "standalone", first, last

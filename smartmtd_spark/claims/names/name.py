@@ -23,18 +23,18 @@ class Name:
     title: str = ""  # only where it stands in for a given name: "Mrs Hale"
     whole: bool = False
     words: Words = field(default=(), compare=False)  # the given names first
-    turned: Name | None = field(default=None, compare=False)  # the reading in which the surname came first
-    listed: bool = field(default=False, compare=False)  # only a comma says that this is a name by itself
+    swapped: Name | None = field(default=None, compare=False)  # the reading in which the surname came first
+    comma_separated: bool = field(default=False, compare=False)  # only a comma says that this is a name by itself
 
     @classmethod
-    def of(cls, spelling: str, words: Words, **marks: Any) -> Name:
+    def of(cls, spelling: str, words: Words, **attributes: Any) -> Name:
         """The name whose last word is the surname, with the particles before it: all but a first, as in "Di Wang"."""
         cut = len(words) - 1
         first = 0 if words[0].text.islower() and not spelling.islower() else 1
         while cut > first and words[cut - 1].key in PARTICLES and words[cut - 1].text not in ("Y", "Y."):
             cut -= 1
         given = tuple(word.key for word in words[:cut])
-        return cls(spelling, joined(words[cut:]), given, words=words, **marks)
+        return cls(spelling, joined(words[cut:]), given, words=words, **attributes)
 
     @classmethod
     def kept_whole(cls, spelling: str, words: Words) -> Name:

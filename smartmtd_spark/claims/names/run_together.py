@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from smartmtd_spark.claims.names.commas import in_order
+from smartmtd_spark.claims.names.commas import name_without_comma
 from smartmtd_spark.claims.names.evidence import Evidence
 from smartmtd_spark.claims.names.name import Name
-from smartmtd_spark.claims.names.words import Word, Words, halves_of
+from smartmtd_spark.claims.names.words import Word, Words, camel_case_splits
 
-_LONGEST_NAME = 5
+_MAX_NAME_WORDS = 5
 
 
-def cut_apart(named: Mapping[str, list[Name]], sources: Mapping[str, int]) -> dict[str, list[Name]]:
+def split_run_together(named: Mapping[str, list[Name]], sources: Mapping[str, int]) -> dict[str, list[Name]]:
     """The names of each cell, with those that are really several replaced by them."""
     evidence = Evidence.for_each(named, sources)
     return {cell: [part for name in names for part in _cut(name, evidence[cell])] for cell, names in named.items()}
@@ -22,24 +22,24 @@ def _cut(name: Name, evidence: Evidence) -> list[Name]:
     """A name is cut only if nothing is left over, and no part is less well attested than the whole."""
     if len(name.full_given) < 2 or name.whole or name.generation:
         return [name]
-    words = tuple(part for word in name.as_written for part in _unglued(word, evidence))
-    least = max(1, evidence.person(name.given[0], name.words[-1].key)) if name.given else 1
+    words = tuple(part for word in name.as_written for part in _split_camel_case(word, evidence))
+    min_sources = max(1, evidence.person(name.given[0], name.words[-1].key)) if name.given else 1
     readings: dict[int, list[Words]] = {0: []}
     for start in range(len(words)):
         if start in readings:
-            for end in range(start + 2, min(start + _LONGEST_NAME, len(words)) + 1):
-                if end - start < len(words) and _attested(words[start:end], evidence) >= least:
+            for end in range(start + 2, min(start + _MAX_NAME_WORDS, len(words)) + 1):
+                if end - start < len(words) and _attested(words[start:end], evidence) >= min_sources:
                     readings.setdefault(end, [*readings[start], words[start:end]])
     offset = words[0].start
     return [
-        in_order(name.spelling[part[0].start - offset : part[-1].end - offset], part)
+        name_without_comma(name.spelling[part[0].start - offset : part[-1].end - offset], part)
         for part in readings.get(len(words), [])
     ] or [name]
 
 
-def _unglued(word: Word, evidence: Evidence) -> Words:
+def _split_camel_case(word: Word, evidence: Evidence) -> Words:
     """A word such as "HaleAnn" as two, if it begins with someone's surname."""
-    return next((halves for halves in halves_of(word) if evidence.surname(halves[:1])), (word,))
+    return next((halves for halves in camel_case_splits(word) if evidence.surname(halves[:1])), (word,))
 
 
 def _attested(words: Words, evidence: Evidence) -> int:

@@ -39,7 +39,7 @@ CREDENTIALS = _set(
 )
 CREDENTIALS_OR_NAMES = _set("ba beng do ma mba med meng pa")
 
-MARKERS = _set("anon anonymous others unknown various")
+PLACEHOLDERS = _set("anon anonymous others unknown various")
 ROLES = _set(
     "author authors coauthor coauthors compiler compilers contributor contributors director editor editors eds edt "
     "foreword frw hrsg illus illustrator illustrators ilt introduction narrator photographer preface translator "
@@ -53,7 +53,7 @@ CREDITS = _set(
 )
 """What may stand before "by", besides a role."""
 
-BODIES = _set(
+ORG_NOUNS = _set(
     "academy administration agency alliance association associacao asociacion authority bureau center centers centre "
     "centres centro coalition collaboration college commission committee company conference consortium corporation "
     "council department dept editorial federation foundation fundacao fundacion gallery gesellschaft group hospital "
@@ -63,11 +63,11 @@ BODIES = _set(
     "verlag"
 )
 """Nouns that make a name an organisation's."""
-BODIES_OR_NAMES = _set(
+ORG_NOUNS_OR_NAMES = _set(
     "band bank board church club court force fund guild house press service staff survey trust union"
 )
-BODY_ENDINGS = _set("associates bros brothers co company corp gmbh inc incorporated llc llp ltd partners plc sons")
-BODY_WORDS = _set(
+ORG_ENDINGS = _set("associates bros brothers co company corp gmbh inc incorporated llc llp ltd partners plc sons")
+ORG_WORDS = _set(
     "affairs american communications consulting development education engineering federal for fur health industries "
     "international labs management media national nations of publications publishing research resources science "
     "sciences services software solutions studios systems technologies technology the united world"

@@ -21,7 +21,7 @@ _TOKEN = re.compile(
     r"\b(?i:ph\.? ?d)\b\.?|\b(?:[BMD]\.(?:Sc|Ed|Eng|Phil|Tech)|(?:Ed|Psy|Pharm|Sc)\.D)\b\.?|"
     rf"{_LETTER}+(?:['`\u00b4\u2019\u2010\u2011-]{_LETTER}+)*[.!+]*"
 )
-_LONGEST_WORD = 30
+_MAX_WORD_LENGTH = 30
 _INITIALS = re.compile(r"[A-Z]{2}|[B-DF-HJ-NP-TV-XZ]{3}")
 
 
@@ -41,14 +41,14 @@ class Word(NamedTuple):
 Words = tuple[Word, ...]
 
 
-class Group(NamedTuple):
+class WordGroup(NamedTuple):
     """Words with nothing between them, and what joins them to those before: a comma, a conjunction or a slash."""
 
     words: Words
-    joint: str
+    separator: str
 
 
-def groups_in(text: str) -> list[Group]:
+def groups_in(text: str) -> list[WordGroup]:
     """The groups in a stretch of text. Those without a letter are left out."""
     groups: list[tuple[list[Word], str]] = [([], "")]
     for token in _TOKEN.finditer(text):
@@ -56,24 +56,28 @@ def groups_in(text: str) -> list[Group]:
             groups.append(([], token.lastgroup))
         elif key := fold(token[0]):
             groups[-1][0].append(Word(token[0], key, *token.span()))
-    return [Group(tuple(words), joint) for words, joint in groups if not all(word.key.isdigit() for word in words)]
+    return [
+        WordGroup(tuple(words), separator)
+        for words, separator in groups
+        if not all(word.key.isdigit() for word in words)
+    ]
 
 
-def spell_out(words: Words, shouted: bool) -> Words:
+def split_initials(words: Words, all_caps: bool) -> Words:
     """The same words, with a word for each initial in "Smith JA" or "J-P Sartre"."""
     spelled: list[Word] = []
     for word in words:
-        if (not shouted and _INITIALS.fullmatch(word.text.rstrip("."))) or word.text[1:-1] == "-":
+        if (not all_caps and _INITIALS.fullmatch(word.text.rstrip("."))) or word.text[1:-1] == "-":
             spelled += [word._replace(text=letter, key=letter) for letter in word.key]
         else:
             spelled.append(word)
     return tuple(spelled)
 
 
-def halves_of(word: Word) -> Iterator[tuple[Word, Word]]:
+def camel_case_splits(word: Word) -> Iterator[tuple[Word, Word]]:
     """The ways in which a word could be two that lost the space between them: before any inner capital."""
     text, _, start, end = word
-    for cut in range(2, min(len(text) - 1, _LONGEST_WORD)):
+    for cut in range(2, min(len(text) - 1, _MAX_WORD_LENGTH)):
         if text[cut].isupper() and text[cut - 1].isalpha():
             head, tail = text[:cut], text[cut:]
             yield Word(head, fold(head), start, start + cut), Word(tail, fold(tail), start + cut, end)

@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations
 
-from smartmtd_spark.claims.names.likeness import keys_of, same
+from smartmtd_spark.claims.names.matching import blocking_keys, compatible
 from smartmtd_spark.claims.names.name import Identity, Name
-from smartmtd_spark.claims.names.reading import read
-from smartmtd_spark.claims.names.run_together import cut_apart
+from smartmtd_spark.claims.names.parsing import parse_cells
+from smartmtd_spark.claims.names.run_together import split_run_together
 
 _MANY_SOURCES = 4
 """So many sources that write a name by itself outweigh the few that give it and a variant in two rows."""
@@ -24,15 +24,15 @@ def merge(cells: Mapping[str, int], together: Iterable[Collection[str]] = ()) ->
     `together` holds the cells of each source that wrote several. Their names stand side by side, as those of one
     cell do, and so stay apart.
     """
-    named = cut_apart(read(cells), cells)
+    named = split_run_together(parse_cells(cells), cells)
     lists = [(list(written), 1) for written in together]
     counted = Counter(cell for written, _ in lists for cell in written)
     lists += [([cell], sources - counted[cell]) for cell, sources in cells.items() if sources > counted[cell]]
-    values = _People(named, cells, lists).values()
+    values = _Clustering(named, cells, lists).values()
     return {cell: list(dict.fromkeys(values[cell, name.identity] for name in names)) for cell, names in named.items()}
 
 
-class _People:
+class _Clustering:
     """Names join the best-attested person they could be. Fuller names go first, so they found the people."""
 
     def __init__(
@@ -56,18 +56,18 @@ class _People:
     def values(self) -> dict[_Mention, str]:
         values: dict[_Mention, str] = {}
         for person in self._people():
-            held_back = self._held_back(person)
-            best = self._best([name for name in person if not held_back[name.identity]])
+            unmerged = self._unmerged_cells(person)
+            best = self._best([name for name in person if not unmerged[name.identity]])
             for name in person:
                 values |= {(cell, name.identity): best for cell in self._cells[name.identity]}
-                values |= {(cell, name.identity): self._best([name]) for cell in held_back[name.identity]}
+                values |= {(cell, name.identity): self._best([name]) for cell in unmerged[name.identity]}
         return values
 
     def _people(self) -> list[list[Name]]:
         people: list[list[Name]] = []
         by_key: dict[str, set[int]] = defaultdict(set)
-        for name in sorted(map(_typical, self._spellings.values()), key=self._rank):
-            keys = keys_of(name)
+        for name in sorted(map(_representative, self._spellings.values()), key=self._rank):
+            keys = blocking_keys(name)
             nearby = sorted({place for key in keys for place in by_key[key]})
             fitting = [place for place in nearby if self._joins(name, people[place])]
             if not fitting or _is_ambiguous(name, [people[place][0] for place in fitting]):
@@ -82,9 +82,9 @@ class _People:
         return not name.full_given, not name.given, -self._sources[name.identity], name.identity
 
     def _joins(self, name: Name, person: list[Name]) -> bool:
-        rare = 2 * self._sources[name.identity] <= self._sources[person[0].identity]
+        is_rare = 2 * self._sources[name.identity] <= self._sources[person[0].identity]
         return (
-            same(name, person[0], slips=rare)
+            compatible(name, person[0], typos=is_rare)
             and all(_may_share(name, member) for member in person[1:])
             and not any(self._are_listed_apart(name, member) for member in person)
         )
@@ -94,30 +94,30 @@ class _People:
         ones, others = self._listed_in[one.identity], self._listed_in[other.identity]
         return {place for place in ones.keys() & others.keys() if ones[place] != others[place]}
 
-    def _tally(self, one: Name, other: Name) -> tuple[int, list[int]]:
+    def _source_counts(self, one: Name, other: Name) -> tuple[int, list[int]]:
         """How many sources list both names, and how many others write each."""
         both = self._sources_of(self._side_by_side(one, other))
         return both, [self._sources[name.identity] - both for name in (one, other)]
 
     def _are_listed_apart(self, one: Name, other: Name) -> bool:
         """Whether the sources that list both names show them to be two people for the other sources as well."""
-        both, alone = self._tally(one, other)
+        both, alone = self._source_counts(one, other)
         outvoted = one.full_given and other.full_given and min(alone) > 1 and sum(alone) > both
         return both > 0 and not outvoted
 
-    def _held_back(self, person: list[Name]) -> dict[Identity, set[str]]:
+    def _unmerged_cells(self, person: list[Name]) -> dict[Identity, set[str]]:
         """The cells in which a name keeps a value of its own, as it stands beside a fuller name of this person."""
-        held_back: dict[Identity, set[str]] = {name.identity: set() for name in person}
+        unmerged: dict[Identity, set[str]] = {name.identity: set() for name in person}
         for fuller, name in combinations(sorted(person, key=lambda name: (-len(name.words), self._rank(name))), 2):
             beside = {cell for place in self._side_by_side(name, fuller) for cell in self._lists[place][0]}
             if beside and self._is_restated(name, fuller):
                 beside &= self._cells[fuller.identity]
-            held_back[name.identity] |= beside & self._cells[name.identity]
-        return held_back
+            unmerged[name.identity] |= beside & self._cells[name.identity]
+        return unmerged
 
     def _is_restated(self, one: Name, other: Name) -> bool:
         """Whether a source that gives both names in different cells has only said the same thing twice."""
-        both, alone = self._tally(one, other)
+        both, alone = self._source_counts(one, other)
         return min(alone) >= max(_MANY_SOURCES, both)
 
     def _sources_of(self, places: Iterable[int]) -> int:
@@ -130,15 +130,15 @@ class _People:
         return name.spelling
 
 
-def _typical(spellings: Counter[Name]) -> Name:
-    return min(spellings, key=lambda name: (not name.turned, -spellings[name], name.spelling))
+def _representative(spellings: Counter[Name]) -> Name:
+    return min(spellings, key=lambda name: (not name.swapped, -spellings[name], name.spelling))
 
 
 def _may_share(one: Name, other: Name) -> bool:
     """Whether two names that each fit a third also fit each other: "Alexander" and "Alexandra" do not."""
-    return same(one, other, slips=True) or bool(other.turned and same(one, other.turned, slips=True))
+    return compatible(one, other, typos=True) or bool(other.swapped and compatible(one, other.swapped, typos=True))
 
 
 def _is_ambiguous(name: Name, fitting: list[Name]) -> bool:
     """Whether initials or a bare surname fit several people who are plainly different."""
-    return not name.full_given and not all(same(fitting[0], other, slips=True) for other in fitting[1:])
+    return not name.full_given and not all(compatible(fitting[0], other, typos=True) for other in fitting[1:])

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from smartmtd_spark.claims.names import east_asian
-from smartmtd_spark.claims.names.vocabulary import CREDITS, MARKERS, ROLE_QUALIFIERS, ROLES, ROLES_OR_NAMES
-from smartmtd_spark.claims.names.words import Group, Word, Words, groups_in
+from smartmtd_spark.claims.names.vocabulary import CREDITS, PLACEHOLDERS, ROLE_QUALIFIERS, ROLES, ROLES_OR_NAMES
+from smartmtd_spark.claims.names.words import Word, WordGroup, Words, groups_in
 
 
 def _any_of(words: frozenset[str]) -> str:
@@ -37,32 +37,32 @@ _SEPARATOR = re.compile(
     r"(?:^|(?<=\s))\d\d?[.)](?= \w)|[|~\n\t\u2022\uff1b\u061b\u3001\uff0f]|/(?=\s)|(?<=\s)/",
     re.IGNORECASE,
 )
-_MARKER = re.compile(
-    rf"\W*(?:(?:{_any_of(ROLES | MARKERS)}|not (?:available|applicable|stated|listed|specified)|"
+_PLACEHOLDER = re.compile(
+    rf"\W*(?:(?:{_any_of(ROLES | PLACEHOLDERS)}|not (?:available|applicable|stated|listed|specified)|"
     r"no|none|null)\b\W*)+",
     re.IGNORECASE,
 )
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class Segment:
     """What stands between two sure separators: one name, or several with commas or conjunctions between them."""
 
     text: str
-    groups: list[Group]
+    groups: list[WordGroup]
 
     def spelling(self, words: Words) -> str:
         """The text from the first of these words to the last."""
         return self.text[min(word.start for word in words) : max(word.end for word in words)]
 
 
-def pieces_of(cell: str) -> list[Piece]:
+def segments_of(cell: str) -> list[Segment]:
     text = html.unescape(html.unescape(cell))
-    stretches = re.finditer(r"[^;\s](?:[^;]*[^;\s])?", _marked(text))
-    return [piece for found in stretches for piece in _pieces(text[found.start() : found.end()], found[0])]
+    stretches = re.finditer(r"[^;\s](?:[^;]*[^;\s])?", _masked(text))
+    return [segment for found in stretches for segment in _segments(text[found.start() : found.end()], found[0])]
 
 
-def _marked(text: str) -> str:
+def _masked(text: str) -> str:
     """The text with a semicolon for each separator and blanks for asides. Equal lengths keep the places true."""
     if _BRACKETS.fullmatch(text.strip()):
         text = re.sub(f"[{_OPEN}{_CLOSE}]", " ", text)
@@ -81,14 +81,14 @@ def _without_brackets(found: re.Match[str]) -> str:
 
 
 @lru_cache(maxsize=4096)  # many cells of an object have a name in common
-def _pieces(text: str, marked: str) -> list[Piece]:
+def _segments(text: str, masked: str) -> list[Segment]:
     """A stretch without its addresses. If it has nothing else, each address stands for someone."""
-    if _MARKER.fullmatch(marked):
+    if _PLACEHOLDER.fullmatch(masked):
         return []
-    if groups := groups_in(_ADDRESS.sub(_blanked, marked)):
-        return [Piece(text, groups)]
-    addresses = [Word(found[0], found[0].casefold(), *found.span()) for found in _ADDRESS.finditer(marked)]
-    return [Piece(text, [Group((address,), "")]) for address in addresses]
+    if groups := groups_in(_ADDRESS.sub(_blanked, masked)):
+        return [Segment(text, groups)]
+    addresses = [Word(found[0], found[0].casefold(), *found.span()) for found in _ADDRESS.finditer(masked)]
+    return [Segment(text, [WordGroup((address,), "")]) for address in addresses]
 
 
 def _blanked(found: re.Match[str]) -> str:

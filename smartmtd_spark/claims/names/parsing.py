@@ -6,93 +6,93 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from smartmtd_spark.claims.names import affixes, organisations
-from smartmtd_spark.claims.names.cells import Piece, pieces_of
 from smartmtd_spark.claims.names.commas import people_in
-from smartmtd_spark.claims.names.evidence import Evidence, Fact
+from smartmtd_spark.claims.names.evidence import CountKey, Evidence
 from smartmtd_spark.claims.names.name import Name
+from smartmtd_spark.claims.names.segments import Segment, segments_of
 from smartmtd_spark.claims.names.vocabulary import may_be_given_name
-from smartmtd_spark.claims.names.words import Group, Words
+from smartmtd_spark.claims.names.words import WordGroup, Words
 
-_LONGEST_PARTNERSHIP = 8
+_MAX_PARTNERSHIP_WORDS = 8
 """Single words joined by conjunctions are one name, up to about this many."""
 
 
-def read(sources: Mapping[str, int]) -> dict[str, list[Name]]:
+def parse_cells(sources: Mapping[str, int]) -> dict[str, list[Name]]:
     """The names in each cell, given with its number of sources."""
-    pieces = {cell: pieces_of(cell) for cell in sources}
-    alone = {cell: names_in(pieces[cell], Evidence()) for cell in sources}
+    segments = {cell: segments_of(cell) for cell in sources}
+    alone = {cell: names_in(segments[cell], Evidence()) for cell in sources}
     evidence = Evidence.for_each(alone, sources)
-    return {cell: names_in(pieces[cell], evidence[cell]) for cell in sources}
+    return {cell: names_in(segments[cell], evidence[cell]) for cell in sources}
 
 
-def names_in(pieces: list[Piece], evidence: Evidence) -> list[Name]:
+def names_in(segments: list[Segment], evidence: Evidence) -> list[Name]:
     """The names in the pieces of one cell. A piece is read anew only if the evidence bears on it."""
-    surnames_first = any(map(_has_surname_first, pieces))
+    surnames_first = any(map(_has_surname_first, segments))
     names: list[Name] = []
-    for piece in pieces:
-        found, doubts = _read_alone(piece, surnames_first)
-        names += _read(piece, evidence, surnames_first) if any(map(evidence.count, doubts)) else found
+    for segment in segments:
+        found, queried = _parse_alone(segment, surnames_first)
+        names += _parse(segment, evidence, surnames_first) if any(map(evidence.count, queried)) else found
     return names
 
 
 @lru_cache(maxsize=4096)
-def _has_surname_first(piece: Piece) -> bool:
-    return any(len(phrase) == 2 and len(phrase[0].words) == 1 for phrase in _phrases(piece.groups))
+def _has_surname_first(segment: Segment) -> bool:
+    return any(len(phrase) == 2 and len(phrase[0].words) == 1 for phrase in _phrases(segment.groups))
 
 
 @lru_cache(maxsize=4096)
-def _read_alone(piece: Piece, surnames_first: bool) -> tuple[list[Name], set[Fact]]:
+def _parse_alone(segment: Segment, surnames_first: bool) -> tuple[list[Name], set[CountKey]]:
     nothing = Evidence()
-    return _read(piece, nothing, surnames_first), nothing.asked
+    return _parse(segment, nothing, surnames_first), nothing.queried
 
 
-def _read(piece: Piece, evidence: Evidence, surnames_first: bool) -> list[Name]:
+def _parse(segment: Segment, evidence: Evidence, surnames_first: bool) -> list[Name]:
     names = []
-    for groups, is_body in organisations.set_apart(piece.groups, evidence):
-        names += [_whole(piece, groups)] if is_body else _people(piece, groups, evidence, surnames_first)
+    for groups, is_org in organisations.split_runs(segment.groups, evidence):
+        names += [_whole(segment, groups)] if is_org else _people(segment, groups, evidence, surnames_first)
     return names
 
 
-def _phrases(groups: list[Group]) -> list[list[Group]]:
+def _phrases(groups: list[WordGroup]) -> list[list[WordGroup]]:
     """The groups, cut at every joint but a comma."""
-    phrases: list[list[Group]] = []
+    phrases: list[list[WordGroup]] = []
     for group in groups:
-        if not phrases or group.joint != "comma":
+        if not phrases or group.separator != "comma":
             phrases.append([])
         phrases[-1].append(group)
     return phrases
 
 
-def _people(piece: Piece, groups: list[Group], evidence: Evidence, surnames_first: bool) -> list[Name]:
+def _people(segment: Segment, groups: list[WordGroup], evidence: Evidence, surnames_first: bool) -> list[Name]:
     """The people in a run. A lone word beside a conjunction is someone only if something shows who."""
     names: list[Name] = []
     for phrase in _phrases(groups):
-        found = people_in(piece, [group.words for group in phrase], evidence, surnames_first)
-        if names and found and phrase[0].joint == "conjunction":
-            found[:1] = _pair(piece, names.pop(), found[0], evidence)
+        found = people_in(segment, [group.words for group in phrase], evidence, surnames_first)
+        if names and found and phrase[0].separator == "conjunction":
+            found[:1] = _pair(segment, names.pop(), found[0], evidence)
         names += found
     return names
 
 
-def _pair(piece: Piece, left: Name, right: Name, evidence: Evidence) -> list[Name]:
+def _pair(segment: Segment, left: Name, right: Name, evidence: Evidence) -> list[Name]:
     """The names on both sides of a conjunction."""
     if not _is_inverted(right) and right.given and not _is_lone(right):  # "Joel and Ethan Hale"
         shared = _surname_words(right)
         givens = _given_names(left)
         known = all(evidence.person(words[0].key, shared[-1].key) for words in givens)
         if givens and (known or (len(givens) == 1 and _is_given_name(givens[0], shared, evidence))):
-            return [*(_completed(piece, words, shared) for words in givens), right]
+            return [*(_completed(segment, words, shared) for words in givens), right]
     if _is_inverted(left) and _is_lone(right):  # "Hale, Joel and Ethan"
         shared = _surname_words(left)
         if _is_given_name(right.as_written, shared, evidence):
-            return [left, _completed(piece, right.as_written, shared)]
+            return [left, _completed(segment, right.as_written, shared)]
     lone = [name for name in (left, right) if _is_lone(name)]
-    if not lone or len(left.words) > _LONGEST_PARTNERSHIP or any(evidence.surname(name.words) for name in lone):
+    if not lone or len(left.words) > _MAX_PARTNERSHIP_WORDS or any(evidence.surname(name.words) for name in lone):
         return [left, right]
     if lone == [right] and left.given and not left.whole:  # "Tom Hale and Madonna"
         return [left, right]
     words = left.as_written + right.as_written
-    return [Name.kept_whole(piece.spelling(words), words)]  # "Procter and Gamble"
+    return [Name.kept_whole(segment.spelling(words), words)]  # "Procter and Gamble"
 
 
 def _is_lone(name: Name) -> bool:
@@ -127,14 +127,14 @@ def _is_given_name(words: Words, surname: Words, evidence: Evidence) -> bool:
     return first.is_initial or (not evidence.surname(words[:1]) and may_be_given_name(first.text))
 
 
-def _completed(piece: Piece, given: Words, surname: Words) -> Name:
-    return Name.of(f"{piece.spelling(given)} {piece.spelling(surname)}", given + surname)
+def _completed(segment: Segment, given: Words, surname: Words) -> Name:
+    return Name.of(f"{segment.spelling(given)} {segment.spelling(surname)}", given + surname)
 
 
-def _whole(piece: Piece, groups: list[Group]) -> Name:
-    if len(groups) > 1 and groups[-1].joint == "comma" and affixes.is_suffix(groups[-1].words):
+def _whole(segment: Segment, groups: list[WordGroup]) -> Name:
+    if len(groups) > 1 and groups[-1].separator == "comma" and affixes.is_suffix(groups[-1].words):
         groups = groups[:-1]
     words = tuple(word for group in groups for word in group.words)
-    if groups[0].joint == "conjunction" and len(words) > 1 and words[0].text == "the":
+    if groups[0].separator == "conjunction" and len(words) > 1 and words[0].text == "the":
         words = words[1:]
-    return Name.kept_whole(piece.spelling(words), words)
+    return Name.kept_whole(segment.spelling(words), words)

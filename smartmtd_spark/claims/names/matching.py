@@ -10,24 +10,24 @@ from smartmtd_spark.claims.names.name import Name
 from smartmtd_spark.claims.names.vocabulary import is_given_name, is_nickname
 from smartmtd_spark.claims.names.words import is_initial
 
-_SHORTEST_SLIP = 6
-_LONGEST_SYLLABLE = 5
+_MIN_TYPO_LENGTH = 6
+_MAX_SYLLABLE_LENGTH = 5
 
 
-def same(one: Name, other: Name, slips: bool = False) -> bool:
-    """Whether one name only says more than the other. With `slips`, one may also be mistyped."""
+def compatible(one: Name, other: Name, typos: bool = False) -> bool:
+    """Whether one name only says more than the other. With `typos`, one may also be mistyped."""
     if one.generation != other.generation or (one.title and other.title and one.title != other.title):
         return False
     if any(other.accented.get(key, written) != written for key, written in one.accented.items()):
         return False  # accents are often left off, but seldom exchanged
     if one.whole or other.whole:
         return _letters(one) == _letters(other)
-    return _agree(one, other, slips) or _agree_when_turned(one, other, slips) or _agree_when_turned(other, one, slips)
+    return _agree(one, other, typos) or _agree_when_swapped(one, other, typos) or _agree_when_swapped(other, one, typos)
 
 
-def keys_of(name: Name) -> set[str]:
+def blocking_keys(name: Name) -> set[str]:
     """Names that could be one person's have one of these in common. No slip changes a word's set of letters."""
-    readings = [name, name.turned] if name.turned else [name]
+    readings = [name, name.swapped] if name.swapped else [name]
     surnames = {"".join(sorted(set(reading.surname))) for reading in readings if not reading.whole}
     return surnames | {_letters(reading) for reading in readings}
 
@@ -36,39 +36,43 @@ def _letters(name: Name) -> str:
     return "".join(name.given) + name.surname
 
 
-def _agree(one: Name, other: Name, slips: bool) -> bool:
+def _agree(one: Name, other: Name, typos: bool) -> bool:
     if not one.given or not other.given:
         return one.surname == other.surname
     if _letters(one) == _letters(other) and one.full_given and other.full_given:  # "Xiao Ming" and "Xiaoming"
         return True
-    if one.surname != other.surname and not (slips and _is_slip(one.surname, other.surname)):
+    if one.surname != other.surname and not (typos and _is_typo(one.surname, other.surname)):
         return False
-    pairs = [(one.given, other.given), (_as_called(one), other.given), (one.given, _as_called(other))]
-    return any(_same_given(a[0], b[0], slips) and _same_middle(a, b) for a, b in pairs)
+    pairs = [
+        (one.given, other.given),
+        (_from_first_full_name(one), other.given),
+        (one.given, _from_first_full_name(other)),
+    ]
+    return any(_same_given(a[0], b[0], typos) and _same_middle(a, b) for a, b in pairs)
 
 
-def _agree_when_turned(one: Name, other: Name, slips: bool) -> bool:
+def _agree_when_swapped(one: Name, other: Name, typos: bool) -> bool:
     """Either order is usual in "Wang Wei", but "James Henry" for "Henry James" would be a slip."""
-    if not one.turned or not other.full_given:
+    if not one.swapped or not other.full_given:
         return False
     either_way = len(one.words) == 2 and all(is_given_name(word.key) for word in one.words)
-    return (slips or not either_way) and _agree(one.turned, other, slips=False)
+    return (typos or not either_way) and _agree(one.swapped, other, typos=False)
 
 
-def _as_called(name: Name) -> tuple[str, ...]:
+def _from_first_full_name(name: Name) -> tuple[str, ...]:
     """The given names from the first that is spelled out: "F. Scott" as "Scott F."."""
     first = name.given.index(name.full_given[0]) if name.full_given else 0
     return name.given[first:] + name.given[:first]
 
 
-def _same_given(one: str, other: str, slips: bool = False) -> bool:
+def _same_given(one: str, other: str, typos: bool = False) -> bool:
     """Tim is Timothy and Bob is Robert, but Paul is not Paula, nor Jian Jianguo."""
     short, long = sorted((one, other), key=len)
     if short == long or is_initial(short):
         return long.startswith(short)
     if is_nickname(short, long) or is_nickname(long, short):
         return not (long[-1] in "ae" and Prefix.similarity(short, long) >= max(len(short) - 1, len(long) - 2))
-    return slips and is_given_name(short) != is_given_name(long) and _is_slip(short, long)
+    return typos and is_given_name(short) != is_given_name(long) and _is_typo(short, long)
 
 
 def _same_middle(one: tuple[str, ...], other: tuple[str, ...]) -> bool:
@@ -83,13 +87,13 @@ def _same_middle(one: tuple[str, ...], other: tuple[str, ...]) -> bool:
 
 def _are_syllables(first: str, second: str) -> bool:
     """Whether two words may be one given name, as "Xiao Ming" is."""
-    short = all(1 < len(word) <= _LONGEST_SYLLABLE for word in (first, second))
+    short = all(1 < len(word) <= _MAX_SYLLABLE_LENGTH for word in (first, second))
     return short and not is_given_name(first) and not is_given_name(second)
 
 
-def _is_slip(one: str, other: str) -> bool:
+def _is_typo(one: str, other: str) -> bool:
     """A doubled letter, or two inner letters exchanged. Any other change makes too many real names."""
-    if min(len(one), len(other)) < _SHORTEST_SLIP:
+    if min(len(one), len(other)) < _MIN_TYPO_LENGTH:
         return False
     if len(one) != len(other):
         return re.sub(r"(.)\1", r"\1", one) == re.sub(r"(.)\1", r"\1", other)
