@@ -1,4 +1,4 @@
-"""Seeded claims with known truths, at any size. They are made a batch of objects at a time, so memory stays flat."""
+"""Generating seeded claims with known truths. They are made a batch of objects at a time, so memory stays flat."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _FIRST_FALSE = 1 << 20
 
 @dataclass(frozen=True, kw_only=True)
 class Shape(Settings):
-    """What to generate."""
+    """The settings of the generator: the size of the data, and the quality and copying of its sources."""
 
     claims: int = setting(20_000, COUNT, "about how many claims")
     sources: int = setting(100, COUNT, "how many sources")
@@ -81,21 +81,32 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def shape_of(preset: str, settings: dict[str, Any]) -> Shape:
-    """A preset with some settings changed."""
+    """Look up a preset, and override some of its settings."""
     if preset not in PRESETS:
         raise SettingError(f"There is no preset {preset!r}. Choose from {', '.join(PRESETS)}.")
     return Shape(**PRESETS[preset] | settings)
 
 
 def generate(preset: str = "small", **settings: Any) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """What `smartmtd generate` writes, as pandas tables: claims, gold, and the sources' true qualities."""
+    """Generate claims with known truths, as `smartmtd generate` does.
+
+    `preset` names a starting shape, such as "small", "noisy" or "copiers", and `settings` override it: `claims`,
+    `sources`, `objects`, `seed` and the command's other flags. It returns three pandas tables: the claims (source,
+    object, value), the gold (object, value), and the sources' true qualities (source, precision, recall, ring).
+
+    >>> claims, gold, sources = generate("small", claims=200, sources=5, objects=20, seed=1)
+    >>> list(claims.columns)
+    ['source', 'object', 'value']
+    >>> gold["object"].nunique(), len(sources)
+    (20, 5)
+    """
     generator = ClaimGenerator(shape_of(preset, settings))
     claims, gold = (pa.concat_tables(pieces).to_pandas() for pieces in zip(*generator.batches(), strict=True))
     return claims, gold, generator.sources().to_pandas()
 
 
 class ClaimGenerator:
-    """Sources of known quality, and objects with known truths."""
+    """Draws sources of known quality and objects with known truths, and then the sources' claims."""
 
     def __init__(self, shape: Shape) -> None:
         self._shape, random = shape, np.random.default_rng([shape.seed, 0])
@@ -106,7 +117,8 @@ class ClaimGenerator:
         self._ring[members] = np.arange(len(members)) % shape.rings
         self._copy_rate = np.where(self._ring >= 0, shape.copy_rate, 0.0)
         originals = members[: shape.rings]
-        self._copy_rate[originals], self._precision[originals], self._recall[originals] = 1, *[shape.ring_quality] * 2
+        self._copy_rate[originals] = 1
+        self._precision[originals] = self._recall[originals] = shape.ring_quality
         copiers = members[shape.rings :]
         self._merges = np.isin(np.arange(shape.sources), copiers[: round(shape.mergers * len(copiers))])
         self._coverage = np.where(self._ring >= 0, shape.mirror_coverage, 0.0)
@@ -117,13 +129,13 @@ class ClaimGenerator:
         self._truths = 1 + random.poisson(shape.truths - 1, shape.objects + shape.everywhere)
 
     def sources(self) -> pa.Table:
-        """source, precision, recall, ring. A copier's rates are those of the answers it does not copy."""
+        """List each source's precision, recall and ring. A copier's rates are those of the answers it does not copy."""
         ring = pa.array(self._ring, mask=self._ring < 0)
         names = _with_prefix("s", np.arange(self._shape.sources))
         return pa.table({"source": names, "precision": self._precision, "recall": self._recall, "ring": ring})
 
     def batches(self) -> Iterator[tuple[pa.Table, pa.Table]]:
-        """Claims and gold, a batch of objects at a time."""
+        """Yield the claims and the gold, a batch of objects at a time."""
         shape = self._shape
         statements = shape.claims / shape.truths
         for _ in range(3):  # find how many draws give the claims asked for, on a sample of the objects
@@ -135,27 +147,16 @@ class ClaimGenerator:
 
         draws = self._draws_per_object(statements)
         drawn = np.minimum(np.append(0, np.cumsum(draws)), draws[: shape.objects].sum())
-        arrivals, order = (
-            drawn * shape.sources // drawn[-1],
-            np.random.default_rng([shape.seed, 1]).permutation(shape.sources),
-        )
+        arrivals = drawn * shape.sources // drawn[-1]
+        order = np.random.default_rng([shape.seed, 1]).permutation(shape.sources)
         batch = (np.cumsum(draws) - draws) // _BATCH_STATEMENTS
         for index, objects in enumerate(np.split(np.arange(len(draws)), np.flatnonzero(np.diff(batch)) + 1)):
-            source, obj, value = self._claims(
-                objects, draws, order[arrivals[objects[0]] : arrivals[objects[-1] + 1]], index
-            )
+            guaranteed = order[arrivals[objects[0]] : arrivals[objects[-1] + 1]]
+            source, obj, value = self._claims(objects, draws, guaranteed, index)
+            claims = pa.table({"source": _with_prefix("s", source)} | _fact_columns(obj, value))
             truths = self._truths[objects]
-            gold = {"object": np.repeat(objects, truths), "value": concat_ranges(np.zeros_like(truths), truths)}
-            yield (
-                pa.table(
-                    {
-                        "source": _with_prefix("s", source),
-                        "object": _with_prefix("o", obj),
-                        "value": _value_names(obj, value),
-                    }
-                ),
-                pa.table({"object": _with_prefix("o", gold["object"]), "value": _value_names(*gold.values())}),
-            )
+            gold = _fact_columns(np.repeat(objects, truths), concat_ranges(np.zeros_like(truths), truths))
+            yield claims, pa.table(gold)
 
     def _draws_per_object(self, statements: float) -> Array:
         """How many sources to draw for each object: a power law from `hottest` down that has the right sum."""
@@ -167,15 +168,21 @@ class ClaimGenerator:
         def surplus(exponent: float) -> float:
             return float(np.maximum(top * ranks**-exponent, 1).sum() - statements)
 
-        exponent = 0 if surplus(0) <= 0 else 20 if surplus(20) >= 0 else brentq(surplus, 0, 20)
+        if surplus(0) <= 0:
+            exponent = 0
+        elif surplus(20) >= 0:
+            exponent = 20
+        else:
+            exponent = brentq(surplus, 0, 20)
         draws = np.diff(np.round(np.cumsum(np.maximum(top * ranks**-exponent, 1)) + 1e-6), prepend=0)
         return np.append(np.clip(draws, 1, 10 * shape.sources), [shape.sources] * shape.everywhere).astype(np.int64)
 
     def _claims(self, objects: Array, draws: Array, guaranteed: Array, batch: int) -> tuple[Array, Array, Array]:
-        """Source, object and value numbers. `guaranteed` are sure of a place, so that every source appears."""
+        """Draw these objects' claims as source, object and value numbers. Each source in `guaranteed` appears."""
         shape, random = self._shape, np.random.default_rng([self._shape.seed, 2, batch])
         obj = np.repeat(objects, draws[objects])
-        source, drawn = np.searchsorted(self._activity, random.random(len(obj))), np.flatnonzero(obj < shape.objects)
+        source = np.searchsorted(self._activity, random.random(len(obj)))
+        drawn = np.flatnonzero(obj < shape.objects)
         places = random.permutation(drawn)[: len(guaranteed)]
         source[places] = guaranteed[: len(places)]
         source[len(drawn) :] = np.arange(len(obj) - len(drawn)) % shape.sources
@@ -190,8 +197,8 @@ class ClaimGenerator:
 
         ring = self._ring[source]
         if shape.mergers:
-            own, other = self._ring_coverage(reached, np.searchsorted(objects, obj), source)
-            ring = (ring + (other & (~own | (random.random(len(obj)) < 0.5)))) % shape.rings
+            in_first, in_second = self._ring_coverage(reached, np.searchsorted(objects, obj), source)
+            ring = (ring + (in_second & (~in_first | (random.random(len(obj)) < 0.5)))) % shape.rings
 
         copying = random.random(len(obj)) < self._copy_rate[source]
         authors, author = factorize(pack(obj, np.where(copying, shape.sources + ring, source)))
@@ -201,11 +208,8 @@ class ClaimGenerator:
         )
         answer, value = self._answers(self._truths[about], precision, recall, random)
         sizes = np.bincount(answer, minlength=len(authors))[author]
-        return (
-            np.repeat(source, sizes),
-            np.repeat(obj, sizes),
-            value[concat_ranges(np.searchsorted(answer, author), sizes)],
-        )
+        rows = concat_ranges(np.searchsorted(answer, author), sizes)
+        return np.repeat(source, sizes), np.repeat(obj, sizes), value[rows]
 
     def _ring_coverage(self, reached: Array, row: Array, source: Array) -> tuple[Array, Array]:
         """Whether a copier's own ring covers the object in a row of `reached`, and whether a ring it merges does."""
@@ -224,8 +228,9 @@ class ClaimGenerator:
     def _answers(
         self, truths: Array, precision: Array, recall: Array, random: np.random.Generator
     ) -> tuple[Array, Array]:
-        """Answer and value numbers, sorted. No answer is empty."""
-        answers, mistakes = np.arange(len(truths)), _cumulative_power_law(self._shape.false_values, 0.5)
+        """Draw one answer, never empty, for each row of the arguments. Returns sorted answer and value numbers."""
+        answers = np.arange(len(truths))
+        mistakes = _cumulative_power_law(self._shape.false_values, 0.5)
         right = np.repeat(answers, truths)
         recalled = random.random(len(right)) < recall[right]
         wrong = np.repeat(answers, random.poisson(truths * recall * (1 - precision) / precision))
@@ -249,6 +254,7 @@ def _with_prefix(prefix: str, numbers: Array) -> pa.Array:
     return pc.binary_join_element_wise(prefix, pa.array(numbers).cast(pa.string()), "")
 
 
-def _value_names(obj: Array, value: Array) -> pa.Array:
-    """Scrambled, so that no tie-break by name can favour the true values."""
-    return _with_prefix("v", (value + 7919 * obj) * 2_654_435_761 % 2_097_169)
+def _fact_columns(obj: Array, value: Array) -> dict[str, pa.Array]:
+    """Name the objects and values. A value's name is a hash, so that no tie-break by name can favour the true ones."""
+    hashed = (value + 7919 * obj) * 2_654_435_761 % 2_097_169
+    return {"object": _with_prefix("o", obj), "value": _with_prefix("v", hashed)}

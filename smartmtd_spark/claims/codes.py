@@ -1,4 +1,4 @@
-"""Claims as integer codes. Every later step works on these, and text is touched once for each distinct cell."""
+"""Dictionary-encoded claims. Later steps work on integer codes, so text is touched once for each distinct cell."""
 
 from __future__ import annotations
 
@@ -20,14 +20,14 @@ KEY_BITS = 63
 
 @dataclass(frozen=True)
 class Categorical:
-    """A column, as places among its distinct cells. Those are sorted, so codes compare as the cells do."""
+    """A column as indices into its distinct cells, `names`. Those are sorted, so codes compare as the cells do."""
 
     codes: Array
     names: pa.Array
 
     @classmethod
     def of(cls, column: ArrowColumn) -> Categorical:
-        """From a column of a plain type."""
+        """Encode an Arrow column of a plain type. A blank cell gets NO_VALUE."""
         if pa.types.is_floating(column.type):
             column = pc.add(column, pa.scalar(0, column.type))  # makes -0.0 the same as 0.0
         encoded = pa.chunked_array([column] if isinstance(column, pa.Array) else column.chunks, column.type)
@@ -44,11 +44,11 @@ class Categorical:
         return cls(np.concatenate(codes), cells.take(order))
 
     def take(self, rows: Array | slice) -> Categorical:
-        """Some rows."""
+        """Select some rows, and keep all the names."""
         return Categorical(self.codes[rows], self.names)
 
     def compact(self) -> Categorical:
-        """Without the names that no row has."""
+        """Drop the names that no row has."""
         used = np.zeros(len(self.names) + 1, dtype=bool)
         used[self.codes] = True
         if used[:-1].all():
@@ -57,7 +57,7 @@ class Categorical:
         return Categorical(ranks[self.codes], self.names.filter(pa.array(used[:-1])))
 
     def column(self) -> pa.DictionaryArray:
-        """The cells, still coded."""
+        """Convert to an Arrow dictionary array, with nulls for blanks."""
         blank = self.codes == NO_VALUE
         return pa.DictionaryArray.from_arrays(pa.array(self.codes, mask=blank if blank.any() else None), self.names)
 
@@ -72,7 +72,7 @@ class Claims:
 
     @classmethod
     def of(cls, source: Categorical, obj: Categorical, value: Categorical) -> Claims:
-        """From rows in any order, with repeats."""
+        """Sort and deduplicate rows that come in any order."""
         widths = len(source.names), len(value.names) + 1
         objects, sources, values = distinct_rows(obj.codes, source.codes, value.codes + 1, widths)
         columns = (
@@ -86,12 +86,12 @@ class Claims:
         return len(self.value.codes)
 
     def table(self) -> pa.Table:
-        """source, object, value."""
+        """Convert to an Arrow table of source, object and value."""
         return pa.table({role: getattr(self, role).column() for role in rules.ROLES})
 
 
 def distinct_rows(first: Array, second: Array, third: Array, widths: tuple[int, int]) -> list[Array]:
-    """The sorted distinct rows of three columns of codes. The second and the third are below their `widths`."""
+    """Sort and deduplicate the rows of three columns of codes. The second and the third are below their `widths`."""
     middle, low = (int(width).bit_length() for width in widths)
     if int(first.max(initial=0)).bit_length() + middle + low > KEY_BITS:
         order = np.lexsort((third, second, first))

@@ -1,4 +1,4 @@
-"""Sizing up a Spark DataFrame of claims, and setting aside the rows that no task could clean."""
+"""Measuring a Spark DataFrame of claims, and setting aside the rows that no task could clean."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _USABLE = T.StringType | T.NumericType | T.BooleanType | T.BinaryType | T.DateTy
 
 
 def narrow(frame: DataFrame, options: CommonSettings) -> DataFrame:
-    """Only the columns that cleaning reads, under the names of their roles."""
+    """Select the columns that cleaning reads, named source, object and value, and refuse unusable types."""
     places = rules.claim_columns(frame.columns, options)
     places |= {name: frame.columns.index(name) for name in _rejection_columns(frame)}
     narrowed: DataFrame = tables.select_by_position(frame, list(places.values())).toDF(*places)
@@ -28,7 +28,7 @@ def narrow(frame: DataFrame, options: CommonSettings) -> DataFrame:
 
 
 class Measured(NamedTuple):
-    """What one scan of the narrowed rows tells."""
+    """The size of the input, from one scan."""
 
     rows: int
     claims: int  # at most
@@ -37,7 +37,7 @@ class Measured(NamedTuple):
 
 
 def measure(rows: DataFrame) -> Measured:
-    """Size up the rows, and refuse an overlong cell."""
+    """Count the rows, claims and bytes, and refuse an overlong cell or a NUL."""
     texts = [role for role, kind in rows.dtypes if role in rules.ROLES and "string" in kind]
     joined, claims, lengths = F.concat_ws("", *texts), F.lit(1), [F.lit(0), F.lit(0)]
     lengths += [F.length(role) for role in texts if role != "value" or not _has_arrays(rows)]
@@ -58,14 +58,14 @@ def measure(rows: DataFrame) -> Measured:
 
 
 def named(rows: DataFrame, options: CommonSettings) -> DataFrame:
-    """The rows that have a source and an object, for tasks to clean."""
+    """Keep the rows that have a source and an object, for tasks to clean."""
     if options.normalize != "none" and not isinstance(_cell_type(rows), T.StringType):
         raise rules.not_text("normalize", _cell_type(rows).simpleString())
     return rows.where(~_is_unnamed(rows)).select(*rules.ROLES)
 
 
 def types_of(rows: DataFrame) -> dict[str, T.DataType]:
-    """The type of each role's cells."""
+    """The Spark types of the sources, the objects and the single values."""
     return {
         "source": rows.schema["source"].dataType,
         "object": rows.schema["object"].dataType,
@@ -98,7 +98,7 @@ def _is_blank(cell: Column, kind: T.DataType) -> Column:
 
 
 def rejected(rows: DataFrame) -> DataFrame:
-    """The table of rejected rows."""
+    """Build the `rejected` table: the rows without a source or an object, each with its reason."""
     rows = rows.where(_is_unnamed(rows))
     no_source = _is_blank(F.col("source"), rows.schema["source"].dataType)
     reason, text = F.when(no_source, "no source").otherwise("no object"), F.col("value").cast("string")

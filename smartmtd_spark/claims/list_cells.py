@@ -23,7 +23,7 @@ _PRINTED = re.compile(r"\[(.*)\]|\{(.*)\}|\((.*,.*)\)", re.DOTALL)
 
 
 def unpack(cells: pa.Array) -> pa.ListArray:
-    """The items of each cell. One that is no list is its own only item."""
+    """Parse each cell into a list of items. A cell that is no list becomes a list of one."""
     coded = cells.dictionary_encode()
     distinct = [_items(cell) for cell in coded.dictionary.to_pylist()]
     return pa.array(distinct, pa.list_(pa.string())).take(coded.indices)
@@ -49,7 +49,7 @@ def _items(cell: str) -> list[str | None]:
 
 
 def _printed_items(text: str) -> list[str | None] | None:
-    """Item by item, since Python itself would take NumPy's ['a' 'b'] for ['ab']."""
+    """Parse a printed list item by item, since Python itself would take NumPy's ['a' 'b'] for ['ab']."""
     found = _PRINTED.fullmatch(re.sub(r"^\{'choices':\s*(\[.*\])\}$", r"\1", text, flags=re.DOTALL))
     if not found:
         return None

@@ -16,10 +16,7 @@ from smartmtd_spark.base.machine import in_parallel
 from smartmtd_spark.claims import rules
 from smartmtd_spark.claims.codes import NO_VALUE, Categorical, Claims
 from smartmtd_spark.claims.normalize import Spellings
-from smartmtd_spark.claims.rules import is_blank
 from smartmtd_spark.errors import InputError, first_line
-
-_ROW = list(rules.ROLES)
 
 
 @dataclass(frozen=True)
@@ -28,26 +25,25 @@ class Cleaned:
 
     claims: Claims
     spellings: pa.Table | None
-    unnamed: Array  # the places of the rows without a source or an object
+    unnamed: Array  # the indices of the rows without a source or an object
     blank: int
     used: int
 
 
 def narrow(frame: pd.DataFrame, options: CommonSettings) -> pa.Table:
-    """The columns that cleaning reads, in plain types, under the names of their roles."""
+    """Select the columns that cleaning reads, named source, object and value, in plain Arrow types."""
     places = rules.claim_columns(list(frame.columns), options)
     return pa.table({role: _typed(frame.iloc[:, place], role) for role, place in places.items()})
 
 
 def clean(rows: pa.Table, options: CommonSettings) -> Cleaned:
-    """Reduce narrowed rows to distinct claims."""
+    """Reduce the rows that `narrow` gave to distinct claims, and count what became of the others."""
     cells, row = rows["value"], np.arange(len(rows), dtype=np.int32)
     if has_lists := pa.types.is_list(cells.type):
         row, cells = np.asarray(pc.list_parent_indices(combine_chunks(cells))), combine_chunks(cells).flatten()
     value, source, obj = in_parallel(Categorical.of, [cells, rows["source"], rows["object"]])
-    is_blank_row = (source.codes != NO_VALUE) & (obj.codes != NO_VALUE)
-    unnamed = np.flatnonzero(~is_blank_row)
-    valued = (value.codes != NO_VALUE) & is_blank_row[row]
+    is_named = (source.codes != NO_VALUE) & (obj.codes != NO_VALUE)
+    valued = (value.codes != NO_VALUE) & is_named[row]
     row, value = row[valued], value.take(valued)
 
     spellings, written = None, value.codes
@@ -55,22 +51,23 @@ def clean(rows: pa.Table, options: CommonSettings) -> Cleaned:
         merged = Spellings.of(source.take(row), obj.take(row), value, options.normalize)
         cell, value = merged.values_of_cells()
         row, written, spellings = row[cell], written[cell], merged.table()
-    is_blank_row[row] = False
-    blank, is_plain = np.flatnonzero(is_blank_row), spellings is None and not has_lists
+    is_blank = is_named.copy()
+    is_blank[row] = False
+    blank = np.flatnonzero(is_blank)
+    is_plain = spellings is None and not has_lists  # then each row that is used is one claim
     used = 0 if is_plain else _count_distinct_rows(source.codes, obj.codes, row, written)
     if options.blank == "disclaim":
-        row, value = (
-            np.append(row, blank),
-            Categorical(np.append(value.codes, np.full_like(blank, NO_VALUE)), value.names),
-        )
-        used, blank = used + len(distinct(pack(obj.codes[blank], source.codes[blank]))), blank[:0]
+        row = np.append(row, blank)
+        value = Categorical(np.append(value.codes, np.full_like(blank, NO_VALUE)), value.names)
+        used += len(distinct(pack(obj.codes[blank], source.codes[blank])))
+        blank = blank[:0]
 
     claims = Claims.of(source.take(row), obj.take(row), value)
-    return Cleaned(claims, spellings, unnamed, len(blank), len(claims) if is_plain else used)
+    return Cleaned(claims, spellings, np.flatnonzero(~is_named), len(blank), len(claims) if is_plain else used)
 
 
 def role_column(series: pd.Series, role: str) -> pa.Array:
-    """A user's column in a plain type, if it can serve in its role."""
+    """Convert a user's column to a plain Arrow type, or refuse it if it cannot be a source, object or value."""
     column = combine_chunks(_typed(series, role))
     rules.check_text(column.flatten() if pa.types.is_list(column.type) else column)
     return column
@@ -97,15 +94,15 @@ def _count_distinct_rows(source: Array, obj: Array, row: Array, written: Array) 
 
 
 def rejected(rows: pa.Table, original: pd.DataFrame) -> pd.DataFrame:
-    """The table of rejected rows, from those rows narrowed and as they were given."""
+    """Build the `rejected` table from the rejected rows, both as `narrow` gave them and as the user did."""
 
     def text(cell: object) -> str | None:
         if isinstance(cell, list):
             return "[" + ", ".join("null" if item is None else str(item) for item in cell) + "]"
         return None if cell is None else str(cell)
 
-    columns = {role: [text(cell) for cell in rows[role].to_pylist()] for role in _ROW}
-    reasons = np.where(is_blank(rows["source"]), "no source", "no object").astype(object)
+    columns = {role: [text(cell) for cell in rows[role].to_pylist()] for role in rules.ROLES}
+    reasons = np.where(rules.is_blank(rows["source"]), "no source", "no object").astype(object)
     table = pd.DataFrame({"reason": reasons, **columns}).rename(columns={"value": "text"})
     if rules.REJECTED_REASON in original:
         malformed = original[rules.REJECTED_REASON].notna().to_numpy()

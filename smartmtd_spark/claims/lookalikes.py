@@ -1,4 +1,4 @@
-"""Text is kept as written. These warnings speak up where that is probably not what the user meant."""
+"""Warnings about text that is kept as written but was probably not meant so, such as "1" beside "1.0"."""
 
 from __future__ import annotations
 
@@ -20,9 +20,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Sign:
-    """Cells that match a pattern; or, given `key`, two such that are equal in lower case after these replacements.
+    """One thing to warn of: a cell that matches `pattern` or, if `key` is given, two such cells with equal keys.
 
-    A replacement keeps only its first group. A matching cell begins with one of `starts`, which is quicker to test.
+    A cell's key is its lower case after each regular expression of `key` is replaced by its first group.
+    A matching cell begins with one of the bytes of `starts`, which is quicker to test.
     """
 
     role: str
@@ -62,7 +63,7 @@ SIGNS = (
 
 
 def _matching(sign: Sign, names: pa.Array) -> tuple[Array, pa.Array]:
-    """The places of the distinct cells that match a sign's pattern, and their keys."""
+    """Find the distinct cells that match the pattern, and return their indices and their keys."""
     if not pa.types.is_string(names.type) or not len(names):
         return np.empty(0, dtype=np.int64), pa.nulls(0, pa.string())
     _, offsets, text = names.buffers()
@@ -74,13 +75,13 @@ def _matching(sign: Sign, names: pa.Array) -> tuple[Array, pa.Array]:
 
 
 def keyed(sign: Sign, names: pa.Array) -> pa.Table:
-    """The suspects, as cell and key."""
+    """List the distinct cells that match the pattern, as a table of cell and key."""
     places, keys = _matching(sign, names)
     return pa.table({"cell": names.take(places) if len(places) else keys, "key": keys})
 
 
 def example(sign: Sign, rows: pa.Table) -> list[str]:
-    """The first cell, or pair of cells, that shows a sign. `rows` has cell and key, and may narrow the key further."""
+    """Find the first cell, or pair of cells, to warn of. Columns of `rows` after cell and key must be equal too."""
     if not len(rows) or not sign.key:
         return [pc.min(rows["cell"]).as_py()] if len(rows) else []
     if pc.all(pc.equal(rows["key"], rows["cell"])).as_py():
@@ -92,7 +93,7 @@ def example(sign: Sign, rows: pa.Table) -> list[str]:
 
 
 def among_values(sign: Sign, claims: Claims) -> list[str]:
-    """`example`, where only values of one object can be alike."""
+    """Find an example among the values, where only two values of one object count as a pair."""
     places, keys = _matching(sign, claims.value.names)
     rows = pa.table({"cell": claims.value.names.take(places), "key": keys})
     if not (found := example(sign, rows)) or not sign.key:
@@ -103,7 +104,7 @@ def among_values(sign: Sign, claims: Claims) -> list[str]:
 
 
 def mention(examples: Iterable[Sequence[list[str]]]) -> None:
-    """Warn of each sign that was found. Each part of the claims gives an example for each of SIGNS, or none."""
+    """Log a warning for each thing that was found. Each partition gives one example, maybe empty, for each."""
     for sign, found in zip(SIGNS, zip(*examples, strict=True), strict=False):
         if cells := min(filter(None, found), default=None):
             shown = " and ".join(repr(cell[:80]) for cell in cells)

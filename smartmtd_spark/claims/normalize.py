@@ -1,4 +1,4 @@
-"""Which spellings of an object's values are one value."""
+"""Merging the spellings of an object's values that mean the same, for the `normalize` setting."""
 
 from __future__ import annotations
 
@@ -28,13 +28,13 @@ class Spellings:
 
     @classmethod
     def of(cls, source: Categorical, obj: Categorical, written: Categorical, mode: str) -> Spellings:
-        """From all the cells of some objects."""
+        """Merge the spellings among all the cells of some objects."""
         if len(written.codes) and not pa.types.is_string(written.names.type):
             raise rules.not_text("normalize", written.names.type)
         keys, cell_spelling = factorize(pack(obj.codes, written.codes))
-        objects, spellings = (
-            Categorical(c.astype(np.int32), own.names) for c, own in zip(unpack(keys), (obj, written), strict=True)
-        )
+        object_codes, spelling_codes = unpack(keys)
+        objects = Categorical(object_codes.astype(np.int32), obj.names)
+        spellings = Categorical(spelling_codes.astype(np.int32), written.names)
         row_spelling, row_source = unpack(distinct(pack(cell_spelling, source.codes)))
         sources = np.bincount(row_spelling, minlength=len(keys))
         if mode == "person-names":
@@ -44,23 +44,22 @@ class Spellings:
         return cls(objects, spellings, sources, cell_spelling, spelling_index, value)
 
     def values_of_cells(self) -> tuple[Array, Categorical]:
-        """For each value that a cell names: the cell's place, and the value."""
+        """List each value that a cell names, as the cell's index and the value."""
         named = np.flatnonzero(self.value.codes != NO_VALUE)
         counts = np.bincount(self.spelling_index[named], minlength=len(self.sources))
         rows = named[concat_ranges(offsets_of(counts)[self.cell_spelling], counts[self.cell_spelling])]
         return np.repeat(np.arange(len(self.cell_spelling)), counts[self.cell_spelling]), self.value.take(rows)
 
     def table(self) -> pa.Table:
-        """As schema.SPELLINGS."""
+        """Build the result's `spellings` table."""
         order = np.lexsort((self.value.codes, self.spelling_index))
-        own = {name: getattr(self, name).take(self.spelling_index[order]).column() for name in ("object", "spelling")}
-        return pa.table(
-            own | {"value": self.value.take(order).column(), "sources": self.sources[self.spelling_index[order]]}
-        )
+        rows = self.spelling_index[order]
+        columns = {name: getattr(self, name).take(rows).column() for name in ("object", "spelling")}
+        return pa.table(columns | {"value": self.value.take(order).column(), "sources": self.sources[rows]})
 
 
 def align(cells: Iterable[str], values: Iterable[str], mode: str) -> set[str]:
-    """The values that some gold cells name, spelled as in `values` wherever they are the same value."""
+    """List the values that some gold cells name, spelled as in `values` wherever they are the same value."""
     if mode == "person-names":
         from smartmtd_spark.claims import names
 
@@ -71,15 +70,14 @@ def align(cells: Iterable[str], values: Iterable[str], mode: str) -> set[str]:
 
 
 def fold(text: str) -> str:
-    """Text without differences of Unicode form, case or white space."""
+    """Remove differences of Unicode form, case and white space from a text."""
     return " ".join(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()).split())
 
 
 def _merge_texts(obj: Array, spellings: Categorical, sources: Array) -> Categorical:
-    """Spellings that fold alike take that of most sources, and of equals the first."""
-    folded = Categorical.of(pa.array([fold(text) for text in spellings.names.to_pylist()], pa.string())).codes[
-        spellings.codes
-    ]
+    """Give spellings that are equal after `fold` the one with the most sources, and of equals the first."""
+    folded_names = pa.array([fold(text) for text in spellings.names.to_pylist()], pa.string())
+    folded = Categorical.of(folded_names).codes[spellings.codes]
     group = factorize(pack(obj, folded + 1))[1]
     order = np.lexsort((spellings.codes, -sources, group))
     best = spellings.codes[order[is_first(group[order])]]
@@ -89,19 +87,20 @@ def _merge_texts(obj: Array, spellings: Categorical, sources: Array) -> Categori
 def _merge_names(
     obj: Array, spellings: Categorical, sources: Array, row_spelling: Array, row_source: Array
 ) -> tuple[Array, Categorical]:
-    """Names are merged object by object. What one source wrote side by side is evidence too."""
+    """Merge person names object by object. Returns each value's spelling, by index, and the values."""
     from smartmtd_spark.claims import names  # its patterns are slow to compile
 
-    texts, statement = spellings.column().to_pylist(), factorize(pack(obj[row_spelling], row_source))[1]
+    texts = spellings.column().to_pylist()
+    statement = factorize(pack(obj[row_spelling], row_source))[1]
     together: dict[int, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
     for row in np.flatnonzero(np.bincount(statement)[statement] > 1):
         together[obj[row_spelling[row]]][statement[row]].append(texts[row_spelling[row]])
     spelling_index: list[int] = []
     values: list[str | None] = []
-    for own in np.split(np.arange(len(obj)), np.flatnonzero(is_first(obj)))[1:]:
-        beside = sorted(together[obj[own[0]]].values())
-        merged = names.merge({texts[row]: int(sources[row]) for row in own}, beside)
-        for row in own:
+    for rows in np.split(np.arange(len(obj)), np.flatnonzero(is_first(obj)))[1:]:
+        beside = sorted(together[obj[rows[0]]].values())
+        merged = names.merge({texts[row]: int(sources[row]) for row in rows}, beside)
+        for row in rows:
             spelling_index += [row] * max(len(merged[texts[row]]), 1)
             values += merged[texts[row]] or [None]
     return np.array(spelling_index, dtype=np.int64), Categorical.of(pa.array(values, pa.string()))

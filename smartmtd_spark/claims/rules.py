@@ -25,11 +25,11 @@ MAX_CELL_CHARACTERS = 100_000
 MAX_VALUES_PER_OBJECT = 100_000
 
 REJECTED_REASON, REJECTED_TEXT = "rejected_reason", "rejected_text"
-"""The columns in which a reader hands on the malformed rows it was told to carry on past."""
+"""The columns in which a reader passes on the malformed rows that it skipped, each with its reason."""
 
 
 def account(read: int, rejected: int, blank: int, used: int, has_values: bool) -> dict[str, int]:
-    """Close the books on the input rows, and refuse input of which none was any use."""
+    """Count the input rows by what became of them, and refuse input in which none was a claim."""
     if not has_values:
         detail = (
             f"of {read:,} rows, {read - rejected:,} have no value and {rejected:,} were rejected" if read else "no rows"
@@ -40,12 +40,12 @@ def account(read: int, rejected: int, blank: int, used: int, has_values: bool) -
 
 
 def column_key(name: object) -> str:
-    """A column name without its case, padding or choice of separator."""
+    """Reduce a column name to a key without its case, padding or choice of separator."""
     return " ".join(str(name).replace("\ufeff", "").replace("_", " ").replace("-", " ").casefold().split())
 
 
 def find_column(columns: Sequence[object], wanted: str, role: str, where: str) -> int:
-    """The place of a column, by its exact name or else by a loose match."""
+    """Find the index of a column, by its exact name or else by its `column_key`."""
     exact = [place for place, name in enumerate(columns) if name == wanted]
     found = exact or [place for place, name in enumerate(columns) if column_key(name) == column_key(wanted)]
     if len(found) > 1:
@@ -59,14 +59,16 @@ def find_column(columns: Sequence[object], wanted: str, role: str, where: str) -
 
 
 def claim_columns(columns: Sequence[object], options: CommonSettings) -> dict[str, int]:
-    """The place of each role's column in a DataFrame of claims."""
+    """Find the indices of the source, object and value columns in a DataFrame of claims."""
     return {role: find_column(columns, getattr(options, f"{role}_column"), role, "Claims") for role in ROLES}
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:
-    """Some names for a message."""
+    """Quote the first few names, with commas between them, for a message."""
     shown = [repr(str(name)[:60]) for name in names]
-    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "") if shown else "none"
+    if len(shown) > most:
+        shown[most:] = ["..."]
+    return ", ".join(shown) or "none"
 
 
 def is_blank(column: pa.Array | pa.ChunkedArray) -> Array:
@@ -77,7 +79,7 @@ def is_blank(column: pa.Array | pa.ChunkedArray) -> Array:
 
 
 def check_text(cells: pa.Array) -> None:
-    """`check_cells`, for a column."""
+    """Refuse a text column that has an overlong cell or a NUL."""
     if pa.types.is_string(cells.type):
         check_cells(pc.max(pc.utf8_length(cells)).as_py(), pc.any(pc.match_substring(cells, "\0")).as_py())
 

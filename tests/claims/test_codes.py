@@ -18,7 +18,7 @@ pytestmark = pytest.mark.oldest
 def test_keys_of_any_size_are_ordered_and_numbered_as_numpy_does(top, data):
     keys = np.array(data.draw(st.lists(st.integers(0, top))) * 2, dtype=np.int64)
     assert stable_argsort(keys).tolist() == np.argsort(keys, kind="stable").tolist()
-    assert [own.tolist() for own in factorize(keys)] == [own.tolist() for own in np.unique(keys, return_inverse=True)]
+    assert [a.tolist() for a in factorize(keys)] == [a.tolist() for a in np.unique(keys, return_inverse=True)]
 
 
 @pytest.mark.parametrize("bits", [0, codes.KEY_BITS])

@@ -310,6 +310,11 @@ def test_a_couple_may_share_one_written_surname(cell):
     assert merge({"Timothy O'Leary; Linda O'Leary": 2, cell: 1})[cell] == ["Timothy O'Leary", "Linda O'Leary"]
 
 
+@pytest.mark.parametrize(("one", "other", "surname"), [("Priya", "Rahul", "Sharma"), ("Jing", "Wei", "Zhang")])
+def test_given_names_are_known_beyond_europe(one, other, surname):
+    assert read(f"{one} and {other} {surname}") == [f"{one} {surname}", f"{other} {surname}"]
+
+
 def test_gold_takes_the_closest_of_several_likely_spellings():
     assert align(["gabriel, richard p."], ["Gabirel, Richard", "Gabriel", "Richard Gabriel"]) == {"Richard Gabriel"}
 

@@ -1,4 +1,4 @@
-"""Titles, generations, credentials and roles. Most are also names or initials, so their place decides."""
+"""Recognising titles, generations, credentials and roles. Many are also names or initials, so position decides."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _NEVER_NAMES = _SUFFIXES | TITLES | PLACEHOLDERS
 
 
 def without_titles(words: Words) -> Words:
-    """The words after any titles. One that may be a name, or initials, goes only if a full name is left."""
+    """Drop leading titles. One that may be a name, or initials, is dropped only if a full name is left."""
     while len(words) > 1:
         first = words[0]
         doubtful = first.key in RANKS or first.key in ROLES or (first.text.isupper() and not words[1].text.isupper())
@@ -45,7 +45,7 @@ def is_title(word: Word) -> bool:
 
 
 def without_suffixes(words: Words, words_before: int) -> tuple[Words, Word | None]:
-    """The words before any suffixes, and the generation among those. The name may have begun before a comma."""
+    """Drop trailing suffixes, and return the generation among them. `words_before` stand before an earlier comma."""
     generation = None
     while words:
         others = words_before + len(words) - 1
@@ -85,6 +85,7 @@ def is_credential_or_role(words: Words, all_caps: bool, last: bool, surely_full:
 
 
 def spells_a_credential(words: Words) -> bool:
+    """Whether some initials, such as "M. D.", are also a credential."""
     letters = joined(words)
     return all(word.is_initial for word in words) and (letters in CREDENTIALS or letters in CREDENTIALS_OR_NAMES)
 
@@ -105,9 +106,9 @@ def is_never_a_name(words: Words) -> bool:
 
 
 def _is_generation(word: Word, others: int) -> bool:
-    """After a lone word, "JR" is initials, and "Ii" and "Senior" are surnames."""
+    """Whether a word is a generation. After just one other, "JR" is initials, and "Ii" and "Senior" are surnames."""
     doubtful = word.text in ("JR", "SR", "Ii") or word.key in ("junior", "senior")
-    return word.key in GENERATIONS and others > doubtful
+    return word.key in GENERATIONS and others >= (2 if doubtful else 1)
 
 
 def _suffix_length(words: Words) -> int:
@@ -119,9 +120,11 @@ def _suffix_length(words: Words) -> int:
             return length
     last, name = words[-1], words[:-1]
     if len(name) < 2:
-        return int(bool(name) and last.key in ("phd", "esq"))
-    if last.key in CREDENTIALS_OR_NAMES:
-        return int(len(last.key) > 2 and not last.text.istitle() and name[-1].text.istitle())
-    if last.key in ROLES:
-        return int(last.text.islower() or last.key != "director")
-    return int(last.key in CREDENTIALS or last.text == "ed.")
+        is_last_a_suffix = bool(name) and last.key in ("phd", "esq")
+    elif last.key in CREDENTIALS_OR_NAMES:
+        is_last_a_suffix = len(last.key) > 2 and not last.text.istitle() and name[-1].text.istitle()
+    elif last.key in ROLES:
+        is_last_a_suffix = last.text.islower() or last.key != "director"
+    else:
+        is_last_a_suffix = last.key in CREDENTIALS or last.text == "ed."
+    return 1 if is_last_a_suffix else 0

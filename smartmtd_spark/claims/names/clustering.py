@@ -1,4 +1,8 @@
-"""Deciding which names, among those written for one object, are the same person."""
+"""Deciding which names, among those written for one object, are the same person.
+
+This is greedy clustering with blocking. The fullest and best-attested names go first, and each joins the first cluster
+whose names are all compatible with it. Two names that one source lists side by side are a cannot-link constraint.
+"""
 
 from __future__ import annotations
 
@@ -12,14 +16,14 @@ from smartmtd_spark.claims.names.parsing import parse_cells
 from smartmtd_spark.claims.names.run_together import split_run_together
 
 _MANY_SOURCES = 4
-"""So many sources that write a name by itself outweigh the few that give it and a variant in two rows."""
+"""If this many sources write a name by itself, they outweigh the few that give it and a variant in two rows."""
 
 _Mention = tuple[str, Identity]
 """A name in a cell."""
 
 
 def merge(cells: Mapping[str, int], together: Iterable[Collection[str]] = ()) -> dict[str, list[str]]:
-    """For each cell, given with its number of sources, the best-attested spelling of each person it names.
+    """Map each cell, given with its number of sources, to the best-attested spelling of each person it names.
 
     `together` holds the cells of each source that wrote several. Their names stand side by side, as those of one
     cell do, and so stay apart.
@@ -33,7 +37,7 @@ def merge(cells: Mapping[str, int], together: Iterable[Collection[str]] = ()) ->
 
 
 class _Clustering:
-    """Names join the best-attested person they could be. Fuller names go first, so they found the people."""
+    """The names of one object, with the cells and the sources that wrote each."""
 
     def __init__(
         self, named: dict[str, list[Name]], sources: Mapping[str, int], lists: list[tuple[list[str], int]]
@@ -54,6 +58,7 @@ class _Clustering:
         self._sources = {identity: self._sources_of(places) for identity, places in self._listed_in.items()}
 
     def values(self) -> dict[_Mention, str]:
+        """Map each name in each cell to the spelling that becomes its value."""
         values: dict[_Mention, str] = {}
         for person in self._people():
             unmerged = self._unmerged_cells(person)
@@ -64,6 +69,7 @@ class _Clustering:
         return values
 
     def _people(self) -> list[list[Name]]:
+        """Cluster the names. Each cluster is one person, and begins with its best name."""
         people: list[list[Name]] = []
         by_key: dict[str, set[int]] = defaultdict(set)
         for name in sorted(map(_representative, self._spellings.values()), key=self._rank):
@@ -79,6 +85,7 @@ class _Clustering:
         return people
 
     def _rank(self, name: Name) -> tuple[object, ...]:
+        """A sort key that puts fuller names first, and then those with more sources."""
         return not name.full_given, not name.given, -self._sources[name.identity], name.identity
 
     def _joins(self, name: Name, person: list[Name]) -> bool:
@@ -90,7 +97,7 @@ class _Clustering:
         )
 
     def _side_by_side(self, one: Name, other: Name) -> set[int]:
-        """The lists that hold both names. The same words in the same order are one name, whatever the commas."""
+        """Find the lists that hold both names. The same words in the same order are one name, whatever the commas."""
         ones, others = self._listed_in[one.identity], self._listed_in[other.identity]
         return {place for place in ones.keys() & others.keys() if ones[place] != others[place]}
 
@@ -106,7 +113,7 @@ class _Clustering:
         return both > 0 and not outvoted
 
     def _unmerged_cells(self, person: list[Name]) -> dict[Identity, set[str]]:
-        """The cells in which a name keeps a value of its own, as it stands beside a fuller name of this person."""
+        """Find the cells in which a name stays a separate value, as it stands beside a fuller name of this person."""
         unmerged: dict[Identity, set[str]] = {name.identity: set() for name in person}
         for fuller, name in combinations(sorted(person, key=lambda name: (-len(name.words), self._rank(name))), 2):
             beside = {cell for place in self._side_by_side(name, fuller) for cell in self._lists[place][0]}
@@ -124,7 +131,7 @@ class _Clustering:
         return sum(self._lists[place][1] for place in places)
 
     def _best(self, person: list[Name]) -> str:
-        """The commonest spelling, among those with a first name if there are any."""
+        """Choose a person's commonest spelling, among those with a first name if there are any."""
         spellings = [item for member in person for item in self._spellings[member.identity].items()]
         name, _ = min(spellings, key=lambda item: (*self._rank(item[0])[:2], -item[1], item[0].spelling))
         return name.spelling

@@ -1,4 +1,8 @@
-"""Reading the people in a list with only commas in it, each of which may end a name or a surname."""
+"""Parsing a list of people that has only commas in it.
+
+A comma may end a name, as in "Tom Hale, Ann Lee", or only a surname, as in "Hale, Tom". Each is decided from left to
+right, by the shape of the words beside it and by what the object's other cells show.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,7 @@ from smartmtd_spark.claims.names.words import Word, Words, camel_case_splits, is
 
 
 class _NamePart(NamedTuple):
-    """The words of a name between two commas, and what came with them."""
+    """The words of a name between two commas, and the title and generation that were removed from them."""
 
     words: Words
     title: Words = ()
@@ -24,7 +28,7 @@ class _NamePart(NamedTuple):
 
 
 def people_in(segment: Segment, groups: list[Words], evidence: Evidence, surnames_first: bool = False) -> list[Name]:
-    """The names in some groups. `surnames_first` says that the rest of the cell is written "Last, First"."""
+    """Parse groups of words into names. `surnames_first` says that the rest of the cell is written "Last, First"."""
     parts = _split_by_shape(_split_by_evidence(_without_credentials(_parts(tuple(groups)), evidence), evidence))
     if _are_surnames(parts, evidence):
         return [_name(segment, part) for part in parts]
@@ -43,11 +47,11 @@ def people_in(segment: Segment, groups: list[Words], evidence: Evidence, surname
     return names
 
 
-@lru_cache(maxsize=1024)  # a piece may be read twice
+@lru_cache(maxsize=1024)  # a segment may be read twice
 def _parts(groups: tuple[Words, ...]) -> list[_NamePart]:
-    """The groups without their titles and suffixes."""
+    """Remove the titles and suffixes of each group, and drop the groups that are nothing else."""
     parts: list[_NamePart] = []
-    written = 0  # how many words the name in hand has so far
+    written = 0  # how many words the current name has so far
     for group in groups:
         all_caps = all(word.text == word.text.upper() for word in (*group, *(parts[-1].words if parts else ())))
         full = written > 1 and not (_may_be_initials(group) and len(parts) == 1 and is_surname(parts[0].words))
@@ -61,7 +65,7 @@ def _parts(groups: tuple[Words, ...]) -> list[_NamePart]:
         words, generation = affixes.without_suffixes(named, written if written == 1 or len(named) == 1 else 0)
         if words:
             parts.append(_NamePart(split_initials(words, all_caps), group[: -len(named)], generation))
-            written = len(words) + (written == 1)
+            written = len(words) + 1 if written == 1 else len(words)
         elif parts:
             parts[-1] = parts[-1]._replace(generation=generation)
     return parts
@@ -94,6 +98,7 @@ def _is_given_names_only(words: Words) -> bool:
 
 
 def _is_left_over(words: Words, evidence: Evidence) -> bool:
+    """Whether the last words of a list belong to the name before them, as they are nobody by themselves."""
     return _is_given_names_only(words) or (len(words) == 1 and not evidence.surname(words))
 
 
@@ -122,9 +127,8 @@ def _is_inverted(part: _NamePart, following: list[_NamePart], evidence: Evidence
     standalone = max(evidence.standalone(surname), evidence.standalone(given))
     if standalone > together or any(word.is_initial and word.text != "y" for word in surname):
         return _is_given_names_only(given) and len(following) == 1
-    if _is_given(given) and not (
-        part.generation and len(given) > 1
-    ):  # unless it begins a name of its own: "Tom Hale, Lee, Ann"
+    if _is_given(given) and not (part.generation and len(given) > 1):
+        # Unless it begins the next name, as Lee does in "Tom Hale, Lee, Ann".
         begins_a_name = len(given) == 1 and len(following) > 1 and _is_given(following[1].words)
         return bool(together) or is_surname(surname) or not (begins_a_name or evidence.surname(given))
     if is_given_name(surname[0].key) and is_given_name(given[0].key):
@@ -138,9 +142,9 @@ def _split_by_evidence(parts: list[_NamePart], evidence: Evidence) -> list[_Name
     split = parts[:1]
     for part, following in pairwise(parts[1:]):
         *before, last = part.words
-        cuts = [((*before, head), tail) for head, tail in camel_case_splits(last)] + [(tuple(before), last)] * bool(
-            before
-        )
+        cuts = [((*before, head), tail) for head, tail in camel_case_splits(last)]
+        if before:
+            cuts.append((tuple(before), last))
         next_given = [*following.words, *(head for head, _ in camel_case_splits(following.words[0]))]
         for given, surname in cuts:
             ends_one = evidence.person(given[0].key, split[-1].words[-1].key) and given[-1].key not in PARTICLES
@@ -170,6 +174,7 @@ def _split_by_shape(parts: list[_NamePart]) -> list[_NamePart]:
 
 @lru_cache(maxsize=1024)
 def _name(segment: Segment, part: _NamePart, given: _NamePart | None = None, comma_separated: bool = False) -> Name:
+    """Make a name of one part, or of a surname and its `given` names."""
     written = part.words + given.words if given else part.words
     suffix = part.generation or (given.generation if given else None)
     title = part.title if len(written) == 1 else ()
@@ -184,7 +189,7 @@ def _name(segment: Segment, part: _NamePart, given: _NamePart | None = None, com
 
 
 def name_without_comma(spelling: str, words: Words, **attributes: Any) -> Name:
-    """A name without a comma: "First Last" or "Last F.", and perhaps "Last First"."""
+    """Make a name of "First Last" or "Last F.", with "Last First" as its other reading."""
     end = len(words)
     while end > 1 and words[end - 1].is_initial:
         end -= 1

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from smartmtd_spark.claims.names.vocabulary import CHINESE_SURNAMES, KOREAN_SURNAMES
+from smartmtd_spark.claims.names.words import semicolons
 
 _HAN = r"[\u3005\u3400-\u9fff\uf900-\ufaff\U00020000-\U000323af]"
 _HANGUL = r"[\uac00-\ud7a3]"
@@ -30,24 +31,20 @@ _CONJUNCTION = re.compile(rf"(\s*{_NAME})[和与與及]({_NAME}\s*)")
 
 
 def separate(text: str) -> str:
-    """The same text, at the same length, with semicolons between its names."""
+    """Put semicolons between the names in a text, without changing its length."""
     if not SCRIPT.search(text):
         return text
-    return ";".join(map(_at_commas, _ROLE.sub(_semicolons, text).split(";")))
+    return ";".join(map(_at_commas, _ROLE.sub(semicolons, text).split(";")))
 
 
 def _at_commas(text: str) -> str:
     if _SURNAME_FIRST.fullmatch(text):
         return text
-    return ";".join(map(_at_gaps, _BESIDE_A_COMMA.sub(_semicolons, text).split(";")))
+    return ";".join(map(_at_gaps, _BESIDE_A_COMMA.sub(semicolons, text).split(";")))
 
 
 def _at_gaps(text: str) -> str:
     if _SPACED_LIST.fullmatch(text):
-        return re.sub(_GAP, _semicolons, text)
+        return re.sub(_GAP, semicolons, text)
     pair = _CONJUNCTION.fullmatch(text)
     return ";".join(pair.groups()) if pair else text
-
-
-def _semicolons(found: re.Match[str]) -> str:
-    return ";" * len(found[0])

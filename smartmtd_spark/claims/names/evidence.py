@@ -1,4 +1,4 @@
-"""What an object's other cells show, for reading a cell that could be read in two ways."""
+"""Counts of the names in an object's other cells, which settle a cell that can be parsed in two ways."""
 
 from __future__ import annotations
 
@@ -13,16 +13,16 @@ CountKey = tuple[str, ...]
 
 @dataclass
 class Evidence:
-    """How many sources, in other cells than the one being read, wrote a name. With no arguments, none did."""
+    """How many sources wrote a name in other cells than the one being parsed. `Evidence()` has no other cells."""
 
     totals: dict[CountKey, int] = field(default_factory=dict)
     in_this_cell: set[CountKey] = field(default_factory=set)
-    sources: int = 1  # of the cell being read
+    sources: int = 1  # of the cell being parsed
     queried: set[CountKey] = field(default_factory=set)
 
     @classmethod
     def for_each(cls, named: Mapping[str, list[Name]], sources: Mapping[str, int]) -> dict[str, Evidence]:
-        """The evidence for each cell, given a first reading of them all."""
+        """Build the evidence for each cell from a first parse of them all."""
         totals: dict[CountKey, int] = {}
         evidence = {}
         for cell, names in named.items():
@@ -33,23 +33,26 @@ class Evidence:
         return evidence
 
     def person(self, first: str, last: str) -> int:
-        """Names with this first given name, or its initial, and this last word."""
+        """Count the sources of names with this first given name, or initial, and this last word."""
         return self.count(("person", first, last))
 
     def surname(self, words: Words) -> int:
-        """Names with this surname."""
+        """Count the sources of names with this surname."""
         return self.count(("surname", joined(words)))
 
     def standalone(self, words: Words) -> int:
-        """Names that begin and end as these words do, with more than a comma to set them off."""
+        """Count the sources of names that begin and end as these words do, and that more than a comma sets off."""
         return self.count(("standalone", words[0].key, words[-1].key))
 
     def count(self, key: CountKey) -> int:
+        """Count the sources of a key in the other cells, and record that the parse depends on it."""
         self.queried.add(key)
-        return self.totals.get(key, 0) - self.sources * (key in self.in_this_cell)
+        total = self.totals.get(key, 0)
+        return total - self.sources if key in self.in_this_cell else total
 
 
 def _count_keys(name: Name) -> Iterator[CountKey]:
+    """The keys under which a name is counted."""
     if name.whole:
         return
     yield "surname", name.surname

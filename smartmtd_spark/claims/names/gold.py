@@ -13,7 +13,7 @@ from smartmtd_spark.claims.names.segments import segments_of
 
 
 def align(cells: list[str], values: list[str]) -> set[str]:
-    """The people in some gold cells, each spelled as the value that is the same person, if just one is."""
+    """List the people in some gold cells, each spelled as the value that is the same person, if just one is."""
     candidates = {value: name for value in sorted(values) if (name := _one_name(value))}
     truths = _truths(cells, candidates)
     by_key = defaultdict(list)
@@ -28,13 +28,15 @@ def align(cells: list[str], values: list[str]) -> set[str]:
         wanted_by[_match(truth, nearby)].append(truth)
     for match, rivals in wanted_by.items():
         for truth in rivals:
-            is_match = match is not None and (len(rivals) == 1 or truth.identity == candidates[match].identity)
-            aligned.add(match if match is not None and is_match else truth.spelling)
+            if match is not None and (len(rivals) == 1 or truth.identity == candidates[match].identity):
+                aligned.add(match)
+            else:
+                aligned.add(truth.spelling)
     return aligned
 
 
 def _one_name(value: str) -> Name | None:
-    """A value is known to be one name, whatever commas and conjunctions it has."""
+    """Parse text that is known to be one name, whatever commas and conjunctions it has."""
     segments = segments_of(value)
     groups = [group.words for segment in segments for group in segment.groups]
     names = names_in(segments, Evidence())
@@ -46,7 +48,7 @@ def _one_name(value: str) -> Name | None:
 
 
 def _truths(cells: list[str], candidates: dict[str, Name]) -> list[Name]:
-    """The different names in the gold. A cell that is a value, or that value written otherwise, is one name."""
+    """List the different names in the gold. A cell that is a value, or that value written otherwise, is one name."""
     identities = {name.identity for name in candidates.values()}
     truths = {}
     for cell, names in sorted(parse_cells(dict.fromkeys(cells, 1)).items()):
@@ -57,7 +59,7 @@ def _truths(cells: list[str], candidates: dict[str, Name]) -> list[Name]:
 
 
 def _match(truth: Name, candidates: dict[str, Name]) -> str | None:
-    """The closest value that agrees with a gold name, unless the name would fit a different person as well."""
+    """Find the closest value that agrees with a gold name, unless the name would fit a different person as well."""
 
     def distance(value: str) -> tuple[object, ...]:
         name = candidates[value]

@@ -1,4 +1,4 @@
-"""Whether two names could be one person's."""
+"""The rules for whether two names could be one person's, and the blocking keys that find such pairs."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _MAX_SYLLABLE_LENGTH = 5
 
 
 def compatible(one: Name, other: Name, typos: bool = False) -> bool:
-    """Whether one name only says more than the other. With `typos`, one may also be mistyped."""
+    """Whether two names differ only in how much they spell out. With `typos`, one may also be mistyped."""
     if one.generation != other.generation or (one.title and other.title and one.title != other.title):
         return False
     if any(other.accented.get(key, written) != written for key, written in one.accented.items()):
@@ -26,7 +26,7 @@ def compatible(one: Name, other: Name, typos: bool = False) -> bool:
 
 
 def blocking_keys(name: Name) -> set[str]:
-    """Names that could be one person's have one of these in common. No slip changes a word's set of letters."""
+    """The keys of which compatible names share at least one. No forgiven typo changes a word's set of letters."""
     readings = [name, name.swapped] if name.swapped else [name]
     surnames = {"".join(sorted(set(reading.surname))) for reading in readings if not reading.whole}
     return surnames | {_letters(reading) for reading in readings}
@@ -52,7 +52,7 @@ def _agree(one: Name, other: Name, typos: bool) -> bool:
 
 
 def _agree_when_swapped(one: Name, other: Name, typos: bool) -> bool:
-    """Either order is usual in "Wang Wei", but "James Henry" for "Henry James" would be a slip."""
+    """Whether names agree with one read surname first. That is usual for "Wang Wei", but a typo in "James Henry"."""
     if not one.swapped or not other.full_given:
         return False
     either_way = len(one.words) == 2 and all(is_given_name(word.key) for word in one.words)
@@ -60,13 +60,13 @@ def _agree_when_swapped(one: Name, other: Name, typos: bool) -> bool:
 
 
 def _from_first_full_name(name: Name) -> tuple[str, ...]:
-    """The given names from the first that is spelled out: "F. Scott" as "Scott F."."""
+    """Rotate the given names to the first that is spelled out: "F. Scott" becomes "Scott F."."""
     first = name.given.index(name.full_given[0]) if name.full_given else 0
     return name.given[first:] + name.given[:first]
 
 
 def _same_given(one: str, other: str, typos: bool = False) -> bool:
-    """Tim is Timothy and Bob is Robert, but Paul is not Paula, nor Jian Jianguo."""
+    """Whether two given names agree: Tim is Timothy and Bob is Robert, but Paul is not Paula, nor Jian Jianguo."""
     short, long = sorted((one, other), key=len)
     if short == long or is_initial(short):
         return long.startswith(short)
@@ -92,7 +92,7 @@ def _are_syllables(first: str, second: str) -> bool:
 
 
 def _is_typo(one: str, other: str) -> bool:
-    """A doubled letter, or two inner letters exchanged. Any other change makes too many real names."""
+    """Whether two words differ by a doubled letter or an inner transposition. Other edits give many real names."""
     if min(len(one), len(other)) < _MIN_TYPO_LENGTH:
         return False
     if len(one) != len(other):

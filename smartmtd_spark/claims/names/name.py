@@ -1,4 +1,4 @@
-"""One name, as one cell wrote it."""
+"""A parsed name, with its surname and given names."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Name:
 
     @classmethod
     def of(cls, spelling: str, words: Words, **attributes: Any) -> Name:
-        """The name whose last word is the surname, with the particles before it: all but a first, as in "Di Wang"."""
+        """Make a name whose surname is its last word with any particles, though "Di" in "Di Wang" is a given name."""
         cut = len(words) - 1
         first = 0 if words[0].text.islower() and not spelling.islower() else 1
         while cut > first and words[cut - 1].key in PARTICLES and words[cut - 1].text not in ("Y", "Y."):
@@ -38,6 +38,7 @@ class Name:
 
     @classmethod
     def kept_whole(cls, spelling: str, words: Words) -> Name:
+        """Make a name that has no parts, such as an organisation's."""
         named = words[1:] if len(words) > 1 and words[0].key == "the" else words
         return cls(spelling, joined([word for word in named if word.key != "and"]), whole=True, words=named)
 
@@ -52,7 +53,7 @@ class Name:
 
     @cached_property
     def wording(self) -> Identity:
-        """What is equal in names that differ only by case and punctuation."""
+        """A key that is equal for names that differ only by case and punctuation."""
         return self.generation, self.title, *(plain(word.text) for word in self.as_written)
 
     @cached_property
@@ -62,5 +63,5 @@ class Name:
 
     @cached_property
     def identity(self) -> Identity:
-        """What is equal in names that differ only by case, punctuation and the place of the surname."""
+        """A key that is equal for names that differ only by case, punctuation and the position of the surname."""
         return self.surname, self.generation, self.title, *self.given, *sorted(self.accented.values())

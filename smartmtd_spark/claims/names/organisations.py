@@ -23,7 +23,7 @@ _PREPOSITIONS = frozenset({"of", "for", "on", "fur"})
 
 
 def split_runs(groups: list[WordGroup], evidence: Evidence) -> list[tuple[list[WordGroup], bool]]:
-    """The groups in runs, each with whether it is one organisation or else some people."""
+    """Cut the groups into runs, each with whether it is one organisation or else some people."""
     if len(groups) == 1:
         return [(groups, _is_surely_an_org(groups[0].words))]
     is_org = [_looks_like_an_org(group, evidence) for group in groups]
@@ -72,6 +72,7 @@ def _is_partnership(groups: list[WordGroup], evidence: Evidence) -> bool:
 
 
 def _is_job_title(group: WordGroup) -> bool:
+    """Whether a group is a job title after a name, such as "Professor of Law"."""
     first = next((word for word in group.words if word.key not in ROLE_QUALIFIERS), group.words[0])
     return group.separator == "comma" and affixes.is_title(first) and _may_continue(group.words)
 
@@ -91,7 +92,7 @@ def _may_continue(words: Words) -> bool:
 
 
 def _personal(groups: list[WordGroup], is_org: list[bool], evidence: Evidence) -> list[bool]:
-    """Which groups belong to people."""
+    """Mark the groups that belong to people, given those that look like organisations."""
     personal = [False] * len(groups)
     may_continue = False
     for place, (words, _) in enumerate(groups):

@@ -1,4 +1,8 @@
-"""Reading the names in an object's cells, each in the light of the others."""
+"""Parsing the cells of an object into names, in two passes.
+
+The first parses each cell alone. The second parses it again with the other cells' names as evidence, which settles
+ambiguous commas and conjunctions.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ _MAX_PARTNERSHIP_WORDS = 8
 
 
 def parse_cells(sources: Mapping[str, int]) -> dict[str, list[Name]]:
-    """The names in each cell, given with its number of sources."""
+    """Parse each cell, given with its number of sources, into names."""
     segments = {cell: segments_of(cell) for cell in sources}
     alone = {cell: names_in(segments[cell], Evidence()) for cell in sources}
     evidence = Evidence.for_each(alone, sources)
@@ -26,7 +30,7 @@ def parse_cells(sources: Mapping[str, int]) -> dict[str, list[Name]]:
 
 
 def names_in(segments: list[Segment], evidence: Evidence) -> list[Name]:
-    """The names in the pieces of one cell. A piece is read anew only if the evidence bears on it."""
+    """Parse the segments of one cell. A cached parse is redone only if the evidence bears on it."""
     surnames_first = any(map(_has_surname_first, segments))
     names: list[Name] = []
     for segment in segments:
@@ -54,7 +58,7 @@ def _parse(segment: Segment, evidence: Evidence, surnames_first: bool) -> list[N
 
 
 def _phrases(groups: list[WordGroup]) -> list[list[WordGroup]]:
-    """The groups, cut at every joint but a comma."""
+    """Cut the groups at every separator but a comma."""
     phrases: list[list[WordGroup]] = []
     for group in groups:
         if not phrases or group.separator != "comma":
@@ -64,7 +68,7 @@ def _phrases(groups: list[WordGroup]) -> list[list[WordGroup]]:
 
 
 def _people(segment: Segment, groups: list[WordGroup], evidence: Evidence, surnames_first: bool) -> list[Name]:
-    """The people in a run. A lone word beside a conjunction is someone only if something shows who."""
+    """Parse a run of groups that are people. A lone word beside a conjunction is a person only with evidence."""
     names: list[Name] = []
     for phrase in _phrases(groups):
         found = people_in(segment, [group.words for group in phrase], evidence, surnames_first)
@@ -75,7 +79,7 @@ def _people(segment: Segment, groups: list[WordGroup], evidence: Evidence, surna
 
 
 def _pair(segment: Segment, left: Name, right: Name, evidence: Evidence) -> list[Name]:
-    """The names on both sides of a conjunction."""
+    """Resolve the names on both sides of a conjunction, which may share a surname or be one firm's name."""
     if not _is_inverted(right) and right.given and not _is_lone(right):  # "Joel and Ethan Hale"
         shared = _surname_words(right)
         givens = _given_names(left)
@@ -132,6 +136,7 @@ def _completed(segment: Segment, given: Words, surname: Words) -> Name:
 
 
 def _whole(segment: Segment, groups: list[WordGroup]) -> Name:
+    """Make one organisation's name of a run of groups."""
     if len(groups) > 1 and groups[-1].separator == "comma" and affixes.is_suffix(groups[-1].words):
         groups = groups[:-1]
     words = tuple(word for group in groups for word in group.words)

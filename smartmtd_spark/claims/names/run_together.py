@@ -13,17 +13,17 @@ _MAX_NAME_WORDS = 5
 
 
 def split_run_together(named: Mapping[str, list[Name]], sources: Mapping[str, int]) -> dict[str, list[Name]]:
-    """The names of each cell, with those that are really several replaced by them."""
+    """Replace each name that is really several people by their names."""
     evidence = Evidence.for_each(named, sources)
     return {cell: [part for name in names for part in _cut(name, evidence[cell])] for cell, names in named.items()}
 
 
 def _cut(name: Name, evidence: Evidence) -> list[Name]:
-    """A name is cut only if nothing is left over, and no part is less well attested than the whole."""
+    """Cut a name into several by word segmentation, if no word is left over and no part is rarer than the whole."""
     if len(name.full_given) < 2 or name.whole or name.generation:
         return [name]
     words = tuple(part for word in name.as_written for part in _split_camel_case(word, evidence))
-    min_sources = max(1, evidence.person(name.given[0], name.words[-1].key)) if name.given else 1
+    min_sources = max(1, evidence.person(name.given[0], name.words[-1].key))
     readings: dict[int, list[Words]] = {0: []}
     for start in range(len(words)):
         if start in readings:
@@ -38,7 +38,7 @@ def _cut(name: Name, evidence: Evidence) -> list[Name]:
 
 
 def _split_camel_case(word: Word, evidence: Evidence) -> Words:
-    """A word such as "HaleAnn" as two, if it begins with someone's surname."""
+    """Cut a word such as "HaleAnn" in two, if it begins with a surname that other cells have."""
     return next((halves for halves in camel_case_splits(word) if evidence.surname(halves[:1])), (word,))
 
 

@@ -1,4 +1,4 @@
-"""Cutting a cell at its sure separators, and blanking out what is no part of any name."""
+"""Cutting a cell into segments at its unambiguous separators, and masking what is no part of any name."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from smartmtd_spark.claims.names import east_asian
 from smartmtd_spark.claims.names.vocabulary import CREDITS, PLACEHOLDERS, ROLE_QUALIFIERS, ROLES, ROLES_OR_NAMES
-from smartmtd_spark.claims.names.words import Word, WordGroup, Words, groups_in
+from smartmtd_spark.claims.names.words import Word, WordGroup, Words, groups_in, semicolons
 
 
 def _any_of(words: frozenset[str]) -> str:
@@ -46,7 +46,7 @@ _PLACEHOLDER = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """What stands between two sure separators: one name, or several with commas or conjunctions between them."""
+    """The text between two unambiguous separators: one name, or several with commas or conjunctions between them."""
 
     text: str
     groups: list[WordGroup]
@@ -57,32 +57,33 @@ class Segment:
 
 
 def segments_of(cell: str) -> list[Segment]:
+    """Cut a cell into its segments, leaving out those that name nobody."""
     text = html.unescape(html.unescape(cell))
     stretches = re.finditer(r"[^;\s](?:[^;]*[^;\s])?", _masked(text))
     return [segment for found in stretches for segment in _segments(text[found.start() : found.end()], found[0])]
 
 
 def _masked(text: str) -> str:
-    """The text with a semicolon for each separator and blanks for asides. Equal lengths keep the places true."""
+    """Replace separators by semicolons and asides by spaces. The length stays, so offsets hold in the original."""
     if _BRACKETS.fullmatch(text.strip()):
         text = re.sub(f"[{_OPEN}{_CLOSE}]", " ", text)
-    text = re.sub(r"(?i)\bby \(\w+\)", _filled_with_semicolons, text)
+    text = re.sub(r"(?i)\bby \(\w+\)", semicolons, text)
     for _ in range(2):  # brackets within brackets
         text = _BRACKETS.sub(_without_brackets, text)
     text = _ASIDE.sub(_blanked, _UNCLOSED.sub(_blanked, text))
     if ":" in text or "by" in text.lower():
-        text = _CREDIT.sub(_filled_with_semicolons, text)
-    return east_asian.separate(_SEPARATOR.sub(_filled_with_semicolons, text))
+        text = _CREDIT.sub(semicolons, text)
+    return east_asian.separate(_SEPARATOR.sub(semicolons, text))
 
 
 def _without_brackets(found: re.Match[str]) -> str:
     ends_a_name = _BRACKETED_ROLE.search(found[0]) and not found.string.startswith(",", found.end())
-    return _filled_with_semicolons(found) if ends_a_name else _blanked(found)
+    return semicolons(found) if ends_a_name else _blanked(found)
 
 
 @lru_cache(maxsize=4096)  # many cells of an object have a name in common
 def _segments(text: str, masked: str) -> list[Segment]:
-    """A stretch without its addresses. If it has nothing else, each address stands for someone."""
+    """Make a segment of some text, without its email and web addresses. If it has nothing else, each is a name."""
     if _PLACEHOLDER.fullmatch(masked):
         return []
     if groups := groups_in(_ADDRESS.sub(_blanked, masked)):
@@ -93,7 +94,3 @@ def _segments(text: str, masked: str) -> list[Segment]:
 
 def _blanked(found: re.Match[str]) -> str:
     return " " * len(found[0])
-
-
-def _filled_with_semicolons(found: re.Match[str]) -> str:
-    return ";" * len(found[0])

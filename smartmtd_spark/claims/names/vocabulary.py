@@ -107,6 +107,8 @@ def is_nickname(short: str, full: str) -> bool:
 
 @cache
 def _given_names() -> frozenset[str]:
+    """Load Faker's given names. Smaller libraries lack the Indian and the romanised Chinese ones."""
+
     def people(locale: str) -> Any:
         return import_module(f"faker.providers.person.{locale}").Provider  # slow to import, and seldom needed
 

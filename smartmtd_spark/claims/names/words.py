@@ -1,4 +1,4 @@
-"""The words of a list of names, in groups between commas and conjunctions."""
+"""Tokenising a list of names into words, in groups between commas and conjunctions."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _INITIALS = re.compile(r"[A-Z]{2}|[B-DF-HJ-NP-TV-XZ]{3}")
 
 
 class Word(NamedTuple):
-    """A word as written, the same without case, accents or punctuation, and where it stands in its text."""
+    """A word as written, its `key` without case, accents or punctuation, and its offsets in the text."""
 
     text: str
     key: str
@@ -42,14 +42,14 @@ Words = tuple[Word, ...]
 
 
 class WordGroup(NamedTuple):
-    """Words with nothing between them, and what joins them to those before: a comma, a conjunction or a slash."""
+    """Consecutive words, and the separator before them: a comma, a conjunction or a slash."""
 
     words: Words
     separator: str
 
 
 def groups_in(text: str) -> list[WordGroup]:
-    """The groups in a stretch of text. Those without a letter are left out."""
+    """Tokenise a text into groups of words. A group without a letter is left out."""
     groups: list[tuple[list[Word], str]] = [([], "")]
     for token in _TOKEN.finditer(text):
         if token.lastgroup:
@@ -64,7 +64,7 @@ def groups_in(text: str) -> list[WordGroup]:
 
 
 def split_initials(words: Words, all_caps: bool) -> Words:
-    """The same words, with a word for each initial in "Smith JA" or "J-P Sartre"."""
+    """Make a word of each initial in "Smith JA" or "J-P Sartre"."""
     spelled: list[Word] = []
     for word in words:
         if (not all_caps and _INITIALS.fullmatch(word.text.rstrip("."))) or word.text[1:-1] == "-":
@@ -75,7 +75,7 @@ def split_initials(words: Words, all_caps: bool) -> Words:
 
 
 def camel_case_splits(word: Word) -> Iterator[tuple[Word, Word]]:
-    """The ways in which a word could be two that lost the space between them: before any inner capital."""
+    """Cut a word in two before each inner capital in turn, where a space may have been lost."""
     text, _, start, end = word
     for cut in range(2, min(len(text) - 1, _MAX_WORD_LENGTH)):
         if text[cut].isupper() and text[cut - 1].isalpha():
@@ -94,19 +94,24 @@ def is_surname(words: Words) -> bool:
     return len(words) == 1 or (words[0].key in PARTICLES and (len(words) == 2 or words[1].key in ARTICLES))
 
 
+def semicolons(found: re.Match[str]) -> str:
+    """A replacement for `re.sub` that marks a separator, and keeps the offsets of the text after it."""
+    return ";" * len(found[0])
+
+
 def joined(words: Sequence[Word]) -> str:
     return "".join(word.key for word in words)
 
 
 @lru_cache(maxsize=1 << 16)
 def plain(word: str) -> str:
-    """A word without case or punctuation."""
+    """Remove a word's case and punctuation."""
     return re.sub(r"[ .!'`\u2019\u2010-]", "", unicodedata.normalize("NFKC", word.replace("\u00b4", "")).casefold())
 
 
 @lru_cache(maxsize=1 << 16)
 def fold(word: str) -> str:
-    """A plain word without accents. Other scripts are not made Latin, as different names would come out the same."""
+    """Remove case, punctuation and accents. Other scripts are not made Latin, as different names would collide."""
     letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", plain(word)))
     latin = re.sub("[\u0080-\u02ff]", lambda letter: plain(anyascii(letter[0])), letters)
     return unicodedata.normalize("NFC", latin)
