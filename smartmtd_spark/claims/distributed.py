@@ -15,7 +15,7 @@ from smartmtd_spark.claims import rules
 _USABLE = T.StringType | T.NumericType | T.BooleanType | T.BinaryType | T.DateType | T.DayTimeIntervalType | T.NullType
 
 
-def narrow(frame: DataFrame, options: CommonSettings) -> DataFrame:
+def select_columns(frame: DataFrame, options: CommonSettings) -> DataFrame:
     """Select the columns that cleaning reads, named source, object and value, and refuse unusable types."""
     places = rules.claim_columns(frame.columns, options)
     places |= {name: frame.columns.index(name) for name in _rejection_columns(frame)}
@@ -27,7 +27,7 @@ def narrow(frame: DataFrame, options: CommonSettings) -> DataFrame:
     return narrowed
 
 
-class Measured(NamedTuple):
+class InputSize(NamedTuple):
     """The size of the input, from one scan."""
 
     rows: int
@@ -36,7 +36,7 @@ class Measured(NamedTuple):
     unnamed: int  # rows without a source or an object
 
 
-def measure(rows: DataFrame) -> Measured:
+def measure(rows: DataFrame) -> InputSize:
     """Count the rows, claims and bytes, and refuse an overlong cell or a NUL."""
     texts = [role for role, kind in rows.dtypes if role in rules.ROLES and "string" in kind]
     joined, claims, lengths = F.concat_ws("", *texts), F.lit(1), [F.lit(0), F.lit(0)]
@@ -54,10 +54,10 @@ def measure(rows: DataFrame) -> Measured:
         F.max(joined.contains("\0")),
     ).collect()[0]
     rules.check_cells(longest, any_nul)
-    return Measured(*(total or 0 for total in sums))
+    return InputSize(*(total or 0 for total in sums))
 
 
-def named(rows: DataFrame, options: CommonSettings) -> DataFrame:
+def usable_rows(rows: DataFrame, options: CommonSettings) -> DataFrame:
     """Keep the rows that have a source and an object, for tasks to clean."""
     if options.normalize != "none" and not isinstance(_cell_type(rows), T.StringType):
         raise rules.not_text("normalize", _cell_type(rows).simpleString())

@@ -30,14 +30,14 @@ class Cleaned:
     used: int
 
 
-def narrow(frame: pd.DataFrame, options: CommonSettings) -> pa.Table:
+def select_columns(frame: pd.DataFrame, options: CommonSettings) -> pa.Table:
     """Select the columns that cleaning reads, named source, object and value, in plain Arrow types."""
     places = rules.claim_columns(list(frame.columns), options)
     return pa.table({role: _typed(frame.iloc[:, place], role) for role, place in places.items()})
 
 
 def clean(rows: pa.Table, options: CommonSettings) -> Cleaned:
-    """Reduce the rows that `narrow` gave to distinct claims, and count what became of the others."""
+    """Reduce the rows that `select_columns` gave to distinct claims, and count what became of the others."""
     cells, row = rows["value"], np.arange(len(rows), dtype=np.int32)
     if has_lists := pa.types.is_list(cells.type):
         row, cells = np.asarray(pc.list_parent_indices(combine_chunks(cells))), combine_chunks(cells).flatten()
@@ -94,7 +94,7 @@ def _count_distinct_rows(source: Array, obj: Array, row: Array, written: Array) 
 
 
 def rejected(rows: pa.Table, original: pd.DataFrame) -> pd.DataFrame:
-    """Build the `rejected` table from the rejected rows, both as `narrow` gave them and as the user did."""
+    """Build the `rejected` table from the rejected rows, both as `select_columns` gave them and as the user did."""
 
     def text(cell: object) -> str | None:
         if isinstance(cell, list):

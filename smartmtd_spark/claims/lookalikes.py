@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Sign:
+class Check:
     """One thing to warn of: a cell that matches `pattern` or, if `key` is given, two such cells with equal keys.
 
     A cell's key is its lower case after each regular expression of `key` is replaced by its first group.
@@ -44,16 +44,16 @@ _RUINED = (
     "The {role} {cells} looks like a long number that a spreadsheet has rounded, which makes one id of many. "
     "Export the data again, with that column formatted as text."
 )
-SIGNS = (
-    *(Sign(role, _NUMBER, _ONE_NUMBER, _DIGITS, _AS_NUMBER) for role in ("source", "object", "value")),
-    *(Sign(role, r"^-?\d([.,]\d+)?[Ee]\+\d\d$", _RUINED, _DIGITS) for role in ("source", "object", "value")),
-    Sign(
+CHECKS = (
+    *(Check(role, _NUMBER, _ONE_NUMBER, _DIGITS, _AS_NUMBER) for role in ("source", "object", "value")),
+    *(Check(role, r"^-?\d([.,]\d+)?[Ee]\+\d\d$", _RUINED, _DIGITS) for role in ("source", "object", "value")),
+    Check(
         "source",
         r"[^\d.]",
         "The sources {cells} differ only by case or a full stop, but vote apart. If they are one, write them alike.",
         key=(r"()\.",),
     ),
-    Sign(
+    Check(
         "value",
         _LIST,
         f"Values such as {{cells}} look like lists, but count as one value each. See {named('lists')}.",
@@ -62,27 +62,27 @@ SIGNS = (
 )
 
 
-def _matching(sign: Sign, names: pa.Array) -> tuple[Array, pa.Array]:
+def _matching(check: Check, names: pa.Array) -> tuple[Array, pa.Array]:
     """Find the distinct cells that match the pattern, and return their indices and their keys."""
     if not pa.types.is_string(names.type) or not len(names):
         return np.empty(0, dtype=np.int64), pa.nulls(0, pa.string())
     _, offsets, text = names.buffers()
     firsts = np.frombuffer(text, np.uint8)[np.frombuffer(offsets, np.int32)[names.offset :][: len(names)]]
-    places = np.flatnonzero(np.isin(firsts, list(sign.starts))) if sign.starts else np.arange(len(names))
-    places = places[np.asarray(pc.match_substring_regex(names.take(places), sign.pattern))]
+    places = np.flatnonzero(np.isin(firsts, list(check.starts))) if check.starts else np.arange(len(names))
+    places = places[np.asarray(pc.match_substring_regex(names.take(places), check.pattern))]
     lower = pc.utf8_lower(names.take(places))
-    return places, reduce(lambda texts, step: pc.replace_substring_regex(texts, step, r"\1"), sign.key, lower)
+    return places, reduce(lambda texts, step: pc.replace_substring_regex(texts, step, r"\1"), check.key, lower)
 
 
-def keyed(sign: Sign, names: pa.Array) -> pa.Table:
+def matching_cells(check: Check, names: pa.Array) -> pa.Table:
     """List the distinct cells that match the pattern, as a table of cell and key."""
-    places, keys = _matching(sign, names)
+    places, keys = _matching(check, names)
     return pa.table({"cell": names.take(places) if len(places) else keys, "key": keys})
 
 
-def example(sign: Sign, rows: pa.Table) -> list[str]:
+def find_example(check: Check, rows: pa.Table) -> list[str]:
     """Find the first cell, or pair of cells, to warn of. Columns of `rows` after cell and key must be equal too."""
-    if not len(rows) or not sign.key:
+    if not len(rows) or not check.key:
         return [pc.min(rows["cell"]).as_py()] if len(rows) else []
     if pc.all(pc.equal(rows["key"], rows["cell"])).as_py():
         return []
@@ -92,20 +92,20 @@ def example(sign: Sign, rows: pa.Table) -> list[str]:
     return [*first["cell_min"].to_pylist(), *first["cell_max"].to_pylist()]
 
 
-def among_values(sign: Sign, claims: Claims) -> list[str]:
+def find_value_example(check: Check, claims: Claims) -> list[str]:
     """Find an example among the values, where only two values of one object count as a pair."""
-    places, keys = _matching(sign, claims.value.names)
+    places, keys = _matching(check, claims.value.names)
     rows = pa.table({"cell": claims.value.names.take(places), "key": keys})
-    if not (found := example(sign, rows)) or not sign.key:
+    if not (found := find_example(check, rows)) or not check.key:
         return found
     row = index_in(places, claims.value.codes)
     obj, row = unpack(distinct(pack(claims.object.codes, row)[row >= 0]))
-    return example(sign, rows.take(row).append_column("object", pa.array(obj)))
+    return find_example(check, rows.take(row).append_column("object", pa.array(obj)))
 
 
-def mention(examples: Iterable[Sequence[list[str]]]) -> None:
+def warn(examples: Iterable[Sequence[list[str]]]) -> None:
     """Log a warning for each thing that was found. Each partition gives one example, maybe empty, for each."""
-    for sign, found in zip(SIGNS, zip(*examples, strict=True), strict=False):
+    for check, found in zip(CHECKS, zip(*examples, strict=True), strict=False):
         if cells := min(filter(None, found), default=None):
             shown = " and ".join(repr(cell[:80]) for cell in cells)
-            log.warning("%s", sign.warning.format(role=sign.role, cells=shown))
+            log.warning("%s", check.warning.format(role=check.role, cells=shown))

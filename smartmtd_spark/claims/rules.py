@@ -28,7 +28,7 @@ REJECTED_REASON, REJECTED_TEXT = "rejected_reason", "rejected_text"
 """The columns in which a reader passes on the malformed rows that it skipped, each with its reason."""
 
 
-def account(read: int, rejected: int, blank: int, used: int, has_values: bool) -> dict[str, int]:
+def row_counts(read: int, rejected: int, blank: int, used: int, has_values: bool) -> dict[str, int]:
     """Count the input rows by what became of them, and refuse input in which none was a claim."""
     if not has_values:
         detail = (

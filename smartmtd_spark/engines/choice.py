@@ -73,7 +73,7 @@ def load(claims: Table, options: CommonSettings, needs: Requirements) -> Iterato
             stack.callback(workspace.release)
             workspace.spark, workspace.folder, workspace.run = spark, folder, run
             log.info("Engine: %s, as %s.", workspace.engine.name, workspace.reason)
-            lookalikes.mention(workspace.engine.lookalike_examples())
+            lookalikes.warn(workspace.engine.lookalike_examples())
         yield workspace
 
 
@@ -93,7 +93,7 @@ def _from_spark(
     claims: DataFrame, options: CommonSettings, needs: Requirements, stack: ExitStack, folder: Folder | None, run: str
 ) -> Workspace:
     spark = claims.sparkSession
-    rows = distributed.narrow(claims, options)
+    rows = distributed.select_columns(claims, options)
     if options.engine == "pregel" and needs.walks:
         require_graphframes(spark)
     if options.engine not in ("auto", "driver"):

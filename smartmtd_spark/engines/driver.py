@@ -57,10 +57,10 @@ class DriverEngine(Engine):
         self._source_dictionaries = LocalPartitions.of([SourceDictionary(claims.source.names, columns)])
 
     def _clean(self, frame: pd.DataFrame, options: CommonSettings) -> Claims:
-        rows = local.narrow(frame, options)
+        rows = local.select_columns(frame, options)
         cleaned = local.clean(rows, options)
         unnamed, has_values = cleaned.unnamed, len(cleaned.claims.value.names) > 0
-        self.rows = rules.account(len(rows), len(unnamed), cleaned.blank, cleaned.used, has_values)
+        self.rows = rules.row_counts(len(rows), len(unnamed), cleaned.blank, cleaned.used, has_values)
         self.rejected = None
         if len(unnamed):
             self.rejected = tables.sort_by_keys(local.rejected(rows.take(unnamed), frame.iloc[unnamed]))
@@ -68,12 +68,14 @@ class DriverEngine(Engine):
         return cleaned.claims
 
     def lookalike_examples(self) -> list[list[list[str]]]:
-        def example(sign: lookalikes.Sign) -> list[str]:
-            if sign.role == "value":
-                return lookalikes.among_values(sign, self._claims)
-            return lookalikes.example(sign, lookalikes.keyed(sign, getattr(self._claims, sign.role).names))
+        def example(check: lookalikes.Check) -> list[str]:
+            if check.role == "value":
+                return lookalikes.find_value_example(check, self._claims)
+            return lookalikes.find_example(
+                check, lookalikes.matching_cells(check, getattr(self._claims, check.role).names)
+            )
 
-        return [in_parallel(example, lookalikes.SIGNS)]
+        return [in_parallel(example, lookalikes.CHECKS)]
 
     def persist(self, table: AnyTable) -> AnyTable:
         return table

@@ -62,7 +62,7 @@ class Engine(ABC):
 
     @abstractmethod
     def lookalike_examples(self) -> list[list[list[str]]]:
-        """Examples of cells that are probably one name written in two ways, for `lookalikes.mention`."""
+        """Examples of cells that are probably one name written in two ways, for `lookalikes.warn`."""
 
     @abstractmethod
     def persist(self, table: AnyTable) -> AnyTable:

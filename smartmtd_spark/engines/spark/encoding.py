@@ -111,11 +111,11 @@ class SourceEncoder:
 def send_lookalikes(dictionary: ObjectDictionary, count: int) -> Messages:
     """Look for lookalike values within a split, and send sources and objects to meet others with the same key."""
     messages: Messages = defaultdict(dict)
-    for index, sign in enumerate(lookalikes.SIGNS):
-        if sign.role == "value":
-            messages[0][index] = lookalikes.among_values(sign, dictionary.claims)
+    for index, check in enumerate(lookalikes.CHECKS):
+        if check.role == "value":
+            messages[0][index] = lookalikes.find_value_example(check, dictionary.claims)
             continue
-        rows = lookalikes.keyed(sign, getattr(dictionary.claims, sign.role).names)
+        rows = lookalikes.matching_cells(check, getattr(dictionary.claims, check.role).names)
         for partition, positions in rows_by_partition(_hash_partitions(rows["key"], count), count).items():
             if len(positions):
                 messages[partition][index] = rows.take(positions)
@@ -123,15 +123,15 @@ def send_lookalikes(dictionary: ObjectDictionary, count: int) -> Messages:
 
 
 def lookalike_examples(_: None, incoming: Messages) -> list[list[str]]:
-    """Pick an example of each of `lookalikes.SIGNS` from the messages of `send_lookalikes`."""
+    """Pick an example of each of `lookalikes.CHECKS` from the messages of `send_lookalikes`."""
 
-    def example(index: int, sign: lookalikes.Sign) -> list[str]:
+    def example(index: int, check: lookalikes.Check) -> list[str]:
         received = [message[index] for message in incoming.values() if index in message]
-        if sign.role == "value" or not received:
+        if check.role == "value" or not received:
             return min(filter(None, received), default=[])
-        return lookalikes.example(sign, pa.concat_tables(received))
+        return lookalikes.find_example(check, pa.concat_tables(received))
 
-    return [example(index, sign) for index, sign in enumerate(lookalikes.SIGNS)]
+    return [example(index, check) for index, check in enumerate(lookalikes.CHECKS)]
 
 
 def _hash_partitions(names: pa.Array, count: int) -> Array:

@@ -49,18 +49,18 @@ class DistributedEngine(Engine):
     """Holds the claims on Spark. It collects only a few numbers for each split, and the candidate heavy hitters."""
 
     def __init__(
-        self, rows: DataFrame, measured: distributed.Measured, options: CommonSettings, scratch: Scratch
+        self, rows: DataFrame, measured: distributed.InputSize, options: CommonSettings, scratch: Scratch
     ) -> None:
         self.name, self.scratch, self._types = "dataframe", scratch, distributed.types_of(rows)
         count = options.partitions or partitions_for(scratch.spark, measured.claims)
-        by_object = distributed.named(rows, options).repartition(count, "object")
+        by_object = distributed.usable_rows(rows, options).repartition(count, "object")
         clean = partial(CleanedSplit.of, options=options)
         splits = SparkPartitions.of_partitions(by_object, count, clean, scratch).persist()
 
         summaries = pd.DataFrame(splits.map(CleanedSplit.summary).collect(), columns=CleanedSplit.SUMMARY)
         summaries = summaries.set_index("index").reindex(range(count), fill_value=0)
         blank, used, values = (int(summaries[name].sum()) for name in ("blank", "used", "values"))
-        self.rows = rules.account(measured.rows, measured.unnamed, blank, used, values > 0)
+        self.rows = rules.row_counts(measured.rows, measured.unnamed, blank, used, values > 0)
         self.rejected = distributed.rejected(rows) if measured.unnamed else None
         self.spellings = None
         if options.normalize != "none":
