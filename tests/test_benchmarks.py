@@ -201,7 +201,8 @@ def test_duckdb_vote(rival):
 
 @covers("bare_job")
 @pytest.mark.spark
-def test_bare_job(rival):
+def test_bare_job(rival, monkeypatch):
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")  # a JVM that starts sooner
     assert keyed(rival("bare_job.py"), "value", "count") == {"x": 2, "y": 1, "z": 1}
 
 
