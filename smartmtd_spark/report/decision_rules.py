@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.methods.calibrated import votes
-from smartmtd_spark.methods.calibrated.learning import features
+from smartmtd_spark.methods.calibrated import correction, votes
 
 
 class Terms(NamedTuple):
@@ -83,7 +82,7 @@ class LogOdds(DecisionRule):
         return Terms(
             None,
             *terms
-            + features.vote_scale(weight, weight.sum()) * sources[list(features.SOURCE_COEFFICIENTS)].to_numpy().T,
+            + correction.vote_scale(weight, weight.sum()) * sources[list(correction.SOURCE_COEFFICIENTS)].to_numpy().T,
         )
 
     def scores(self, values: pd.DataFrame) -> Any:

@@ -10,7 +10,7 @@ rates.py      the M-step, and the numbers that all the sources of a field share
 decision.py   from log-odds to probabilities and accepted values
 model.py      the fitted model, which predicts
 solution.py   the tables of a plain run; scoring.py applies a saved one to new claims
-known.py      known truths; learning/ fits a correction to them
+known.py      known truths; learning/ fits to them the correction that correction.py applies
 copying/      the search for sources that copy, which comes before the fit and sets the weights of the votes
 constants.py  every tuning constant, with its reason
 """

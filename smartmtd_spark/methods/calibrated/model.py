@@ -18,9 +18,9 @@ from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated.copying import names
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
+from smartmtd_spark.methods.calibrated.correction import SOURCE_COEFFICIENTS, Correction
 from smartmtd_spark.methods.calibrated.decision import CERTAIN
 from smartmtd_spark.methods.calibrated.known import TRUE, UNCHECKED, Known, Verdicts
-from smartmtd_spark.methods.calibrated.learning.features import SOURCE_COEFFICIENTS, Correction
 from smartmtd_spark.methods.calibrated.rates import STATE, Pooled
 from smartmtd_spark.methods.calibrated.votes import Votes
 

@@ -15,7 +15,7 @@ from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.errors import InputError, SettingError
 from smartmtd_spark.methods.calibrated import known, solution
 from smartmtd_spark.methods.calibrated.copying import names
-from smartmtd_spark.methods.calibrated.learning.features import Correction
+from smartmtd_spark.methods.calibrated.correction import Correction
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
 from smartmtd_spark.methods.calibrated.rates import Pooled
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings

@@ -8,8 +8,8 @@ from smartmtd_spark.base.arrays import Array, Columns
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.methods.calibrated import constants, rates
+from smartmtd_spark.methods.calibrated.correction import SOURCE_COEFFICIENTS
 from smartmtd_spark.methods.calibrated.learning.estimate import cross_validate
-from smartmtd_spark.methods.calibrated.learning.features import SOURCE_COEFFICIENTS
 from smartmtd_spark.methods.calibrated.learning.learn import learn
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
 from smartmtd_spark.methods.calibrated.votes import Votes

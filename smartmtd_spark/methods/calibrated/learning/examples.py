@@ -12,9 +12,9 @@ from smartmtd_spark.base.arrays import Array, Columns, concat, factorize, index_
 from smartmtd_spark.base.column_types import text
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated import constants
+from smartmtd_spark.methods.calibrated.correction import clipped, features, vote_scale
 from smartmtd_spark.methods.calibrated.decision import Decider
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED, Known
-from smartmtd_spark.methods.calibrated.learning.features import clipped, features, vote_scale
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
 from smartmtd_spark.methods.calibrated.rates import STATE
 from smartmtd_spark.methods.calibrated.votes import Votes

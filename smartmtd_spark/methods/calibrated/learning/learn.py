@@ -7,9 +7,9 @@ import pandas as pd
 
 from smartmtd_spark.base.arrays import distinct
 from smartmtd_spark.methods.calibrated import constants
+from smartmtd_spark.methods.calibrated.correction import SOURCE_COEFFICIENTS, Correction
 from smartmtd_spark.methods.calibrated.known import FALSE
 from smartmtd_spark.methods.calibrated.learning import examples
-from smartmtd_spark.methods.calibrated.learning.features import SOURCE_COEFFICIENTS, Correction
 from smartmtd_spark.methods.calibrated.learning.regression import Regression
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
 

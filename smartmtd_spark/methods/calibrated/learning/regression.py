@@ -8,10 +8,10 @@ from scipy import sparse
 
 from smartmtd_spark.base.arrays import Array, sum_by
 from smartmtd_spark.methods.calibrated import constants
+from smartmtd_spark.methods.calibrated.correction import FEATURES, clipped
 from smartmtd_spark.methods.calibrated.decision import CERTAIN
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, UNCHECKED
 from smartmtd_spark.methods.calibrated.learning.examples import Examples
-from smartmtd_spark.methods.calibrated.learning.features import FEATURES, clipped
 
 
 class Regression:
