@@ -37,7 +37,8 @@ class Votes:
         self.exact, self.weight, self.fields = block, weight, fields
         self.field = facts["field"] if facts else np.zeros(len(block.fact_object), np.int8)
         self.number = facts["number"] if facts else np.empty(0)
-        self.object_field = self.field[offsets_of(block.candidates)]
+        self.object_field = np.zeros(len(block.object_ids), self.field.dtype)  # in a plain run, one may have no facts
+        self.object_field[block.fact_object] = self.field
         self._near = self._pairs_within_tolerance()
         if self._near is not None:
             block = replace(block, incidence=(block.incidence @ self._near).sign())
