@@ -1,7 +1,5 @@
 """What `Result` and `FusedResult` share: handing out tables, saving and loading, reports and review sheets."""
 
-from __future__ import annotations
-
 import os
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, TypeVar

@@ -1,7 +1,5 @@
 """Generating seeded claims with known truths. They are made a batch of objects at a time, so memory stays flat."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Scoring a result."""
 
-from __future__ import annotations
-
 from typing import Any, overload
 
 from smartmtd_spark.base.tables import Table

@@ -1,7 +1,5 @@
 """`fuse`, and the settings that it takes."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import fields as dataclass_fields

@@ -1,7 +1,5 @@
 """Reading claims and gold."""
 
-from __future__ import annotations
-
 import os
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Small NumPy idioms that the kernels share."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Running one Arrow function on a table of the driver's, or on each batch of one of Spark's."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The plain column types, which pandas, Arrow and Spark all hold unchanged, and conversion to them from any other."""
 
-from __future__ import annotations
-
 import datetime as dt
 import numbers
 import uuid

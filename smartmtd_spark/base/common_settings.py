@@ -1,7 +1,5 @@
 """The settings that every method has."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from smartmtd_spark.base.settings import COUNT, SWITCH, TEXT, Settings, named, number, one_of, setting

@@ -1,7 +1,5 @@
 """Keeping a spreadsheet from running users' text as a formula."""
 
-from __future__ import annotations
-
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.column_types import ArrowColumn

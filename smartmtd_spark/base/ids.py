@@ -4,8 +4,6 @@ An id is read in the type of the column that it is looked for in. So "1", 1 and 
 or a date finds the text that spells it. Text finds only equal text: "7" is not "007".
 """
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 from collections.abc import Container, Iterable

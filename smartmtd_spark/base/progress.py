@@ -1,7 +1,5 @@
 """The stages of a run: named in the log and in the Spark UI, timed for run.json, and open to a progress bar."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable, Iterator

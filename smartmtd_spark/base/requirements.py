@@ -1,7 +1,5 @@
 """The libraries that this package needs. setup.py reads this file, so it imports nothing of ours."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 

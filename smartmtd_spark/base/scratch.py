@@ -1,7 +1,5 @@
 """Persisting a fit's intermediate DataFrames, and releasing them."""
 
-from __future__ import annotations
-
 import atexit
 import logging
 import uuid

@@ -1,7 +1,5 @@
 """Settings declared once, for the constructor, the command line and the TOML file alike."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import os

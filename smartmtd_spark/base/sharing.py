@@ -1,7 +1,5 @@
 """Whether the driver and the executors see the same local paths. Spark finds out late, or not at all."""
 
-from __future__ import annotations
-
 import logging
 import os
 import uuid

@@ -1,7 +1,5 @@
 """A table is a pandas or a Spark DataFrame. These few operations take either."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 

@@ -1,7 +1,5 @@
 """Measuring a Spark DataFrame of claims, and setting aside the rows that no task could clean."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame

@@ -1,7 +1,5 @@
 """Lists written into one cell: as JSON, as Python or NumPy print them, or as Label Studio's {"choices": [...]}."""
 
-from __future__ import annotations
-
 import ast
 import json
 import re

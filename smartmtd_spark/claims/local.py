@@ -1,7 +1,5 @@
 """Cleaning rows that are in memory: all of them on the driver, or some objects' in a Spark task."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

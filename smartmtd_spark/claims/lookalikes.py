@@ -1,7 +1,5 @@
 """Warnings about text that is kept as written but was probably not meant so, such as "1" beside "1.0"."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

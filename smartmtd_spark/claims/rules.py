@@ -1,7 +1,5 @@
 """What counts as a claim. The driver and Spark apply the same rules."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """`smartmtd compare`: run several methods on the same claims."""
 
-from __future__ import annotations
-
 import argparse
 import io
 import json

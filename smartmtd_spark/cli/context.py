@@ -1,7 +1,5 @@
 """What every command has: its settings, and a Spark session if and when it needs one."""
 
-from __future__ import annotations
-
 import argparse
 import logging
 from collections.abc import Callable, Iterable, Iterator

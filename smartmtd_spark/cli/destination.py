@@ -1,7 +1,5 @@
 """Where commands write: each --out is checked before the work, and written after it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any

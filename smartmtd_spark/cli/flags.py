@@ -1,7 +1,5 @@
 """Flags made from the declared settings, and their merging with a TOML file."""
 
-from __future__ import annotations
-
 import argparse
 import logging
 import sys

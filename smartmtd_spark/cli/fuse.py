@@ -1,7 +1,5 @@
 """`smartmtd fuse`: make one best record for each object."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 

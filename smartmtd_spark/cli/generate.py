@@ -1,7 +1,5 @@
 """`smartmtd generate`: write seeded claims with known truths."""
 
-from __future__ import annotations
-
 import argparse
 from contextlib import ExitStack
 from typing import Any

@@ -1,7 +1,5 @@
 """Parsing the command line, showing progress, and turning errors into one line."""
 
-from __future__ import annotations
-
 import argparse
 import io
 import os

@@ -1,7 +1,5 @@
 """`smartmtd package`: build the files that spark-submit needs."""
 
-from __future__ import annotations
-
 import argparse
 import platform
 import shlex

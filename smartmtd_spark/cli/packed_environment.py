@@ -1,7 +1,5 @@
 """This Python's libraries as an archive for spark-submit --archives."""
 
-from __future__ import annotations
-
 import io
 import shlex
 import sys

@@ -1,7 +1,5 @@
 """`smartmtd run`: find the true values among claims."""
 
-from __future__ import annotations
-
 import argparse
 import logging
 

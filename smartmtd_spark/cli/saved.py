@@ -1,7 +1,5 @@
 """The commands that start from a saved result: evaluate, explain, report and review."""
 
-from __future__ import annotations
-
 import argparse
 import shlex
 from typing import Any

@@ -1,7 +1,5 @@
 """Our log on standard error. On a terminal, a line below it shows the stage, a bar and the time."""
 
-from __future__ import annotations
-
 import logging
 import sys
 import threading

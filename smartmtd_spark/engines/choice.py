@@ -1,7 +1,5 @@
 """Measuring the claims, choosing an engine, and loading the claims into it."""
 
-from __future__ import annotations
-
 import logging
 import uuid
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Id dictionaries, which turn ids back into the names that the user wrote, by array look-up and with no join."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

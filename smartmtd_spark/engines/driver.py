@@ -1,7 +1,5 @@
 """The driver engine: everything in this process, with no JVM."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

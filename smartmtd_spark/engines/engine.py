@@ -1,7 +1,5 @@
 """What both engines offer a solver: the claims as blocks of ids, their sizes, and decoding."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Refusing input that would make too many pairs of answers or of sources. They are counted before any is made."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Estimating whether a fit on the driver engine would stay within the free memory."""
 
-from __future__ import annotations
-
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import machine

@@ -1,7 +1,5 @@
 """Every method, by the name that --method knows it by."""
 
-from __future__ import annotations
-
 from dataclasses import fields
 from typing import Any
 

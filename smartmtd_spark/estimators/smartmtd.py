@@ -1,7 +1,5 @@
 """The estimator of the paper's model."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from smartmtd_spark.base.settings import POSITIVE_SHARE, SHARE, SWITCH, one_of, setting

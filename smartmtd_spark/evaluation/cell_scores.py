@@ -1,7 +1,5 @@
 """How many fused cells are right, and how far off the numbers are."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any

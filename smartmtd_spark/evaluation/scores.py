@@ -1,7 +1,5 @@
 """The paper's accuracy metrics, Eq. 17 to 22."""
 
-from __future__ import annotations
-
 import logging
 from collections import defaultdict
 from dataclasses import dataclass, field, fields

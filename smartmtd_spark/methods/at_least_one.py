@@ -1,7 +1,5 @@
 """The at_least_one setting: an object with no accepted value gets its best one."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from pyspark.sql import Window

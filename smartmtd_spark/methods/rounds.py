@@ -1,7 +1,5 @@
 """The loop that all methods share: run a solver round by round until it converges, and build the result's tables."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The interface between a method and the loop in rounds.py."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar

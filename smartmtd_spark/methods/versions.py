@@ -1,7 +1,5 @@
 """The versions that a result records."""
 
-from __future__ import annotations
-
 import platform
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Reading claims and gold, from whatever they were saved as."""
 
-from __future__ import annotations
-
 import logging
 import os
 import unicodedata

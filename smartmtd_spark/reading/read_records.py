@@ -1,7 +1,5 @@
 """Reading records, from one table or from files that each have their own columns."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """The data behind each chart, aggregated where the tables are. Each has a few thousand rows at most."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F

@@ -1,7 +1,5 @@
 """Drawing the charts. They hold no text of the user's, and leave Matplotlib's global state alone."""
 
-from __future__ import annotations
-
 import base64
 import io
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """The data of the HTML reports. Every part is aggregated or cut to a stated length before it is collected."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """How each method turns ratings into a decision, so that an explanation can show what each source contributed."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

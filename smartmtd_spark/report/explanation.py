@@ -1,7 +1,5 @@
 """Why each of an object's values was accepted or not, from a result's tables alone."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The HTML reports, and a result's summary in a notebook. The templates escape all that they are given."""
 
-from __future__ import annotations
-
 import math
 from functools import cache, partial
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Where each cell of one record came from."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

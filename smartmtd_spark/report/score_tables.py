@@ -1,7 +1,5 @@
 """Scores and comparisons as text: what `evaluate` and `compare` print."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

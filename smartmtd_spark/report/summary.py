@@ -1,7 +1,5 @@
 """The summary of a result, and the helpers that all plain-text output shares."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Why a pair of sources is in the `copying` table, in plain words."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 SAME_CLAIMS, SHARED_ERRORS = "same claims", "shared errors"

@@ -1,7 +1,5 @@
 """A result as plain data. Saving, scoring and reporting take this, and know nothing of the object that users hold."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """The manifest, run.json: what ran, and which tables it wrote. A saved result is complete only if it has one."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache

@@ -1,7 +1,5 @@
 """Each table of a result, with its columns in order and their Spark types. Nothing else declares them."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
 

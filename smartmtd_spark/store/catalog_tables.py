@@ -1,7 +1,5 @@
 """The catalog tables of one result: `table:schema.books` is schema.books_truths, schema.books_values and so on."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 

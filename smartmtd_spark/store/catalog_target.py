@@ -4,8 +4,6 @@ They are written under other names, and writing the staged manifest commits them
 that it replaces. The manifest's own table is empty meanwhile, and is written last.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 

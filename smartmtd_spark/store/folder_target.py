@@ -4,8 +4,6 @@ It is written to a hidden folder, and renaming its manifest commits it. While it
 sight. On an object store a rename is a copy and then a deletion, so every step allows for finding both names.
 """
 
-from __future__ import annotations
-
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress

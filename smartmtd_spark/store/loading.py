@@ -1,7 +1,5 @@
 """Opening a saved result, from a folder or from catalog tables. Loading never gives tables of two runs."""
 
-from __future__ import annotations
-
 import hashlib
 from contextlib import suppress
 from functools import partial

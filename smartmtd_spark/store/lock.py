@@ -4,8 +4,6 @@ A writer creates a marker and then lists the markers. If it sees nobody else's, 
 will see its marker. It adds further markers as heartbeats. Those of a writer that has died are removed by the next.
 """
 
-from __future__ import annotations
-
 import hashlib
 import logging
 import os

@@ -1,7 +1,5 @@
 """Saving a result whole, one run at a time. If that fails, its tables are kept somewhere else."""
 
-from __future__ import annotations
-
 import socket
 import tempfile
 import uuid

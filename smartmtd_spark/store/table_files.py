@@ -1,7 +1,5 @@
 """One result table as bytes and back, so that every value returns unchanged."""
 
-from __future__ import annotations
-
 import io
 import json
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,5 @@
 """The interface of a place that a result is saved to: a folder, or a prefix in a catalog."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 

@@ -1,7 +1,5 @@
 """The tables of a result, written as files: small ones by the driver, and large ones by Spark."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """Which GraphFrames jar matches this installation, and whether a session can run it."""
 
-from __future__ import annotations
-
 from importlib import metadata
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Whether the tables that a session creates will outlive it."""
 
-from __future__ import annotations
-
 import logging
 import os
 from pathlib import Path

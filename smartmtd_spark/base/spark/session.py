@@ -1,7 +1,5 @@
 """The session of a command: the one it was started in, or a local one of its own."""
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

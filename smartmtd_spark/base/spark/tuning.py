@@ -1,7 +1,5 @@
 """Facts about a Spark session, and options that are set for a fit and unset afterwards."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

@@ -1,7 +1,5 @@
 """The Python that runs Spark's tasks: which it is, and whether it has what they need."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os

@@ -1,7 +1,5 @@
 """A batch of accepted rows, and the counts from which the plan for parsing them is made."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property

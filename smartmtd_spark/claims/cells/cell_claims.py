@@ -1,7 +1,5 @@
 """The claims that some records make, and the account of every row and cell."""
 
-from __future__ import annotations
-
 import logging
 from collections import defaultdict
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A cell is one field of one object. To the engines it is an object, whose id ends in the field's place."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Parsing records in a pandas DataFrame, as one batch."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Parsing records in a Spark DataFrame. Tasks run the driver's code on batches of whole objects."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 

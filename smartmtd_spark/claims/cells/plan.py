@@ -1,7 +1,5 @@
 """Settling each field's type and each source's way of writing it, from counts over all the rows."""
 
-from __future__ import annotations
-
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence

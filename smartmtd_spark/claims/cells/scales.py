@@ -1,7 +1,5 @@
 """Finding a source whose numbers are on another scale, as when a unit is written only in a header, or nowhere."""
 
-from __future__ import annotations
-
 import logging
 from collections import defaultdict
 

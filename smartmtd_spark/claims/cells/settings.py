@@ -1,7 +1,5 @@
 """Which columns of some records are fields, and how their cells are read."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

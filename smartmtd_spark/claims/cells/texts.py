@@ -1,7 +1,5 @@
 """Converting the records' columns, whatever their Arrow types, to the text that the field types parse."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

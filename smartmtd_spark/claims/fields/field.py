@@ -1,7 +1,5 @@
 """The base class of the field types."""
 
-from __future__ import annotations
-
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

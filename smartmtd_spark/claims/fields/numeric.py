@@ -1,7 +1,5 @@
 """What numbers, dates and times share: each value stands for a number, and a string may have two readings."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence

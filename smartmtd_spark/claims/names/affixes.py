@@ -1,7 +1,5 @@
 """Recognising titles, generations, credentials and roles. Many are also names or initials, so position decides."""
 
-from __future__ import annotations
-
 import re
 
 from smartmtd_spark.claims.names.vocabulary import (

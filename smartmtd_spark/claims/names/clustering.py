@@ -4,8 +4,6 @@ This is greedy clustering with blocking. The fullest and best-attested names go 
 whose names are all compatible with it. Two names that one source lists side by side are a cannot-link constraint.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from itertools import combinations

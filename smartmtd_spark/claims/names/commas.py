@@ -4,8 +4,6 @@ A comma may end a name, as in "Tom Hale, Ann Lee", or only a surname, as in "Hal
 right, by the shape of the words beside it and by what the object's other cells show.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Finding the separators in Chinese, Japanese and Korean lists, where a name is one short word."""
 
-from __future__ import annotations
-
 import re
 
 from smartmtd_spark.claims.names.vocabulary import CHINESE_SURNAMES, KOREAN_SURNAMES

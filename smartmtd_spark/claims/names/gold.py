@@ -1,7 +1,5 @@
 """Matching gold names to values, more strictly than claims are matched to each other."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 from smartmtd_spark.claims.names.commas import people_in

@@ -1,7 +1,5 @@
 """The rules for whether two names could be one person's, and the blocking keys that find such pairs."""
 
-from __future__ import annotations
-
 import re
 
 from rapidfuzz.distance import Prefix

@@ -1,7 +1,5 @@
 """Telling organisations, whose names may hold commas and conjunctions, from the people listed beside them."""
 
-from __future__ import annotations
-
 from itertools import groupby
 
 from smartmtd_spark.claims.names import affixes

@@ -4,8 +4,6 @@ The first parses each cell alone. The second parses it again with the other cell
 ambiguous commas and conjunctions.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import lru_cache
 

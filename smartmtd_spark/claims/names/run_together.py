@@ -1,7 +1,5 @@
 """Cutting apart names with nothing between them, where other cells show who they are."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from smartmtd_spark.claims.names.commas import name_without_comma

@@ -1,7 +1,5 @@
 """Cutting a cell into segments at its unambiguous separators, and masking what is no part of any name."""
 
-from __future__ import annotations
-
 import html
 import re
 from dataclasses import dataclass

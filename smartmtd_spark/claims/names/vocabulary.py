@@ -1,7 +1,5 @@
 """The words that mean something in a list of names. All are in lower case, without accents or full stops."""
 
-from __future__ import annotations
-
 from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any

@@ -1,7 +1,5 @@
 """Tokenising a list of names into words, in groups between commas and conjunctions."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Calendar dates. A date that lacks its day, month or year is no date."""
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 from functools import cache, lru_cache

@@ -1,7 +1,5 @@
 """Numbers as people write them: with either decimal mark, groups of digits, a currency or a unit."""
 
-from __future__ import annotations
-
 import math
 import re
 from functools import lru_cache

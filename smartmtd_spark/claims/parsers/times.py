@@ -1,7 +1,5 @@
 """Times of day, the zones beside them, and whole timestamps. A bare number is never a time."""
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 import re

@@ -1,7 +1,5 @@
 """The self-join of a block's answers by object, as flat arrays with one element for each pair."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Range partitioning of object ids, with the boundaries chosen to balance work."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -6,8 +6,6 @@ coldest common object is the hottest of neither. At most one common object was s
 hottest. One look-up settles whether both cover it. Pairs of two heavy hitters are left to heavy_hitters.py.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

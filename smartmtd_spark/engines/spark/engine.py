@@ -1,7 +1,5 @@
 """The `dataframe` and `pregel` engines. They load claims alike, and differ only in how SmartMTD's rounds run."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any

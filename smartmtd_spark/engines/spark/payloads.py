@@ -1,7 +1,5 @@
 """Pickling Python values into the rows of a DataFrame, and reading them back."""
 
-from __future__ import annotations
-
 import pickle
 from collections.abc import Iterable, Iterator
 from typing import Any

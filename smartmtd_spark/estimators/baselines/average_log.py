@@ -1,7 +1,5 @@
 """Average-Log (Pasternack and Roth), with the paper's mutual exclusion."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

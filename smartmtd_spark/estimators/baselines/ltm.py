@@ -1,7 +1,5 @@
 """The Latent Truth Model (Zhao, Rubinstein, Gemmell and Han), fitted by EM instead of Gibbs sampling."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Voting on each value."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from smartmtd_spark.base.arrays import Columns

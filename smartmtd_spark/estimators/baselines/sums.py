@@ -1,7 +1,5 @@
 """Sums: Kleinberg's hubs and authorities, with the paper's mutual exclusion."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

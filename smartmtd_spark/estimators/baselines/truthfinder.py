@@ -1,7 +1,5 @@
 """TruthFinder (Yin, Han and Yu), on whole sets."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

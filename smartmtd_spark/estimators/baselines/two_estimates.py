@@ -1,7 +1,5 @@
 """2-Estimates (Galland, Abiteboul, Marian and Senellart)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

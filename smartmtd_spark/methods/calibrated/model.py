@@ -1,7 +1,5 @@
 """The fitted calibrated model, which predicts on each block."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Fitting the calibrated model, for a plain run and for `fuse` alike."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

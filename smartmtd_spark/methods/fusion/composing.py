@@ -1,7 +1,5 @@
 """Joining the decisions on whole cells to their claims, which gives each value's spelling, sources and runner-up."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From records to a fused result: make claims on cells, fit them, and compose the tables."""
 
-from __future__ import annotations
-
 import time
 import uuid
 from contextlib import ExitStack, suppress

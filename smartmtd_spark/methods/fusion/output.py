@@ -1,7 +1,5 @@
 """The tables of a fused result, made on the driver or by Spark."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from functools import partial

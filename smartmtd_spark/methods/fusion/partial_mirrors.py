@@ -1,7 +1,5 @@
 """A mirror may leave out whole fields of its feed, such as the gates of a flight, and is a mirror still."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -6,8 +6,6 @@ that agree on unlikely values are linked in a *malicious* graph for each object,
 that discounts their endorsements. Most quantities come twice, for positive and for negative claims: the two *sides*.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar

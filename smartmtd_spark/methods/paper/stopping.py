@@ -1,7 +1,5 @@
 """The stopping rule of the random walks, which are solved by power iteration."""
 
-from __future__ import annotations
-
 import logging
 
 log = logging.getLogger(__name__)

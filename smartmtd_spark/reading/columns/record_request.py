@@ -1,7 +1,5 @@
 """Asking the readers for records: a row for each source and entity, with a column for each field."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass

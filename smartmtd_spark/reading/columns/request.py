@@ -1,7 +1,5 @@
 """What a reader is asked for: the user's options, and the columns that they select."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

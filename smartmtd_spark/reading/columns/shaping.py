@@ -1,7 +1,5 @@
 """From a file's selected columns to source, object and value. Every format, small or large, comes through here."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One file of the input, on this machine or wherever a session can see."""
 
-from __future__ import annotations
-
 import io
 import re
 import tempfile

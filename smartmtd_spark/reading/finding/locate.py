@@ -1,7 +1,5 @@
 """From a path, folder, glob or URI to the one list of files that is read, by the driver and by Spark alike."""
 
-from __future__ import annotations
-
 import glob
 import logging
 import os

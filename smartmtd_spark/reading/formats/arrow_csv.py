@@ -3,8 +3,6 @@
 Anything irregular, such as a blank line, a line break in a cell or a repeated header, is left to `delimited`.
 """
 
-from __future__ import annotations
-
 import re
 from itertools import islice
 

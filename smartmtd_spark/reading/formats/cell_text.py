@@ -4,8 +4,6 @@ A quantity is its plain number however it is shown, so 5.00, $5 and 5 kg are all
 since its zeros and dashes exist only in its format: 21340001 under 00000-0000 is 02134-0001.
 """
 
-from __future__ import annotations
-
 import datetime as dt
 import math
 import operator

@@ -1,7 +1,5 @@
 """Parquet and ORC files, opened with Arrow. Only the wanted columns are ever decoded."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace

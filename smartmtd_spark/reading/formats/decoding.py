@@ -1,7 +1,5 @@
 """Decompressing a file's bytes, detecting their encoding, and cutting the text into lines."""
 
-from __future__ import annotations
-
 import codecs
 import gzip
 import io

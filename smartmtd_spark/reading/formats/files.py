@@ -1,7 +1,5 @@
 """Parsing one whole file, on the driver or in a task."""
 
-from __future__ import annotations
-
 import re
 
 from smartmtd_spark.errors import InputError

@@ -1,7 +1,5 @@
 """Label Studio's nested JSON export: tasks, each with annotations, each with the answers to some questions."""
 
-from __future__ import annotations
-
 from typing import Any
 
 

@@ -1,7 +1,5 @@
 """What every parser yields, and how it becomes a table of claims."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple

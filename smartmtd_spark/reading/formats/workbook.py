@@ -1,7 +1,5 @@
 """Excel workbooks: which sheet is meant, and the records under its header."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice

@@ -1,7 +1,5 @@
 """Large input is read as input splits, each of files with one layout, and their union is the DataFrame."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce

@@ -1,7 +1,5 @@
 """Reading Parquet, ORC, Delta and catalog tables with Spark's own scans. Only the wanted columns are ever decoded."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress

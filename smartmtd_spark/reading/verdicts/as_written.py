@@ -5,8 +5,6 @@ has a copy of its ids and its value that nothing alters. The copy is believed on
 it: any other difference is the user's own edit.
 """
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Turning a review sheet's rows into verdicts. Files and DataFrames both come through here."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Review sheets in files. They are read on the driver, where each row's number is known."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """The cells most worth checking. Each cell is taken for an object, and chosen as those of a fit are."""
 
-from __future__ import annotations
-
 import pandas as pd
 import pyarrow as pa
 

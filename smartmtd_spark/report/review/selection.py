@@ -4,8 +4,6 @@ A person can check only a few objects. A check teaches most where the decision i
 by it, so objects are ranked by (1 - expected F1) * sqrt(sources).
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import Any
 

@@ -3,8 +3,6 @@
 The rows have some key columns, then value and verdict, then whatever helps to judge: decision, confidence, claimed_by.
 """
 
-from __future__ import annotations
-
 import csv
 import hashlib
 import io

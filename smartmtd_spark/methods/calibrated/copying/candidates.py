@@ -5,8 +5,6 @@ for similar sources, and each is paired with its next few only. Each source then
 with most often, for their sizes.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from smartmtd_spark.base.arrays import Array, Columns, concat, concat_ranges, factorize, pack, sum_by, take, unpack

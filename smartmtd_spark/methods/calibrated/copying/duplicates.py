@@ -4,8 +4,6 @@ Each answer gets a random number, and a source's fingerprint is the sum over its
 by fingerprint brings duplicates together. One of them then represents the rest in the search.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from smartmtd_spark.base.arrays import Columns, concat, take

@@ -3,8 +3,6 @@
 It finds exact duplicates by fingerprint, and near mirrors by one pass of sorted-neighbourhood blocking on the driver.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from smartmtd_spark.base.arrays import Array, Columns, concat, pack, sum_by, take, unpack

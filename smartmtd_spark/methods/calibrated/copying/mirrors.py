@@ -4,8 +4,6 @@ Accurate sources have nearly the same claims too. So each group of similar sourc
 Mirrors keep to their common answer where it is outvoted, whereas accurate sources are seldom outvoted together.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Converting between the flagged pairs, which hold source ids, and the result's `copying` table, which holds names."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -7,8 +7,6 @@
 5. With each such group counted once, flag the pairs that share too many errors (`shared_errors`).
 """
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

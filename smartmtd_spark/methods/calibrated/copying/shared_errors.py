@@ -4,8 +4,6 @@ Independent sources agree on true values, and on a false one only as often as it
 says which values are probably false, and a z-test compares each pair's shared errors with that expectation.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from smartmtd_spark.base.arrays import TIE, Array, Columns, factorize, pack, ratio, sum_by, unpack

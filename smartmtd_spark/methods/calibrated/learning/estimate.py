@@ -1,7 +1,5 @@
 """Estimating the result's accuracy by k-fold cross-validation on the known objects."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from smartmtd_spark.base.arrays import Array

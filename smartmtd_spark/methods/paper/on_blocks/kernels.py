@@ -1,7 +1,5 @@
 """The paper's equations on one block, in NumPy. A list of two holds the positive and the negative side."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The stationary distributions of the paper's random walks in NumPy, each scaled so that its graph's largest is 1."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial

@@ -1,7 +1,5 @@
 """Confidence, and the agreement between two answers to one object, as joins. No negative claim is ever listed."""
 
-from __future__ import annotations
-
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 

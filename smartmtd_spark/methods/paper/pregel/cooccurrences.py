@@ -1,7 +1,5 @@
 """The corrections that the supportive graphs need between sources that share more than one object."""
 
-from __future__ import annotations
-
 import numpy as np
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F

@@ -9,8 +9,6 @@ message     the visits of one member of a, times that chance
 update      the sum of the messages
 """
 
-from __future__ import annotations
-
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 

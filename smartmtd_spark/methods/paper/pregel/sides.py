@@ -1,7 +1,5 @@
 """The paper has everything twice, for positive and for negative claims. Each of the two *sides* is a column."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from pyspark.sql import Column

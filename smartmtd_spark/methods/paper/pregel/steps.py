@@ -1,7 +1,5 @@
 """Algorithm 1's steps as DataFrame joins and Pregel walks: the pregel engine."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame

@@ -16,8 +16,6 @@ The paper's graph is complete. Here one step of it takes three supersteps, sourc
     update      an answer passes on what it received, and a source divides that by Z
 """
 
-from __future__ import annotations
-
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 

@@ -1,7 +1,5 @@
 """A random walk as a Pregel program. One run walks both sides of all its graphs at once."""
 
-from __future__ import annotations
-
 import threading
 import uuid
 from collections.abc import Callable, Iterator
