@@ -9,7 +9,7 @@ from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import settings_from
-from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
+from smartmtd_spark.claims.cells.settings import CellSettings, with_fields
 from smartmtd_spark.errors import SettingError, did_you_mean
 from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.fused_result import FusedResult
@@ -61,9 +61,7 @@ def fuse(
     if fields is not None:
         if "field" in settings:
             raise SettingError("The fields are given twice. Leave out field=.")
-        declared = from_fields(fields) if isinstance(fields, Mapping) else {"field": fields, "within": []}
-        tolerances = [*declared["within"], *settings_from(CellSettings, settings).all_of("within")]
-        settings |= declared | {"within": tolerances}
+        settings = with_fields(settings, fields) if isinstance(fields, Mapping) else settings | {"field": fields}
     cells, options, method = checked_settings(settings)
     is_file = isinstance(records, str | os.PathLike)
     if not is_file:

@@ -13,6 +13,7 @@ from smartmtd_spark.base.settings import named
 from smartmtd_spark.errors import InputError, TooLargeError
 
 ROLES = ("source", "object", "value")
+NUMBER_MARK = "\x1e"
 SPACES = " \t\r\n\u00a0"
 """Text made of nothing but these is blank."""
 

@@ -8,7 +8,7 @@ from pyspark.sql import SparkSession
 from smartmtd_spark.api import fusing
 from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
+from smartmtd_spark.claims.cells.settings import CellSettings, with_fields
 from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import Destination
@@ -56,11 +56,9 @@ def run(context: Context) -> None:
 
 
 def _with_fields(context: Context) -> dict[str, Any]:
-    """The settings, with a config file's [fields] unless --field names others. Its tolerances hold for those."""
+    """The settings, with a config file's [fields] unless --field names others. Its other settings hold for those."""
     settings, in_file = context.only(fusing.SETTINGS), context.settings.get("fields", {})
     given = settings_from(CellSettings, settings)
     if given.declared:
         in_file = {name: about for name, about in in_file.items() if name in given.declared}
-    declared = from_fields(in_file)
-    tolerances = declared["within"] + given.all_of("within")
-    return settings | {"field": given.all_of("field") or declared["field"], "within": tolerances}
+    return with_fields(settings, in_file)

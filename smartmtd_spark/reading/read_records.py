@@ -108,7 +108,11 @@ def _file_request(default: RecordRequest, settings: CellSettings, pattern: str, 
     return replace(
         default,
         options=replace(options, source_column=settings.source_column, object_column=settings.object_column),
-        several=tuple(name for name, kind in settings.declared.items() if kind and not TYPES[kind].single_truth),
+        several=tuple(
+            name
+            for name, kind in (settings.declared | settings.by_name("field_type")).items()
+            if kind and not TYPES[kind].single_truth
+        ),
         rename=tuple(rename.items()),
         extract=tuple(extract.items()),
         source=source,

@@ -82,11 +82,10 @@ def _facts_of_fuse(run: dict[str, Any]) -> Facts:
     rows, counts, model, named = run["rows"], run["counts"], run["model"], run["first_sources"]
     cells: Counter[str] = sum(map(Counter, run["cells"].values()), Counter())
     kinds = [kind for kind in ("used", "blank", "duplicate", "superseded", "unparsed") if cells[kind]]
-    fields = [f"{printable(f['name'])} ({f['type']}{', guessed' if f['guessed'] else ''})" for f in run["fields"]]
     lines = [
         ("Rows", f"{rows['read']:,} read: {rows['accepted']:,} used, {rows['rejected']:,} rejected"),
         ("Sources", f"{counts['sources']:,}: {first_few(list(map(printable, named)), counts['sources'])}"),
-        ("Fields", ", ".join(fields)),
+        ("Fields", ", ".join(map(_field_and_type, run["fields"]))),
         ("Cells", f"{cells['read']:,} read: " + ", ".join(f"{cells[kind]:,} {kind}" for kind in kinds)),
     ]
     if cells["contradicting"]:
@@ -97,10 +96,16 @@ def _facts_of_fuse(run: dict[str, Any]) -> Facts:
         lines.append(("Copying", _copying_line(model)))
     if known := model.get("known"):
         lines.append(("Known", f"{plural(known['cells'], 'cell')} held, {known['learnt_from']:,} learnt from"))
-    lines.append(("Records", f"{counts['records']:,}"))
+    shared = f", {counts['shared_records']:,} of them from more than one source" if "shared_records" in counts else ""
+    lines.append(("Records", f"{counts['records']:,}{shared}"))
     if "evaluation" in run:
         lines.append(("Accuracy", accuracy_line(run["evaluation"])))
     return lines
+
+
+def _field_and_type(field: dict[str, Any]) -> str:
+    unit = f" in {printable(field['unit'])}" if field.get("unit") else ""
+    return f"{printable(field['name'])} ({field['type']}{unit}{', guessed' if field['guessed'] else ''})"
 
 
 def _copying_line(model: dict[str, Any]) -> str:

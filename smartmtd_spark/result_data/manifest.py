@@ -12,7 +12,7 @@ from smartmtd_spark.result_data.schema import FUSED_TABLES, TABLES, Schema
 
 FORMAT_VERSION = 1
 MANIFEST = "run.json"
-FUSED, FUSED_VERSION = "fused_format_version", 1
+FUSED, FUSED_VERSION = "fused_format_version", 2
 """Only the manifest of a fused result has this key. Its tables have a version of their own."""
 
 REPLACED = "The result in {} was replaced while it was being read. Load it again."

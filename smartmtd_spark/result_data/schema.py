@@ -139,6 +139,7 @@ CELLS = Schema(
         *_columns("string", "sources", "runner_up"),
         ColumnSpec("runner_up_confidence", "double"),
         ColumnSpec("known", "boolean"),
+        ColumnSpec("computed", "boolean", optional=True),
     ),
 )
 CANDIDATES = Schema(

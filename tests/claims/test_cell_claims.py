@@ -51,7 +51,7 @@ def rows_of(table):
 def test_every_row_and_cell_is_accounted_for(caplog):
     found = parse_records(MESSY, ABOUT_MESSY)
     assert [field.type for field in found.fields] == ["number", "number", "datetime", "set", "person-names"]
-    assert claimed(found, "price") == [("a", "1200"), ("b", "1200"), ("c", "1200")]
+    assert claimed(found, "price") == [("a", "1200"), ("b", "1200")]
     assert claimed(found, "weight") == [("a", "1.234"), ("b", "2")]
     assert claimed(found, "tags") == [("a", "y"), ("a", "z, w"), ("c", "y")]
     assert {value for _, value in claimed(found, "at")} == {"2020-01-01T09:00:00Z"}
@@ -60,14 +60,14 @@ def test_every_row_and_cell_is_accounted_for(caplog):
     totals = found.cells.query("field == 'price'").iloc[:, 2:].sum().to_dict()
     assert totals == {
         "read": 6,
-        "used": 3,
+        "used": 2,
         "duplicate": 1,
         "superseded": 1,
-        "unparsed": 1,
+        "unparsed": 2,
         "blank": 0,
         "contradicting": 0,
     }
-    assert sorted(found.unparsed["spelling"]) == ["Not Available", "ask"]
+    assert sorted(found.unparsed["spelling"]) == ["1.200 €", "Not Available", "ask"]
     assert found.objects.iloc[0].tolist() == ["1|2020-01-02", 1, dt.date(2020, 1, 2)]
     assert found.mixed_units == {"price": ["$", "€"]}
     assert "different units" in caplog.text

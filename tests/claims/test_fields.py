@@ -1,6 +1,7 @@
 """Numbers, dates and times, as people and systems write them."""
 
 import datetime as dt
+from collections import Counter
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from smartmtd_spark.claims.fields import registry
-from smartmtd_spark.claims.fields.column import Strings
+from smartmtd_spark.claims.fields.column import Strings, TypeEvidence
 from smartmtd_spark.claims.fields.text import fold_all
 from smartmtd_spark.claims.normalize import fold
 
@@ -33,10 +34,14 @@ def readings(kind, text, zone=None):
         "|72°F=72|45%=45|$3.50=3.5|-$3=-3|(1,200.5)=-1200.5"
         "|5 mph=5|1 200,5 €=1200.5|1'200.5=1200.5|12,34,567=1234567|−4=-4"
         "|1.5e-3=0.0015|$1.2M=1200000|.5=0.5|-0=0|USD 7=7"
+        "|33.87° S=-33.87|74.01W=-74.01|12° north=12|151.21 E=151.21|5.00 DR=-5|$5.00 CR=5|1.2M=1200000|45K=45000"
+        "|2.5B=2500000000|60 W=60|221B=|33.8 S=|4.5W=|45 K=|-5° S=|1e22=10000000000000000000000|9007199254740993="
         "|A12=|34 1=|1-2=|1.2.3=|10²=|2:06=|3pm=|inf=|1e999=|<5=|1/2=|5 or more=",
         "clock": "2:06 PM=14:06|2:12 PMDec 01=14:12|11:47pMar 1=23:47|12:50aDec 1=00:50|12/1/11 11:52 PM (-07:00)=23:52"
         "|Dec 01 - 12:00noon=12:00|noon=12:00|14h06=14:06|2 p.m.=14:00|2.30pm=14:30|24:00=00:00|10:30 Amsterdam=10:30"
         "|2011-12-01T14:06:59+01:00=14:06|10:45P 11-30-11=22:45|12:30 Apr 1=12:30"
+        "|오후 3:00=15:00|下午3:00=15:00|午後3:00=15:00|午前12:30=00:30|3:00 μ.μ.=15:00|3:00 π.μ.=03:00|PM 3:00=15:00"
+        "|3:00 م=15:00|7:30 in the evening=19:30|3:00 вечера=|中午1:00=|9:00 at night=|15:00 вечера=15:00"
         "|1406=|7=|25:00=|13:00 AM=|10:00-11:00="
         "|10:00 - 11:00=|2011-12-01 Cancelled=|12/1/11 (-07:00)=|afternoon=",
         "date": "01/02/2024=2024-02-01 2024-01-02|13.02.24=2024-02-13|1st of March, 2020=2020-03-01|20240229=2024-02-29"
@@ -46,6 +51,10 @@ def readings(kind, text, zone=None):
         "|2020-07-01 12:00 ET=2020-07-01T16:00:00|2020-07-01 12:00 GMT+2=2020-07-01T10:00:00|2020-07-01 12:00 IST="
         "|20200701T120000Z=2020-07-01T12:00:00|2020-07-01 12:00 Europe/Paris=2020-07-01T10:00:00|12:00=|2020-07-01="
         "|2020-07-01 12:00 (Eastern Time)=2020-07-01T16:00:00"
+        "|2020-07-01 10:00 (pst)=2020-07-01T18:00:00|2020-07-01 10:00 (Eastern)=2020-07-01T14:00:00"
+        "|2020-07-01 10:00 (MEZ)=|2020-07-01 10:00 (Central European Time)=|2020-07-01 10:00 (est)="
+        "|(UTC+01:00) 2020-07-01 10:00=2020-07-01T09:00:00|2020-07-01 10:00 (scheduled)=2020-07-01T10:00:00"
+        "|2020-07-01 10:00 +0200 (Sommerzeit)=2020-07-01T08:00:00|2020년 7월 1일 (수) 오후 3:00=2020-07-01T15:00:00"
         "|10/Oct/2000:13:55:36 -0700=2000-10-10T20:55:36|2020-07-01T12:00:00.25Z=2020-07-01T12:00:00.25|Dec 01 2:00pm=",
     }.items(),
     ids=lambda given: given[:8],
@@ -91,9 +100,24 @@ def test_no_text_breaks_a_reader(texts):
         ("date", "2020-01-02|3 May 2021|2020-01-02 00:00:00"),
         ("datetime", "2020-01-02 10:00|2020-01-02T00:00:00Z"),
         ("clock", "2:06 PM|Dec 01 - 11:59pm"),
+        ("text", "1|2|3|4|5|6|7|8|9|" * 5 + "221B"),
+        ("text", "1|2|3|4|5|6|7|8|9|" * 5 + "12g"),
+        ("text", "1|2|3|4|5|6|7|8|9|" * 5 + "Rose Cottage"),
+        ("number", "1.5|2.25|3|" * 9 + "ask"),
+        ("number", "1.5|#DIV/0!|#WERT!|inf|NULL|-"),
+        ("text", "1.10|2.1"),
+        ("number", "1.10|2.25"),
+        ("text", "10 oz|2 lb"),
+        ("text", "4006381333931|5901234123457"),
+        ("number", "18600000000|950000"),
+        ("text", "0.12345678901234567891"),
+        ("text", "2020-01-02|" * 30 + "2020-01-03 10:30"),
+        ("text", "2020-01-02 10:30|" * 30 + "2020-01-03"),
+        ("text", "10:30|" * 30 + "10:30:15"),
+        ("date", "2020-01-02|0000-00-00|n/a"),
         ("set", '["a", "b"]|c'),
     ],
 )
 def test_guesses_are_cautious(kind, cells):
     marks = registry.guess_marks(Strings.of(pa.array(cells.split("|"))), registry.TYPES.values())
-    assert registry.guess({what: mark.sum() for what, mark in marks.items()}).type == kind
+    assert registry.guess(TypeEvidence("x", [Counter({what: mark.sum() for what, mark in marks.items()})])).type == kind

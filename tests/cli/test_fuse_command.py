@@ -122,7 +122,7 @@ def test_the_stored_sample_opens(format):
 
 def test_a_newer_stored_form_is_refused(golden):
     record = Path("golden/run.json")
-    record.write_text(json.dumps(json.loads(record.read_text()) | {"fused_format_version": 2}))
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"fused_format_version": 99}))
     with pytest.raises(SmartMTDError, match="Upgrade"):
         FusedResult.load("golden")
 

@@ -83,27 +83,16 @@ def test_the_answer(kind, written, expected):
     assert answer(one_cell(kind, *written)) == expected
 
 
-def test_different_units_are_never_averaged(caplog):
-    assert answer(one_cell("number", "68°F", "20°C")) in (20, 68)
-    assert "different units" in caplog.text
-
-
-def test_a_placeholder_that_wins_is_pointed_out(caplog):
-    assert answer(one_cell("text", "-", "-", "D5")) == "-"
-    assert "such as '-' in 'x'" in caplog.text
-    assert answer(one_cell("text", "-", "-", "D5", missing="-")) == "D5"
-
-
 def test_a_source_on_another_scale_is_heard_only_where_it_is_alone():
     rows = [(s, n, 10 + n + shift) for n in range(40) for s, shift in zip("abc", (0, 1, 2), strict=True)]
     rows += [("far", n, 1000.0 * (10 + n)) for n in range(41)]
-    result = fuse(pd.DataFrame(rows, columns=["source", "object", "x"]))
+    result = fuse(pd.DataFrame(rows, columns=["source", "object", "x"]), {"x": "number"})
     assert list(result.records["x"]) == [*range(11, 51), 50_000]
 
 
-def test_a_tolerance_makes_near_numbers_back_the_answer():
+def test_a_tolerance_adds_near_numbers_to_the_confidence_but_not_to_the_sources():
     cell = one_cell({"type": "number", "within": "2%"}, "99", "100", "101", "50", "200").cells.iloc[0]
-    assert (cell["value"], cell["sources"], cell["confidence"]) == ("100", "s0; s1; s2", pytest.approx(0.6))
+    assert (cell["value"], cell["sources"], cell["confidence"]) == ("100", "s1", pytest.approx(0.6))
 
 
 def test_a_source_is_rated_for_each_field_and_shrunk_to_its_overall_rating():
@@ -263,13 +252,5 @@ def test_spark_gives_the_drivers_result_and_saves_it(spark, as_if_large, tmp_pat
 
 
 def test_records_parsed_by_spark_may_still_be_fitted_on_the_driver(spark, as_if_large):
-    result = fuse(spark.createDataFrame([("a", 1, 1.0), ("b", 1, 2.0)], ["source", "object", "x"]))
+    result = fuse(spark.createDataFrame([("a", 1, 1.0), ("b", 1, 2.0)], ["source", "object", "x"]), {"x": "number"})
     assert (result.run["engine"]["name"], result.records.collect()) == ("driver", [(1, 1.5)])
-
-
-def test_what_may_be_a_postcode_is_averaged_only_if_it_is_said_to_be_a_number():
-    shops = pd.DataFrame({"source": ["x", "y"], "object": "o", "zip": ["94110", "94112"], "seats": ["10", "20"]})
-    [guessed] = fuse(shops).records.to_dict("records")
-    assert guessed["zip"] in (94110, 94112)
-    assert guessed["seats"] == 15
-    assert fuse(shops, fields={"zip": "number"}).records["zip"].tolist() == [94111]

@@ -58,12 +58,12 @@ class Batch:
         return [formats.get((name, source), unseen) for source in self.source_names]
 
     def count_type_marks(self, candidates: Mapping[str, Iterable[type[Field]]]) -> Counts:
-        """How many cells speak for each of a field's candidate types."""
+        """How many of each source's cells speak for each of a field's candidate types."""
         counts: Counts = Counter()
         for name, kinds in candidates.items():
             cells = self.cells[name]
             for what, mark in registry.guess_marks(cells.strings, kinds).items():
-                counts[name, "", what] = int(mark[cells.codes].sum())
+                counts.update(self._by_source(name, what, cells.source.codes[mark[cells.codes]]))
         return counts
 
     def count_format_marks(self, types: Mapping[str, type[Field]]) -> Counts:

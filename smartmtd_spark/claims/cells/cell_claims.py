@@ -1,19 +1,20 @@
 """The claims that some records make, and the account of every row and cell."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import pandas as pd
 
-from smartmtd_spark.base.settings import named
+from smartmtd_spark.base.settings import flag, named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells import scales
 from smartmtd_spark.claims.cells.batch import Counts
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.outcomes import CONTRADICTION, COUNTED
+from smartmtd_spark.claims.cells.outcomes import CONTRADICTION, COUNTED, GAVE_WAY, SHARED
 from smartmtd_spark.claims.cells.plan import Plan
-from smartmtd_spark.claims.fields.field import UNIT, Field
+from smartmtd_spark.claims.cells.similar_keys import warn_of_similar_keys
+from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.rules import listed
 from smartmtd_spark.errors import InputError
 
@@ -36,6 +37,7 @@ class CellClaims:
     objects: Table  # object, and key_0, key_1... in their own types
     keys: list[str]  # the names of those key columns
     rows: dict[str, int]  # read = accepted + rejected; and how many of the accepted are undated
+    shared_records: int  # the objects that several sources have a record of
     cells: pd.DataFrame  # source, field, read = used + duplicate + superseded + unparsed + blank; contradicting
     mixed_units: dict[str, list[str]]  # the fields that are written in several
     off_scale: dict[str, list[str]]  # by field, the sources whose numbers suggest a unit that is not written
@@ -69,15 +71,20 @@ def account(layout: Layout, plan: Plan, counts: Counts, rejected: int, **tables:
     if undated:
         log.warning("%d row(s) have no readable %r, and count as older than any other.", undated, layout.time)
     _warn_by_field(cells, "unparsed", "%r: %d cell(s) do not parse, and are no claims. They come from %s.")
+    _warn_of_placeholders(counts)
     fix = "" if layout.time else f" If rows are dated, set {named('time_column')}."
     if layout.source is not None:
         _warn_by_field(cells, "contradicting", "%r: %d claim(s) contradict their own source. They come from %s." + fix)
+        if len(rows) > 1 and not counts[SHARED]:
+            log.warning("No two sources share a key, so nothing is fused. Check %s.", named("object_column"))
+        warn_of_similar_keys(tables["objects"])
     return CellClaims(
         fields=plan.fields,
         keys=list(layout.keys),
         rows={"read": accepted + rejected, "accepted": accepted, "rejected": rejected, "undated": undated},
+        shared_records=counts[SHARED],
         cells=cells,
-        mixed_units=_mixed_units(plan),
+        mixed_units={f.name: units for f in plan.fields if (units := f.mixed_units(plan.formats_of(f.name)))},
         off_scale=scales.off_scale(counts),
         rejected=tables.pop("rejected_rows"),
         **tables,
@@ -89,9 +96,14 @@ def _warn_by_field(cells: pd.DataFrame, column: str, message: str) -> None:
         log.warning(message, name, rows[column].sum(), listed(rows["source"], 5))
 
 
-def _mixed_units(plan: Plan) -> dict[str, list[str]]:
-    sources: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for (name, source), written in plan.formats.items():
-        for unit in (what.removeprefix(UNIT) for what in written.counts if what.startswith(UNIT)):
-            sources[name][unit].append(source)
-    return {field.name: units for field in plan.fields if (units := field.mixed_units(sources[field.name]))}
+def _warn_of_placeholders(counts: Counts) -> None:
+    by_field: dict[str, Counter[str]] = defaultdict(Counter)
+    for (name, _, what), count in sorted(counts.items()):
+        if what.startswith(GAVE_WAY):
+            by_field[name][what.removeprefix(GAVE_WAY)] += count
+    for name, found in by_field.items():
+        example = max(sorted(found), key=found.__getitem__)
+        log.warning(
+            "%r: %d placeholder(s), such as %r, gave way to real values. If that is a real value too: %s '%s=%s'.",
+            *(name, found.total(), example, flag("not_missing"), name, example),
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -14,9 +15,11 @@ from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims import rules
 from smartmtd_spark.claims.cells.settings import CellSettings
-from smartmtd_spark.claims.cells.texts import key_of, text_of
+from smartmtd_spark.claims.cells.texts import cells_of, key_of, text_of
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.errors import InputError
+
+log = logging.getLogger(__name__)
 
 NO_SOURCE = "known"
 """The source of records that have none."""
@@ -64,6 +67,14 @@ class Layout:
             raise InputError(
                 f"Records: no column {what}; the columns are {rules.listed(columns)}. Check {named('field')}."
             )
+        ignored = {"", *map(rules.column_key, [*names, settings.source_column])}
+        if like is not None and (
+            unmatched := [key for key in others if key not in ignored and not UNNAMED.fullmatch(key)]
+        ):
+            log.warning(
+                "The known or gold column(s) %s match no field, and are left out. The fields are %s.",
+                *(rules.listed(columns[others[key][0]] for key in unmatched), rules.listed(one.name for one in like)),
+            )
         return cls(settings, source, keys, {name: others[rules.column_key(name)] for name in names} | time, rejection)
 
     @property
@@ -91,7 +102,9 @@ class Layout:
         text = pa.nulls(len(obj), pa.string())
         if reason.null_count < len(reason):
             text = pc.if_else(
-                reason.is_null(), none, pc.binary_join_element_wise(*(c.fill_null("") for c in cells), "\t")
+                reason.is_null(),
+                none,
+                pc.binary_join_element_wise(*(pc.utf8_ltrim(c, rules.NUMBER_MARK).fill_null("") for c in cells), "\t"),
             )
         if len(self.rejection) == len(_REJECTION_COLUMNS):
             why, what = (text_of(columns[place], "rejected") for place in self.rejection)
@@ -103,8 +116,8 @@ class Layout:
         )
 
     def _cells(self, name: str, columns: Mapping[int, pa.Array]) -> pa.Array:
-        markers = self.settings.all_of("missing")
-        return pc.coalesce(*(text_of(columns[place], name, markers) for place in self.fields[name]))
+        markers = self.settings.values_for("missing", name)
+        return pc.coalesce(*(cells_of(columns[place], name, markers) for place in self.fields[name]))
 
     def _trimmed(self, column: pa.Array) -> pa.Array:
         return pc.utf8_trim(column, rules.SPACES) if self.settings.trim and pa.types.is_string(column.type) else column

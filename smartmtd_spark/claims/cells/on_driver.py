@@ -1,5 +1,6 @@
 """Parsing records in a pandas DataFrame, as one batch."""
 
+import numbers
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,11 +14,12 @@ from smartmtd_spark.base.tables import arrow_backed, from_arrow
 from smartmtd_spark.claims.cells import cell_claims
 from smartmtd_spark.claims.cells.batch import Batch, Counts
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, SUMMARIES, UNREADABLE, parse_batch
+from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, UNREADABLE, parse_batch
 from smartmtd_spark.claims.cells.plan import make_plan
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields.column import ITEM_END
 from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.rules import NUMBER_MARK
 from smartmtd_spark.errors import InputError, first_line
 
 
@@ -32,7 +34,8 @@ def parse_records(
     """
     opened = arrow_backed if in_arrow else from_arrow
     layout = Layout.of(list(records.columns), settings, like)
-    columns = {place: _column(records.iloc[:, place]) for place in layout.places}
+    of_fields = {place for places in layout.fields.values() for place in places}
+    columns = {place: _column(records.iloc[:, place], place in of_fields) for place in layout.places}
     rows = layout.rows(columns)
     accepted, rejected = rows.filter(rows["reason"].is_null()), rows.filter(rows["reason"].is_valid())
     batch = Batch(accepted, layout)
@@ -45,7 +48,9 @@ def parse_records(
         return outcomes_table.select(names).filter(pc.is_in(outcomes_table["outcome"], pa.array(outcomes)))
 
     contradictions = from_arrow(having([CONTRADICTION], cell_claims.CLAIMS))
-    counted = from_arrow(having(SUMMARIES, ["field", "source", "outcome", "cells"])).itertuples(index=False)
+    counted = from_arrow(outcomes_table.select(["field", "source", "outcome", "cells"]).drop_null()).itertuples(
+        index=False
+    )
     counts: Counts = Counter({(name, source, what): int(cells) for name, source, what, cells in counted})
     for (name, source), size in contradictions.groupby(["field", "source"]).size().items():
         counts[name, source, CONTRADICTION] = size
@@ -64,16 +69,22 @@ def parse_records(
     )
 
 
-def _column(series: pd.Series) -> pa.Array:
-    """A column that mixes types, as one from a spreadsheet may, is read as text."""
+def _column(series: pd.Series, is_field: bool) -> pa.Array:
+    """A column that mixes types, as one from a spreadsheet may, is read as text. A field's numbers are marked."""
     try:
         return combine_chunks(column_of(series))
     except (pa.ArrowException, OverflowError, UnicodeError, TypeError, NotImplementedError):
         pass
     try:
-        return pa.array(map(_text, series), pa.string(), size=len(series))
+        return pa.array(map(_marked_text if is_field else _text, series), pa.string(), size=len(series))
     except UnicodeError as error:
         raise InputError(f"The column {series.name!r} is not valid Unicode ({first_line(error)}). Mend it.") from None
+
+
+def _marked_text(cell: object) -> str | None:
+    written = _text(cell)
+    is_number = isinstance(cell, numbers.Number) and not isinstance(cell, bool)
+    return NUMBER_MARK + written if written and is_number else written
 
 
 def _text(cell: object) -> str | None:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array, distinct
 from smartmtd_spark.base.column_types import combine_chunks
-from smartmtd_spark.claims.cells import scales
+from smartmtd_spark.claims.cells import missing, scales
 from smartmtd_spark.claims.cells.batch import Batch
 from smartmtd_spark.claims.cells.plan import Plan
 from smartmtd_spark.claims.fields.field import Field
@@ -23,7 +23,11 @@ OUTCOMES = pa.schema(
 
 CLAIM, CONTRADICTION, UNREADABLE = "claim", "contradiction", "unreadable"
 COUNTED = ("used", "duplicate", "superseded", "unparsed")
-SUMMARIES = (*COUNTED, *scales.MARKS)
+GAVE_WAY = "placeholder "
+"""With a placeholder after it: a count of the cells that held it, and were left out for a real value."""
+
+SHARED = "", "", "shared records"
+"""The field, source and outcome of the count of objects that several sources have a record of."""
 
 
 def parse_batch(batch: Batch, plan: Plan) -> pa.Table:
@@ -31,10 +35,13 @@ def parse_batch(batch: Batch, plan: Plan) -> pa.Table:
     row_time = None
     if plan.time:
         cells = batch.cells[plan.time.name]
-        times = plan.time.numbers(cells, batch.formats_of(plan.time.name, plan.formats))
+        times = plan.time.settled_numbers(cells, batch.formats_of(plan.time.name, plan.formats))
         row_time = np.full(batch.size, -np.inf)
         row_time[cells.rows] = np.where(np.isnan(times), -np.inf, times)
-    return pa.concat_tables([table for field in plan.fields for table in _parse_field(batch, field, plan, row_time)])
+    tables = [table for field in plan.fields for table in _parse_field(batch, field, plan, row_time)]
+    sources = np.bincount(batch.object.codes[np.unique(batch.record, return_index=True)[1]])
+    shared = dict(zip(("field", "source", "outcome"), SHARED, strict=True)) | {"cells": int((sources > 1).sum())}
+    return pa.concat_tables([*tables, pa.Table.from_pylist([shared], OUTCOMES)])
 
 
 def _parse_field(batch: Batch, field: Field, plan: Plan, row_time: Array | None) -> Iterator[pa.Table]:
@@ -42,6 +49,9 @@ def _parse_field(batch: Batch, field: Field, plan: Plan, row_time: Array | None)
     cells, formats = batch.cells[field.name], batch.formats_of(field.name, plan.formats)
     record, spellings = batch.record[cells.rows], cells.spellings()
     values = field.parse(cells, formats)
+    is_unparsed = np.full(len(cells), field.can_be_unparsed)
+    is_unparsed[np.asarray(values["cell"])] = False
+    values, placeholders = missing.drop_missing(values, cells, field, batch.layout.settings)
     parsed = latest = distinct(np.asarray(values["cell"]))
     if row_time is not None:
         time = row_time[cells.rows[parsed]]
@@ -56,9 +66,10 @@ def _parse_field(batch: Batch, field: Field, plan: Plan, row_time: Array | None)
         if len(latest) < len(parsed):  # names are merged across cells, and old cells must have no say in that
             values = field.parse(cells.take(used), formats)
             values = values.set_column(0, "cell", pa.array(used[np.asarray(values["cell"])]))
+            values = missing.drop_missing(values, cells, field, batch.layout.settings)[0]
         values = _drop_repeats(_of_cells(values, used, spellings), record)
         contradicts = np.zeros(len(values), bool)
-    unparsed = np.setdiff1d(np.arange(len(cells)), parsed, assume_unique=True) if field.can_be_unparsed else parsed[:0]
+    unparsed = np.flatnonzero(is_unparsed)
 
     def table(outcome: str, **columns: Any) -> pa.Table:
         size = len(columns["source"])
@@ -82,6 +93,7 @@ def _parse_field(batch: Batch, field: Field, plan: Plan, row_time: Array | None)
         "superseded": count(parsed) - count(latest),
         "unparsed": count(unparsed),
     }
+    totals |= {GAVE_WAY + value: count(some) for value, some in placeholders.items()}
     if "unit" in values.column_names:  # a quantity, whose unit may also be left unwritten
         marks = scales.marks(cells.object.codes[used], np.asarray(values["number"]))
         totals |= {outcome: count(used[mark]) for outcome, mark in marks.items()}

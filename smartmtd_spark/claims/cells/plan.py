@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import pyarrow as pa
 
@@ -14,16 +15,18 @@ from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.settings import CHOICES
 from smartmtd_spark.claims.fields import registry
 from smartmtd_spark.claims.fields.clock import ClockField
-from smartmtd_spark.claims.fields.column import SourceFormat
-from smartmtd_spark.claims.fields.field import UNIT, Field
+from smartmtd_spark.claims.fields.column import SourceFormat, TypeEvidence
+from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.number import NumberField
 from smartmtd_spark.claims.fields.numeric import NumericField
+from smartmtd_spark.claims.fields.text import TextField
 from smartmtd_spark.claims.fields.timestamp import RowTimeField
-from smartmtd_spark.claims.parsers import times
 from smartmtd_spark.claims.rules import listed
 from smartmtd_spark.errors import InputError, SettingError
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
 
 SumOverBatches = Callable[[Callable[[Batch], Counts]], Counts]
 """Applies a counting function to every batch, and adds up the counts. On Spark each call is a pass over the rows."""
@@ -42,34 +45,53 @@ class Plan:
     formats: Formats
     rows: dict[str, int]  # how many each source has
 
+    def formats_of(self, name: str) -> dict[str, SourceFormat]:
+        """How each source writes one field."""
+        return _of_field(self.formats, name)
+
 
 def make_plan(
     layout: Layout, column_types: Mapping[int, pa.DataType], count: SumOverBatches, like: Sequence[Field] | None
 ) -> Plan:
     """Take up to three counts over the rows. With `like`, the fields are those, and only the formats are found."""
     existing = {field.name: field for field in like or ()}
-    given = {name: field.type for name, field in existing.items()} or layout.settings.declared
-    arrow_types = {name: [column_types[place] for place in places] for name, places in layout.fields.items()}
-    numeric = {name for name, kinds in arrow_types.items() if all(map(_is_numeric, kinds))}
-    fractional = {name for name in numeric if not pa.types.is_integer(arrow_types[name][0])}  # integers may be codes
-    types = _types(layout, dict.fromkeys(fractional, NumberField.type) | {n: t for n, t in given.items() if t}, count)
+    given: dict[str, str | None] = {name: field.type for name, field in existing.items()} or {
+        name: layout.settings.type_of(name) for name in layout.fields
+    }
+    floats = [
+        name for name, places in layout.fields.items() if all(pa.types.is_floating(column_types[p]) for p in places)
+    ]
+    types = _types(layout, dict.fromkeys(floats, NumberField.type) | {n: t for n, t in given.items() if t}, count)
 
     marks = _by_field_and_source(count(partial(Batch.count_format_marks, types=types)))
     rows = {source: marks.pop((name, source))["rows"] for name, source in list(marks) if not name}
     if not existing:
         _check_named_sources(layout, sorted(rows))
-    formats = _formats(layout, types, numeric, marks, count, existing)
+        layout.settings.check_named_fields(list(layout.fields))
+    formats = _formats(layout, types, marks, count, existing)
     tolerances = {} if existing else layout.settings.tolerances({n: t for n, t in types.items() if n != layout.time})
 
     def field(name: str) -> Field:
-        sources = [found for (of_field, _), found in formats.items() if of_field == name]
-        readings = {source.reading for source in sources} - {None}
+        by_source = _of_field(formats, name)
+        if name in existing:  # a unit or a century that the claims left open is settled here
+            adapted = existing[name].adapted(by_source)
+            return replace(existing[name], unit=adapted.unit, first_year=adapted.first_year)
+        readings = {source.reading for source in by_source.values()} - {None}
         within, relative = tolerances.get(name, (None, False))
-        zoned = any(source.counts[UNIT + times.ZONED] for source in sources)
-        reading = readings.pop() if len(readings) == 1 and name not in numeric else None
-        return types[name](name, not given.get(name), within, relative, zoned, reading)
+        reading = readings.pop() if len(readings) == 1 else None
+        first_year = layout.settings.first_year_of(name)
+        return types[name](name, not given.get(name), within, relative, reading=reading, first_year=first_year).adapted(
+            by_source
+        )
 
-    fields = {name: existing.get(name) or field(name) for name in types}
+    fields = {name: field(name) for name in types}
+    if guessed := [
+        one
+        for one in fields.values()
+        if one.guessed and not existing and one.name != layout.time and one.type != "text"
+    ]:
+        types_of = ", ".join(f"{one.name!r} as {one.type}" for one in guessed)
+        log.info("Reading %s. To change a guess: %s '%s=text'.", types_of, flag("field_type"), guessed[0].name)
     time = fields.pop(layout.time) if layout.time else None
     assert time is None or isinstance(time, NumericField)
     return Plan(list(fields.values()), time, formats, rows)
@@ -89,9 +111,10 @@ def _types(layout: Layout, given: Mapping[str, str], count: SumOverBatches) -> d
     def type_of(name: str) -> type[Field]:
         if name in given:
             return registry.TYPES[given[name]]
-        counts = marks[name, ""]
+        evidence = TypeEvidence(name, list(_of_field(marks, name).values()))
+        counts = evidence.counts
         if name != layout.time:
-            return registry.guess(counts)
+            return _guess(evidence)
         kind = max(_TIME_COLUMN_TYPES, key=lambda kind: counts[kind.type])
         if 2 * counts[kind.type] < counts["filled"]:
             raise InputError(
@@ -100,6 +123,18 @@ def _types(layout: Layout, given: Mapping[str, str], count: SumOverBatches) -> d
         return kind
 
     return {name: type_of(name) for name in layout.fields}
+
+
+def _guess(evidence: TypeEvidence) -> type[Field]:
+    """Guess a field's type, and say why it is text if most cells have another."""
+    kind, name, counts = registry.guess(evidence), evidence.name, evidence.counts
+    usual = max(registry.TYPES, key=counts.__getitem__)
+    if kind is TextField and 2 * counts[usual] > counts["filled"]:
+        log.info(
+            "Keeping %r as text: as a %s, some of its cells could lose their meaning. To change that: %s '%s=%s'.",
+            *(name, usual, flag("field_type"), name, usual),
+        )
+    return kind
 
 
 def _check_named_sources(layout: Layout, sources: list[str]) -> None:
@@ -111,7 +146,6 @@ def _check_named_sources(layout: Layout, sources: list[str]) -> None:
 def _formats(
     layout: Layout,
     types: Mapping[str, type[Field]],
-    numeric: set[str],
     marks: Mapping[tuple[str, str], Counter[str]],
     count: SumOverBatches,
     existing: Mapping[str, Field],
@@ -128,15 +162,14 @@ def _formats(
     for name, source in [key for key in formats if marks[key]["parsed"]]:
         counts, setting = marks[name, source], ambiguous_types[name].reading_setting
         chosen = {who: CHOICES[setting].index(choice) for who, choice in layout.settings.by_name(setting).items()}
-        options = [0 if name in numeric else None, chosen.get(source), _clear_reading(counts)]
+        options = [chosen.get(source), _clear_reading(counts)]
         if counts["ambiguous"]:
             options += [chosen.get(""), existing[name].reading if existing else None]
         reading = next((option for option in options if option is not None), None)
         formats[name, source] = SourceFormat(counts, reading)
         if reading is None and counts["ambiguous"]:
             unsettled.append((name, source))
-        if name not in numeric:
-            across_fields[setting, source].update(counts)
+        across_fields[setting, source].update(counts)
 
     compared = {name: ambiguous_types[name] for name, _ in unsettled if name != layout.time}
     counted = count(partial(Batch.count_agreement, types=compared, formats=dict(formats))) if compared else Counter()
@@ -163,8 +196,8 @@ def _clear_reading(counts: Counter[str]) -> int | None:
     return sides.index(max(sides)) if max(sides) >= _CLEAR_MAJORITY * sum(sides) > 0 else None
 
 
-def _is_numeric(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
+def _of_field(by_field_and_source: Mapping[tuple[str, str], T], name: str) -> dict[str, T]:
+    return {source: found for (field, source), found in by_field_and_source.items() if field == name}
 
 
 def _by_field_and_source(counts: Counts) -> dict[tuple[str, str], Counter[str]]:

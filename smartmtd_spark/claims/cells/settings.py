@@ -1,10 +1,12 @@
 """Which columns of some records are fields, and how their cells are read."""
 
+import logging
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, setting
+from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, setting, settings_from
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.numeric import NumericField
 from smartmtd_spark.claims.fields.registry import TYPES
@@ -12,7 +14,12 @@ from smartmtd_spark.claims.parsers import times
 from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.errors import SettingError
 
+log = logging.getLogger(__name__)
+
 Texts = str | Sequence[str]
+
+PER_FIELD = ("within", "missing", "not_missing", "first_year")
+"""The settings that are written FIELD=VALUE, and may stand in a field's own table instead."""
 
 CHOICES = {"decimal_mark": ("point", "comma"), "date_order": ("day-first", "month-first")}
 """The settings that pick a cell's first reading or its second."""
@@ -26,15 +33,24 @@ class CellSettings(Settings):
     object_column: Texts = setting("object", TEXTS, "the column that names the object; several make a compound key")
     time_column: str | None = setting(None, TEXT, "the column that dates a row; only a source's latest value counts")
     field: Texts = setting((), TEXTS, f"NAME or NAME:TYPE, once for each field; the types are {', '.join(TYPES)}")
+    field_type: Texts = setting((), TEXTS, "FIELD=TYPE: set a field's type, and still fuse the others")
     within: Texts = setting((), TEXTS, "FIELD=AMOUNT: values this near agree, as in price=0.05 or departure=5min")
     decimal_mark: Texts = setting((), TEXTS, "point or comma, where a column does not show it; or SOURCE=comma")
     date_order: Texts = setting((), TEXTS, "day-first or month-first, where a column does not show it; or SOURCE=...")
     time_zone: str | None = setting(None, TEXT, "the zone of datetimes that name none, such as Europe/Paris")
     split: Texts | None = setting(None, TEXTS, "what separates several values in a cell; may be given several times")
-    missing: Texts = setting((), TEXTS, "a value that means blank, such as NA; may be given several times")
+    first_year: Texts = setting((), TEXTS, "YEAR or FIELD=YEAR: two-digit years are in the hundred years from this one")
+    missing: Texts = setting(
+        (), TEXTS, "VALUE or FIELD=VALUE, which means blank, in any case; may be given several times"
+    )
+    not_missing: Texts = setting(
+        (), TEXTS, "VALUE or FIELD=VALUE, which is real though it looks like a placeholder: NA"
+    )
     trim: bool = setting(False, SWITCH, "strip spaces from both ends of every cell")
 
     def __post_init__(self) -> None:
+        if isinstance(self.first_year, int):
+            object.__setattr__(self, "first_year", str(self.first_year))
         super().__post_init__()
         if not self.object_column:
             raise SettingError(f"{named('object_column')} must name at least one column.")
@@ -45,6 +61,12 @@ class CellSettings(Settings):
         for name, choices in CHOICES.items():
             if odd := [choice for choice in self.by_name(name).values() if choice not in choices]:
                 raise SettingError(f"{named(name)} must be {' or '.join(choices)}, not {odd[0]!r}.")
+        if odd := [year for year in self.by_name("first_year").values() if not re.fullmatch(r"[12]\d{3}", year)]:
+            raise SettingError(f"{named('first_year')} must be a year such as 1930, or FIELD=YEAR, not {odd[0]!r}.")
+        if odd := [kind for name, kind in self.by_name("field_type").items() if not name or kind not in TYPES]:
+            raise SettingError(
+                f"{named('field_type')} takes FIELD=TYPE, not {odd[0]!r}. The types are {', '.join(TYPES)}."
+            )
         roles = [self.source_column, *self.all_of("object_column"), *self.all_of("time_column")]
         names = [*roles, *(_declaration(text)[0] for text in self.all_of("field"))]
         if twice := [name for name in names if list(map(column_key, names)).count(column_key(name)) > 1]:
@@ -59,10 +81,39 @@ class CellSettings(Settings):
         """A setting written NAME=VALUE. A value with no name is under ''."""
         return {text.rpartition("=")[0]: text.rpartition("=")[2].strip() for text in self.all_of(name)}
 
+    def values_for(self, setting: str, field: str) -> list[str]:
+        """The values of a setting written VALUE or FIELD=VALUE that hold for a field. A VALUE may itself hold a =."""
+        parts = [text.partition("=") for text in self.all_of(setting)]
+        return [
+            value if equals and column_key(name) == column_key(field) else name + equals + value
+            for name, equals, value in parts
+        ]
+
+    def first_year_of(self, field: str) -> int | None:
+        """The first of the hundred years that a field's two-digit years are in, if the user set it."""
+        years = {column_key(name): int(year) for name, year in self.by_name("first_year").items()}
+        return years.get(column_key(field), years.get(""))
+
+    def check_named_fields(self, fields: Sequence[str]) -> None:
+        """Speak up if the FIELD of a setting is none of these."""
+        keys = {"", *map(column_key, fields)}
+        for setting_name in ("field_type", "first_year"):
+            for name in (name for name in self.by_name(setting_name) if column_key(name) not in keys):
+                raise SettingError(f"{named(setting_name)} names {name!r}, but the fields are {listed(fields)}.")
+        for setting_name in ("missing", "not_missing"):
+            for text in self.all_of(setting_name):
+                if "=" in text and column_key(name := text.partition("=")[0]) not in keys:
+                    log.warning("%s %r is taken as one value, as %r is no field.", named(setting_name), text, name)
+
     @property
     def declared(self) -> dict[str, str | None]:
         """The named fields, each with its type if that was given."""
         return dict(map(_declaration, self.all_of("field")))
+
+    def type_of(self, field: str) -> str | None:
+        """The type that the user gave a field, if any."""
+        types = {column_key(name): kind for name, kind in (self.declared | self.by_name("field_type")).items()}
+        return types.get(column_key(field))
 
     def tolerances(self, types: Mapping[str, type[Field]]) -> dict[str, tuple[float, bool]]:
         """For each field that has one, its `within` and whether that is relative."""
@@ -82,15 +133,26 @@ class CellSettings(Settings):
 
 
 def from_fields(fields: Mapping[str, Any]) -> dict[str, list[str]]:
-    """The settings `field` and `within`, from {name: type} or {name: {"type": ..., "within": ...}}."""
-    found: dict[str, list[str]] = {"field": [], "within": []}
+    """The setting `field` and those of PER_FIELD, from {name: type} or {name: {"type": ..., "within": ...}}."""
+    found: dict[str, list[str]] = {key: [] for key in ("field", *PER_FIELD)}
     for name, given in fields.items():
         about = given if isinstance(given, Mapping) else {"type": given}
-        if unknown := sorted(set(about) - {"type", "within"}):
-            raise SettingError(f"The field {name!r} has an unknown setting {unknown[0]!r}. It takes type and within.")
+        if unknown := sorted(set(about) - {"type", *PER_FIELD}):
+            raise SettingError(
+                f"The field {name!r} has an unknown setting {unknown[0]!r}. It takes type, {', '.join(PER_FIELD)}."
+            )
         found["field"].append(f"{name}:{about.get('type') or ''}")
-        found["within"] += [f"{name}={about['within']}"] if "within" in about else []
-    return found
+        for key in PER_FIELD:
+            values = about.get(key, [])
+            found[key] += [f"{name}={value}" for value in (values if isinstance(values, list | tuple) else [values])]
+    return {key: texts for key, texts in found.items() if texts}
+
+
+def with_fields(settings: Mapping[str, Any], fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Some settings, with what `fields` says of each field put before their own. Their `field`, if any, stands."""
+    given, found = settings_from(CellSettings, settings), from_fields(fields)
+    merged = {key: found[key] + given.all_of(key) for key in PER_FIELD if key in found}
+    return {**settings, **merged, "field": given.all_of("field") or found.get("field", [])}
 
 
 def _declaration(text: str) -> tuple[str, str | None]:

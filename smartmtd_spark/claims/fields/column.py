@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,18 @@ import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.claims.codes import Categorical
-from smartmtd_spark.claims.rules import SPACES
+from smartmtd_spark.claims.rules import NUMBER_MARK, SPACES
 
 ITEM_END = "\x1f"
 """Follows each item of a list that is held as text."""
 
-PLACEHOLDER = r"(?i)^([-–—*?.]*|#?n[/.]?a\.?|nan|null|none|nil|unknown|not available|tb[ad]|\\N)$"  # noqa: RUF001
+PLACEHOLDER = (
+    r"(?i)^([-–—*?.#_]*|[(<\[]?(#?n[/.]?a\.?|nan|null|none|nil)[)>\]]?"  # noqa: RUF001
+    r"|unknown|undefined|not (available|applicable)"
+    r"|no data|\((blank|empty)\)|tb[ad]|\\N"
+    r"|#[\pL¡¿/0_]+[!?]|#nv|#getting_data|err:5\d\d|0{2,4}[-/.]00[-/.]0{2,4}[ 0:]*)$"
+)
+"""What people and programs write for a missing value, spreadsheets' error values among them."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Strings:
 
     written: pa.Array
     trimmed: pa.Array
+    was_number: Array  # the cell was a number in its file, so its text has a decimal point whatever the locale
     time_zone: str | None
     separators: Sequence[str]
     parsed: dict[type, Any] = field(default_factory=dict)  # a cache of what each field type made of them
@@ -35,7 +43,8 @@ class Strings:
     @classmethod
     def of(cls, written: pa.Array, time_zone: str | None = None, separators: Sequence[str] = ()) -> Strings:
         """Wrap some distinct strings."""
-        return cls(written, pc.utf8_trim(written, SPACES + ITEM_END), time_zone, separators)
+        was_number, written = np.array(pc.starts_with(written, NUMBER_MARK), bool), pc.utf8_ltrim(written, NUMBER_MARK)
+        return cls(written, pc.utf8_trim(written, SPACES + ITEM_END), was_number, time_zone, separators)
 
     def __len__(self) -> int:
         return len(self.written)
@@ -70,6 +79,44 @@ class SourceFormat:
 
     counts: Counter[str]  # of its cells, by the keys of `Field.format_marks`
     reading: int | None = None  # which of an ambiguous cell's two readings it means
+
+
+@dataclass(frozen=True)
+class TypeEvidence:
+    """What is known of a column whose type is to be guessed."""
+
+    name: str
+    by_source: Sequence[Counter[str]]  # counts of cells, by the keys of `Field.guess_marks`
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        """The counts of all sources together."""
+        return total(self.by_source)
+
+
+def total(counts: Iterable[Counter[str]]) -> Counter[str]:
+    """Add up some counters."""
+    summed: Counter[str] = Counter()
+    for one in counts:
+        summed.update(one)
+    return summed
+
+
+def suffixed(counts: Mapping[str, int], prefix: str) -> dict[str, int]:
+    """The counts above 0 whose keys have a prefix, by the rest of the key."""
+    return {key.removeprefix(prefix): count for key, count in counts.items() if key.startswith(prefix) and count}
+
+
+def weighted_median(counts: Mapping[str, int]) -> int | None:
+    """The median of a histogram whose keys are whole numbers, or None if it is empty."""
+    bins = sorted(counts, key=int)
+    cumulative = np.cumsum([counts[key] for key in bins])
+    return int(bins[np.searchsorted(cumulative, cumulative[-1] / 2)]) if bins else None
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a column's name in lower case, whether it is written as zip_code, ZIP code or zipCode."""
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][a-z]*", name)]
 
 
 def matching(strings: pa.Array, pattern: str) -> Array:

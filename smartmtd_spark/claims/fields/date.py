@@ -1,13 +1,20 @@
 """The type `date`."""
 
+import numpy as np
 import pyarrow as pa
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.claims.fields.temporal import TemporalField, to_timestamps
+from smartmtd_spark.claims.fields.calendar import CalendarField
+from smartmtd_spark.claims.fields.column import Strings, matching
+from smartmtd_spark.claims.fields.numeric import Readings
+from smartmtd_spark.claims.fields.temporal import to_timestamps
 from smartmtd_spark.claims.parsers import numbers, times
 
+PARTIAL_DATE = r"^(\pL+\.?,? |\d\d?[-/.])?[12]\d{3}([-/.]\d\d?)?$"
+_COMPACT = r"^[\d. ]+$"  # not plainly a date, but nothing is lost if it is one
 
-class DateField(TemporalField):
+
+class DateField(CalendarField):
     """A day of the calendar. A time or a zone beside it is ignored."""
 
     type = "date"
@@ -22,6 +29,15 @@ class DateField(TemporalField):
     @classmethod
     def _read_one(cls, written: str, time_zone: str | None) -> numbers.Read:
         return times.date(written)
+
+    @classmethod
+    def _is_unsafe(cls, strings: Strings, readings: Readings) -> Array:
+        """A date with a time, which would be dropped; and a year or a month alone, which would not parse."""
+        return np.where(
+            readings.parsed,
+            ~readings.plain & ~matching(strings.trimmed, _COMPACT),
+            matching(strings.trimmed, PARTIAL_DATE),
+        )
 
     def _format_distinct(self, values: Array) -> pa.Array:
         return to_timestamps(values).cast(pa.date32()).cast(pa.string())

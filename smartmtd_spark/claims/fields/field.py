@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.claims.fields.column import Cells, SourceFormat, Strings
+from smartmtd_spark.claims.fields.column import PLACEHOLDER, Cells, SourceFormat, Strings, TypeEvidence
 
 UNIT = "unit "
 """The start of each key of `Field.format_marks` that counts the cells written in one unit."""
@@ -29,6 +29,9 @@ class Field(ABC):
     relative: bool = False  # `within` is a share of the value
     zoned: bool = False  # its timestamps are in UTC
     reading: int | None = None  # which of two readings all its sources mean, if they agree on that
+    unit: str | None = None  # of its numbers
+    magnitude: int | None = None  # the power of ten of its median number
+    first_year: int | None = None  # a two-digit year is in the hundred years from this one
 
     type: ClassVar[str]
     """The name that --field knows the type by."""
@@ -45,6 +48,9 @@ class Field(ABC):
     normalize: ClassVar[str] = "none"
     """The --normalize by which known and gold values are aligned with the claimed ones, if equality is not enough."""
 
+    placeholder: ClassVar[str] = PLACEHOLDER
+    """A pattern of the canonical values that stand for a missing one. They never beat a real value."""
+
     # Guessing
 
     @classmethod
@@ -53,8 +59,8 @@ class Field(ABC):
         return {}
 
     @classmethod
-    def guess_priority(cls, counts: Mapping[str, int]) -> float:
-        """How strongly a column's counts suggest this type, or 0 to rule it out. The highest priority wins."""
+    def guess_priority(cls, evidence: TypeEvidence) -> float:
+        """How strongly a column suggests this type, or 0 if that would be unsafe. The highest priority wins."""
         return 0
 
     # Parsing
@@ -63,6 +69,10 @@ class Field(ABC):
     def format_marks(cls, strings: Strings) -> dict[str, Array]:
         """Masks of the strings that show how their source writes values. Their cells are counted for each source."""
         return {}
+
+    def adapted(self, formats: Mapping[str, SourceFormat]) -> Field:
+        """The field with what parsing must know of all its cells, from each source's counts. It logs any guess."""
+        return self
 
     @abstractmethod
     def parse(self, cells: Cells, formats: Sequence[SourceFormat]) -> pa.Table:
@@ -75,8 +85,8 @@ class Field(ABC):
         """The value that a row of a review sheet is about. Raises ValueError, with the fix, if that is in doubt."""
         return written
 
-    def mixed_units(self, sources_by_unit: Mapping[str, list[str]]) -> list[str]:
-        """The units that the field is written in, if they conflict. It warns of them."""
+    def mixed_units(self, formats: Mapping[str, SourceFormat]) -> list[str]:
+        """The units that the sources write the field in, if they conflict. It warns of them."""
         return []
 
     # Comparing
@@ -104,6 +114,10 @@ class Field(ABC):
         """Whether the golden value is a weighted median. If not, it is the likeliest value, or set of values."""
         return False
 
+    def log_prior(self, canonical: pa.Array) -> Array:
+        """Small log-odds that each value has before any source is heard. They settle ties."""
+        return np.zeros(len(canonical))
+
     # Storing
 
     @property
@@ -129,4 +143,5 @@ class Field(ABC):
 
     def __repr__(self) -> str:
         """Checkpoints store this text, and a run resumes only if it is unchanged."""
-        return f"Field({', '.join(f'{key}={value!r}' for key, value in self.as_dict().items())})"
+        stored = ("name", "type", "guessed", "within", "relative", "zoned", "reading")
+        return f"Field({', '.join(f'{key}={getattr(self, key)!r}' for key in stored)})"

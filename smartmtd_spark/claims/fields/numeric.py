@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.claims.fields.column import Cells, SourceFormat, Strings, matching
+from smartmtd_spark.claims.fields.column import Cells, SourceFormat, Strings, TypeEvidence, matching, suffixed
 from smartmtd_spark.claims.fields.field import UNIT, Field
 from smartmtd_spark.claims.parsers import numbers
 
@@ -70,9 +71,9 @@ class NumericField(Field):
         """The canonical text of each of some distinct numbers."""
 
     @staticmethod
-    @abstractmethod
     def is_roughly(one: Array, other: Array) -> Array:
         """Whether values are so near that they must be in the same reading."""
+        return np.asarray(one == other)
 
     @classmethod
     def read(cls, strings: Strings) -> Readings:
@@ -89,28 +90,37 @@ class NumericField(Field):
             if len(rest):
                 rows = (cls._read_one(text, strings.time_zone) for text in texts.take(rest).to_pylist())
                 found.first[rest], found.second[rest], found.unit[rest], found.plain[rest] = zip(*rows, strict=True)
+            found.second[strings.was_number] = found.first[strings.was_number]
             strings.parsed[cls] = found
         return strings.parsed[cls]
 
     @classmethod
     def guess_marks(cls, strings: Strings) -> dict[str, Array]:
         readings = cls.read(strings)
-        return {cls.type: readings.parsed & readings.plain}
+        return {cls.type: readings.parsed & readings.plain, f"unsafe as {cls.type}": cls._is_unsafe(strings, readings)}
 
     @classmethod
-    def guess_priority(cls, counts: Mapping[str, int]) -> float:
-        return 1 if counts.get(cls.type, 0) >= _MIN_SHARE_TO_GUESS * counts.get("filled", 0) > 0 else 0
+    @abstractmethod
+    def _is_unsafe(cls, strings: Strings, readings: Readings) -> Array:
+        """Which strings may be real values that this type would lose or change."""
+
+    @classmethod
+    def guess_priority(cls, evidence: TypeEvidence) -> float:
+        """Nearly every cell must plainly have the type, and none may be a value that the type would lose or change."""
+        counts = evidence.counts
+        is_usual = counts[cls.type] >= _MIN_SHARE_TO_GUESS * counts["filled"] > 0
+        return 1 if is_usual and not counts[f"unsafe as {cls.type}"] else 0
 
     @classmethod
     def format_marks(cls, strings: Strings) -> dict[str, Array]:
         readings = cls.read(strings)
-        parsed, (unit_codes, units) = readings.parsed, pd.factorize(readings.unit)
+        parsed = readings.parsed
         return {
             "parsed": parsed,
             "ambiguous": readings.ambiguous,
             "first": parsed & np.isnan(readings.second),
             "second": parsed & np.isnan(readings.first),
-            **{UNIT + unit: parsed & (unit_codes == code) for code, unit in enumerate(units)},
+            **marks_by(UNIT, readings.unit, parsed),
         }
 
     @classmethod
@@ -122,8 +132,12 @@ class NumericField(Field):
         chosen = np.select([meant == 0, meant == 1], [first, second], np.nan)
         return np.where(readings.ambiguous[cells.codes], chosen, np.fmax(first, second)) + 0.0
 
+    def settled_numbers(self, cells: Cells, formats: Sequence[SourceFormat]) -> Array:
+        """The `numbers`, with what depends on the whole field settled too, such as a unit or a century."""
+        return self.numbers(cells, formats)
+
     def parse(self, cells: Cells, formats: Sequence[SourceFormat]) -> pa.Table:
-        number = self.numbers(cells, formats)
+        number = self.settled_numbers(cells, formats)
         cell = np.flatnonzero(~np.isnan(number))
         return pa.table({"cell": cell, "value": self.format(number[cell]), "number": number[cell]})
 
@@ -146,3 +160,17 @@ class NumericField(Field):
         """The `within` and `relative` that an amount such as 5min or 2% stands for. `within` is NaN if it is none."""
         point, comma, unit, _ = numbers.read(amount)
         return (comma if math.isnan(point) else point) * cls.tolerance_units.get(unit, math.nan), unit == "%"
+
+
+def marks_by(prefix: str, labels: Array, counted: Array) -> dict[str, Array]:
+    """A mask of the counted strings for each label that they have, under the prefix and that label."""
+    return {f"{prefix}{label}": counted & (labels == label) for label in pd.unique(labels[counted])}
+
+
+def sources_by_unit(formats: Mapping[str, SourceFormat]) -> dict[str, list[str]]:
+    """The sources that write a field in each unit. A unit of '' is none."""
+    sources = defaultdict(list)
+    for source, written in formats.items():
+        for unit in suffixed(written.counts, UNIT):
+            sources[unit].append(source)
+    return dict(sources)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from smartmtd_spark.claims.codes import Categorical
-from smartmtd_spark.claims.fields.column import Cells, SourceFormat
+from smartmtd_spark.claims.fields.column import Cells, SourceFormat, matching
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.sets import split_items
 from smartmtd_spark.claims.normalize import Spellings
@@ -20,6 +20,8 @@ class PersonNamesField(Field):
 
     def parse(self, cells: Cells, formats: Sequence[SourceFormat]) -> pa.Table:
         cell, spelling = split_items(cells, [()], 0)
+        is_name = ~matching(spelling, r"^#\S+[!?]$")  # a spreadsheet's error value would pass for one
+        cell, spelling = cell[is_name], spelling.filter(pa.array(is_name))
         if not len(cell):
             return pa.table({"cell": cell, "value": spelling, "spelling": spelling})
         merged = Spellings.of(

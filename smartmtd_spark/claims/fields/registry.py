@@ -8,7 +8,7 @@ import pyarrow as pa
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims.fields.clock import ClockField
-from smartmtd_spark.claims.fields.column import PLACEHOLDER, Strings, matching
+from smartmtd_spark.claims.fields.column import PLACEHOLDER, Strings, TypeEvidence, matching
 from smartmtd_spark.claims.fields.date import DateField
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.number import NumberField
@@ -25,15 +25,14 @@ TYPES: dict[str, type[Field]] = {
 
 def guess_marks(strings: Strings, kinds: Iterable[type[Field]]) -> dict[str, Array]:
     """Masks of the strings that speak for these types. Their counts add up however the rows are divided."""
-    marks = {"filled": ~matching(strings.trimmed, PLACEHOLDER)}
-    for kind in kinds:
-        marks |= kind.guess_marks(strings)
-    return marks
+    is_filled = ~matching(strings.trimmed, PLACEHOLDER)  # a placeholder has no say
+    marks = {what: mark & is_filled for kind in kinds for what, mark in kind.guess_marks(strings).items()}
+    return marks | {"filled": is_filled}
 
 
-def guess(counts: Mapping[str, int]) -> type[Field]:
+def guess(evidence: TypeEvidence) -> type[Field]:
     """The type that a column's counts of `guess_marks` suggest most strongly. Of equals, the first listed."""
-    return max(TYPES.values(), key=lambda kind: kind.guess_priority(counts))
+    return max(TYPES.values(), key=lambda kind: kind.guess_priority(evidence))
 
 
 def fields_of(run: Mapping[str, Any]) -> list[Field]:

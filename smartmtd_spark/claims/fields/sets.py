@@ -1,7 +1,7 @@
 """The type `set`."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array
-from smartmtd_spark.claims.fields.column import ITEM_END, Cells, SourceFormat, Strings, escaped, matching
+from smartmtd_spark.claims.fields.column import ITEM_END, Cells, SourceFormat, Strings, TypeEvidence, escaped, matching
 from smartmtd_spark.claims.fields.text import TextField, fold_all
 from smartmtd_spark.claims.list_cells import unpack
 from smartmtd_spark.claims.normalize import fold
@@ -33,11 +33,11 @@ class SetField(TextField):
         return marks
 
     @classmethod
-    def guess_priority(cls, counts: Mapping[str, int]) -> float:
+    def guess_priority(cls, evidence: TypeEvidence) -> float:
         """A real list settles it. A separator does not, as it may be part of a number or a date."""
-        if counts.get("list"):
+        if evidence.counts["list"]:
             return 2
-        return 0.5 if counts.get("split") else 0
+        return 0.5 if evidence.counts["split"] else 0
 
     @classmethod
     def format_marks(cls, strings: Strings) -> dict[str, Array]:

@@ -47,10 +47,6 @@ class TemporalField(NumericField):
         readings.second[done] = readings.first[done]
         return done
 
-    @staticmethod
-    def is_roughly(one: Array, other: Array) -> Array:
-        return np.abs(one - other) < DAY
-
     def to_numbers(self, canonical: pa.Array) -> Array:
         return microseconds(pc.utf8_rtrim(canonical, "Z")) / 1e6
 

@@ -1,12 +1,12 @@
 """The type `text`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.claims.fields.column import Cells, SourceFormat, matching
+from smartmtd_spark.claims.fields.column import Cells, SourceFormat, TypeEvidence, matching
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.normalize import fold
 
@@ -19,7 +19,7 @@ class TextField(Field):
     can_be_unparsed = False
 
     @classmethod
-    def guess_priority(cls, counts: Mapping[str, int]) -> float:
+    def guess_priority(cls, evidence: TypeEvidence) -> float:
         return 0.1  # it suits any column, and loses to any other type that does
 
     def parse(self, cells: Cells, formats: Sequence[SourceFormat]) -> pa.Table:

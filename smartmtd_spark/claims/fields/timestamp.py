@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,18 +10,20 @@ import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.base.settings import named
+from smartmtd_spark.claims.fields.calendar import CalendarField
 from smartmtd_spark.claims.fields.clock import ClockField
-from smartmtd_spark.claims.fields.column import Strings, matching
-from smartmtd_spark.claims.fields.date import DateField
-from smartmtd_spark.claims.fields.numeric import Readings
-from smartmtd_spark.claims.fields.temporal import ISO_ZONE, TemporalField, microseconds, to_timestamps
+from smartmtd_spark.claims.fields.column import SourceFormat, Strings, matching
+from smartmtd_spark.claims.fields.date import PARTIAL_DATE, DateField
+from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.fields.numeric import Readings, sources_by_unit
+from smartmtd_spark.claims.fields.temporal import ISO_ZONE, microseconds, to_timestamps
 from smartmtd_spark.claims.parsers import numbers, times
 from smartmtd_spark.claims.rules import listed
 
 log = logging.getLogger(__name__)
 
 
-class TimestampField(TemporalField):
+class TimestampField(CalendarField):
     """A date with a time. The field is `zoned`, and in UTC, if any of its cells has a zone."""
 
     type = "datetime"
@@ -41,13 +44,22 @@ class TimestampField(TemporalField):
     def _read_one(cls, written: str, time_zone: str | None) -> numbers.Read:
         return times.timestamp(written, time_zone)
 
-    def mixed_units(self, sources_by_unit: Mapping[str, list[str]]) -> list[str]:
+    @classmethod
+    def _is_unsafe(cls, strings: Strings, readings: Readings) -> Array:
+        """A real date or time that is no whole timestamp, or whose zone is unknown."""
+        is_partial = DateField.read(strings).parsed | ClockField.read(strings).parsed
+        return ~readings.parsed & (is_partial | matching(strings.trimmed, PARTIAL_DATE))
+
+    def adapted(self, formats: Mapping[str, SourceFormat]) -> Field:
+        return replace(super().adapted(formats), zoned=times.ZONED in sources_by_unit(formats))
+
+    def mixed_units(self, formats: Mapping[str, SourceFormat]) -> list[str]:
         """Timestamps with no zone conflict with those that have one."""
-        if len(sources_by_unit) < 2:
+        if len(sources := sources_by_unit(formats)) < 2:
             return []
-        unzoned = listed(sources_by_unit[""], 5)
+        unzoned = listed(sources[""], 5)
         log.warning("%r has no zone from %s, so UTC is assumed. See %s.", self.name, unzoned, named("time_zone"))
-        return sorted(sources_by_unit)
+        return sorted(sources)
 
     def _format_distinct(self, values: Array) -> pa.Array:
         return self.to_csv(to_timestamps(values))

@@ -24,7 +24,7 @@ _TIME = re.compile(
     rf"(?P<half>{_HALF}|[ap]{_ENDS}| [ap]$| ?noon\b| ?midnight\b| ?(?:uhr|hrs|h)\b)?",
     re.IGNORECASE,
 )
-_OFFSET = re.compile(r"(?:^|(?<=\s)|\(|\b(?:UTC|GMT) ?)([-+])(\d\d?)(?::?([0-5]\d))?(?![\d:/-])\)?")
+_OFFSET = re.compile(r"(?:^|(?<=\s)|\(|\(?\b(?:UTC|GMT) ?)([-+])(\d\d?)(?::?([0-5]\d))?(?![\d:/-])\)?")
 _NAME = re.compile(r"[(\[]?\b([A-Z][A-Za-z]+(?:/[A-Za-z_-]+)+|[A-Z]{1,3}T|UTC|utc|MSK|[Zz])\b[)\]]?")
 _SPELLED_OUT = re.compile(r"\b(Eastern|Central|Mountain|Pacific) (Standard |Daylight )?Time\b")
 _NOT_ZONES = ("OCT", "SAT", "SEPT", "AT")
@@ -36,6 +36,28 @@ _HOURS = (
     | {"HKT": 8, "SGT": 8, "AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 )
 _REGIONS = {"ET": "America/New_York", "CT": "America/Chicago", "MT": "America/Denver", "PT": "America/Los_Angeles"}
+_HALF_DAYS = {
+    "am": r"오전|새벽|上午|早上|凌晨|午前|π\. ?μ\.?|πμ|ص|öö"
+    r"|vorm\.|vormittags|morgens|in the morning|du matin|de la mañana",
+    "pm": r"오후|저녁|下午|晚上|傍晚|午後|μ\. ?μ\.?|μμ|م|ös"
+    r"|nachm\.|nachmittags|abends|in the (?:afternoon|evening)|du soir|de l'après-midi|de la tarde|da tarde",
+}
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
+_HALF_DAY_MARKERS = [
+    (re.compile(rf"(?<![^\W\d])(?:{words}) ?({_CLOCK})|({_CLOCK}) ?(?:{words})(?![^\W\d])", re.IGNORECASE), half)
+    for half, words in _HALF_DAYS.items()
+]
+_HALF_DAY_FIRST = re.compile(rf"(?<![a-zA-Z])(AM|PM|[aApP]\.[mM]\.|pm) ?({_CLOCK})(?![\d:]| ?[aApP]\.?[mM])")
+_MAY_MARK_HALF_DAY = re.compile(
+    r"[^\W\d_a-zA-ZÀ-ɏ年月日년월일]|(?i:\b(?:night|tonight|noche|noite|nachts|evening|afternoon)\b)"
+)
+_ZONES_IN_BRACKETS = re.compile(r"\((?:(Eastern|Central|Mountain|Pacific)|(?!est)([a-z]{2,3}t))\)")
+_LEADING_OFFSET = re.compile(r"\(?(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?\)?")
+_NOT_A_ZONE = re.compile(
+    r"[\W\d]*(?:(?:mon|tue|wed|thu|fri|sat|sun)\w*|[月火水木金土日월화수목금토일]|actual|approx\w*|delayed|estimated|"
+    r"expected|local(?: time)?|on time|planned|scheduled|updated|nbsp)?[\W\d]*",
+    re.IGNORECASE,
+)
 _EPOCH = dt.date(1970, 1, 1)
 
 
@@ -43,6 +65,7 @@ class _TimeInText(NamedTuple):
     seconds: float  # since midnight
     zone: dt.tzinfo | None
     has_zone: bool  # though it may be unknown
+    may_have_zone: bool  # a note in brackets could be the name of one
     rest: str
 
 
@@ -64,7 +87,7 @@ def date(written: str) -> Read:
 def timestamp(written: str, zone: str | None = None) -> Read:
     """Seconds since 1970. `zone` is for text that names none, which is otherwise taken as it stands."""
     parts = _parts(written)
-    if not parts or (parts.has_zone and not parts.zone):
+    if not parts or ((parts.has_zone or parts.may_have_zone) and not parts.zone):
         return NOTHING
     own = parts.zone or (zone_named(zone) if zone else None)
 
@@ -95,8 +118,8 @@ def _start(day: dt.date | None) -> float:
 
 @lru_cache(2**16)
 def _parts(written: str) -> _TimeInText | None:
-    """The one time in some text. Two, as in a range, are none."""
-    text = " ".join(written.split())
+    """The one time in some text. Two, as in a range, are none, and nor is one beside a word that may mean pm."""
+    text = _in_usual_order(" ".join(written.split()))
     found = _TIME.search(text)
     if not found or (seconds := _seconds(found)) is None:
         return None
@@ -114,7 +137,21 @@ def _parts(written: str) -> _TimeInText | None:
         if name[1] not in _NOT_ZONES:
             zone, has_zone, after = zone or zone_named(name[1]), True, after.replace(name[0], " ", 1)
     rest = _NOTE.sub(" ", f"{before} {after}")
-    return None if _TIME.search(rest) else _TimeInText(seconds, zone, has_zone, rest)
+    may_be_pm = not found["half"] and seconds < 13 * 3600 and _MAY_MARK_HALF_DAY.search(rest)
+    if may_be_pm or _TIME.search(rest):
+        return None
+    may_have_zone = not all(map(_NOT_A_ZONE.fullmatch, _NOTE.findall(f"{before} {after}")))
+    return _TimeInText(seconds, zone, has_zone, may_have_zone, rest)
+
+
+def _in_usual_order(text: str) -> str:
+    """Rewrite a time so that am or pm follows it in Latin letters, and any zone follows that in capitals."""
+    for pattern, half in _HALF_DAY_MARKERS:
+        text = pattern.sub(rf" \1\2 {half} ", text)
+    text = _HALF_DAY_FIRST.sub(r"\2 \1 ", text).strip()
+    if offset := _LEADING_OFFSET.match(text):
+        text = f"{text[offset.end() :]} {offset[0]}"
+    return _ZONES_IN_BRACKETS.sub(lambda zone: f"({zone[1][0]}T)" if zone[1] else zone[0].upper(), text)
 
 
 def _seconds(found: re.Match[str]) -> float | None:

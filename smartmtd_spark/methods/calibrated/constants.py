@@ -60,8 +60,11 @@ FOLDS = 5
 ERROR_PSEUDO_CELLS = 3
 """A source's error starts as the usual one, as if this many known cells had shown that."""
 
-MIN_WHOLE_CODE = 1000
-"""Whole numbers from here on may be years, postcodes or ids, so they are averaged only in a declared number."""
+MAX_AVERAGED_RATIO = 8
+"""Middle numbers further apart than this may be on different scales, so that their midpoint is true on neither.
+
+That is assumed if their gap is most of the cell's range, or if they are further apart than this squared.
+"""
 
 # Copying: which pairs of sources are compared
 

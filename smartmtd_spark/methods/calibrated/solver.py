@@ -36,7 +36,7 @@ class CalibratedSolver(Solver):
         known: Known | None,
         blocks: Partitions[tuple[Block, Columns]] | None = None,
     ) -> None:
-        """If the objects are cells, `blocks` has each block with the field and the number of each of its facts."""
+        """If the objects are cells, `blocks` has each block with what `Votes` wants to know of its facts."""
         self._of_cells = blocks is not None
         if blocks is None:
             votes = engine.blocks.map(lambda block: Votes(block, copying.weights(block), fields)).persist()

@@ -33,12 +33,13 @@ class Votes:
     """
 
     def __init__(self, block: Block, weight: Array, fields: Sequence[Field], facts: Columns | None = None) -> None:
-        """`facts` has the field and number of each fact. A single field of categories needs none."""
+        """`facts` has the field, number and `Field.log_prior` of each fact. A single field of categories needs none."""
         self.exact, self.weight, self.fields = block, weight, fields
         self.field = facts["field"] if facts else np.zeros(len(block.fact_object), np.int8)
         self.number = facts["number"] if facts else np.empty(0)
         self.object_field = np.zeros(len(block.object_ids), self.field.dtype)  # in a plain run, one may have no facts
         self.object_field[block.fact_object] = self.field
+        self._log_prior = facts["log_prior"] if facts else 0.0
         self._near = self._pairs_within_tolerance()
         if self._near is not None:
             block = replace(block, incidence=(block.incidence @ self._near).sign())
@@ -79,7 +80,7 @@ class Votes:
         score = pooled.prior[self.field] + log_odds / design_effect(self.total, pooled.correlation[self.field])
         if self._near is not None:
             score += constants.EXACT_MATCH_BONUS * self.exact.over_claimers(self.weight) / self.total
-        return score
+        return score + self._log_prior
 
     def expected_counts(self, confidence: Array) -> Columns:
         """How many true and how many false values each source claimed and omitted, on each field.

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from smartmtd_spark.base import batches, tables
 from smartmtd_spark.base.arrays import Array, Columns, pack, ratio, stable_argsort, take
+from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
@@ -34,7 +35,7 @@ log = logging.getLogger(__name__)
 
 def make_solver(engine: Engine, fields: Sequence[Field], detect_copying: bool, known: Known | None) -> CalibratedSolver:
     """The solver for an engine whose objects are cells. Copying is sought once, over all fields."""
-    facts = batches.map_batches(engine.facts_table(), partial(_fields_and_numbers, fields=fields))
+    facts = batches.map_batches(engine.facts_table(), partial(_described, fields=fields))
     blocks = engine.colocate(engine.blocks, tables.as_dataframe(facts)).map(_in_block_order).persist()
     copying = Copying.none()
     if detect_copying:
@@ -106,10 +107,16 @@ def _ratings(counts: Columns, usual: Columns, sources: Array, fields: Sequence[F
     )
 
 
-def _fields_and_numbers(facts: pa.Table, fields: Sequence[Field]) -> pa.Table:
+def _described(facts: pa.Table, fields: Sequence[Field]) -> pa.Table:
+    """What `Votes` wants to know of each fact."""
     place = cell_ids.decode(facts["object"], fields)[1]
     ids = {name: facts[name] for name in ("object_id", "value_id")}
-    return pa.table(ids | {"field": place, "number": cell_ids.to_numbers(facts["value"], place, fields)})
+    values, log_prior = combine_chunks(to_plain_type(facts["value"])), np.zeros(len(place))
+    for n, field in enumerate(fields):
+        log_prior[place == n] = field.log_prior(values.filter(pa.array(place == n)))
+    return pa.table(
+        ids | {"field": place, "number": cell_ids.to_numbers(values, place, fields), "log_prior": log_prior}
+    )
 
 
 def _in_block_order(pair: tuple[Block, Any]) -> tuple[Block, Columns]:

@@ -22,16 +22,20 @@ from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.number import NumberField
+from smartmtd_spark.claims.parsers import units
 from smartmtd_spark.claims.rules import SPACES
 from smartmtd_spark.result_data import schema
 
 _TYPES = {"string": pa.string(), "double": pa.float64(), "boolean": pa.bool_(), "long": pa.int64()}
 COMPOSED = pa.schema(
-    [(name, _TYPES[kind]) for name, kind in (schema.CANDIDATES.types() | schema.CELLS.types()).items()]
+    [
+        (name, _TYPES[kind])
+        for name, kind in (schema.CANDIDATES.types() | schema.CELLS.types(present=["computed"])).items()
+    ]
 )
 """The candidates. Those that are accepted also have the columns of the cells table."""
 
-CLAIMS = ["source", "object", "value", "spelling"]
+CLAIMS = ["source", "object", "value", "spelling", "unit"]
 """The columns of the claims as the engine has them: the object is a cell's id, and the value is canonical."""
 
 
@@ -60,13 +64,15 @@ def compose(decided: pa.Table, claims: pa.Table, fields: Sequence[Field]) -> pa.
     shown = pc.coalesce(best, given, canonical.names.take(canonical.codes))
 
     answer = np.where(single_truth, _row_of_cell(cell, is_true)[cell], np.arange(len(keys)))
-    agreeing = agrees[fact] & (answer[fact] >= 0)
-    answered, agreeing_source = unpack(distinct(pack(answer[fact[agreeing]], source.codes[agreeing])))
-    others = ~is_true & (~agrees | takes_median & (np.bincount(fact, minlength=len(keys)) == 0)[answer])
+    supporters = np.bincount(fact, minlength=len(keys))
+    named = source.names.take(unpack(distinct(pack(fact, source.codes)[is_true[fact]]))[1])
+    named_count = np.where(is_true, supporters, 0)
+    is_as_written = _in_unit_of_field(claims["unit"], place[fact], fields)
+    is_written = (np.bincount(fact, is_as_written, len(keys)) > 0) | np.asarray(combine_chunks(decided["known"]))
+    others = ~is_true & (~agrees | takes_median & (supporters == 0)[answer])
     leading = others & is_argmax_by(cell, np.where(others, confidence, -1), len(cells.names))
     runner_up = _row_of_cell(cell, leading)[cell]
     runner_up = pa.array(runner_up, mask=(runner_up < 0) | ~is_true)
-    agreeing_count = np.bincount(answered, minlength=len(keys))
     columns = {
         "object": objects,
         "field": pa.array([field.name for field in fields]).take(place),
@@ -75,11 +81,10 @@ def compose(decided: pa.Table, claims: pa.Table, fields: Sequence[Field]) -> pa.
         "confidence": confidence,
         "is_true": is_true,
         "known": decided["known"],
-        "supporters": np.bincount(fact, minlength=len(keys)),
+        "supporters": supporters,
         "covering": np.bincount(unpack(distinct(pack(claimed, source.codes)))[0], minlength=len(cells.names))[cell],
-        "sources": pc.binary_join(
-            lists_of(source.names.take(agreeing_source), agreeing_count, pa.array(agreeing_count == 0)), "; "
-        ),
+        "sources": pc.binary_join(lists_of(named, named_count, pa.array(named_count == 0)), "; "),
+        "computed": ~is_written,
         "runner_up": shown.take(runner_up),
         "runner_up_confidence": pa.array(confidence).take(runner_up),
     }
@@ -93,6 +98,13 @@ def _with_midpoints(decided: pa.Table) -> pa.Array:
     unique, places = np.unique(midpoint[given], return_inverse=True)
     texts = NumberField("midpoint").format(np.array([float(f"{number:.15g}") for number in unique])).take(places)
     return pc.replace_with_mask(combine_chunks(to_plain_type(decided["value"])), pa.array(given), texts)
+
+
+def _in_unit_of_field(written: ArrowColumn, place: Array, fields: Sequence[Field]) -> Array:
+    """Which claims needed no conversion, given their units and their fields' places."""
+    unit = Categorical.of(written)
+    same = [[units.is_same(name, field.unit) for field in fields] for name in [*unit.names.to_pylist(), ""]]
+    return np.array(same)[unit.codes, place]
 
 
 def _codes(column: ArrowColumn, names: pa.Array) -> Array:

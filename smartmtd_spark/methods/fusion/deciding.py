@@ -62,10 +62,15 @@ class CellDecider:
     def _to_average(self, votes: Votes, score: Array, low: Array, high: Array) -> tuple[Array, Array]:
         """Replace a cell's two middle facts by the likelier of them, where their midpoint could mislead."""
         field, numbers = votes.field[low], votes.number[np.array([low, high])]
-        is_guessed = np.array([one.guessed for one in votes.fields])[field]
-        may_be_codes = is_guessed & ((numbers % 1 == 0) & (numbers >= constants.MIN_WHOLE_CODE)).all(axis=0)
+        smaller, larger = np.sort(np.abs(numbers), axis=0)
+        number = np.nan_to_num(votes.number)
+        extent = (votes.decider.largest(number) + votes.decider.largest(-number))[low]
+        limit = np.where(
+            2 * (numbers[1] - numbers[0]) > extent, constants.MAX_AVERAGED_RATIO, constants.MAX_AVERAGED_RATIO**2
+        )
+        may_differ_in_scale = (smaller > 0) & (larger / limit > smaller)
         may_be_ruled_out = self.verdicts.on(votes.exact, "of_known_object")[low]
-        averaged = self.may_average[field] & ~may_be_codes & ~may_be_ruled_out
+        averaged = self.may_average[field] & ~may_differ_in_scale & ~may_be_ruled_out
         likelier = np.where(score[high] > score[low] + TIE, high, low)
         return np.where(averaged, low, likelier), np.where(averaged, high, likelier)
 

@@ -98,6 +98,7 @@ def _fit(
                 rows = persist(
                     output.composed(engine.named(decided, DECIDED), unclaimed, claims, fields, engine.sizes.claims)
                 )
+                output.warn_of_placeholders(tables.where(rows, "is_true"), fields, settings)
                 copying, fitted = model.describe_copying()
                 stored = _tables(rows, found) | {"sources": output.sources(ratings, found), "copying": copying}
                 stored["records"] = persist(stored["records"])
@@ -107,6 +108,7 @@ def _fit(
             "sources": found.cells["source"].nunique(),
             "claims": engine.sizes.claims,
             "cells": engine.sizes.objects,
+            "shared_records": found.shared_records,
         }
         run = {
             manifest.FUSED: manifest.FUSED_VERSION,
@@ -130,7 +132,6 @@ def _fit(
 
 def _tables(rows: AnyTable, found: CellClaims) -> dict[str, AnyTable]:
     accepted = tables.where(rows, "is_true")
-    output.mention_placeholders(accepted)
     made = {
         "records": output.records(accepted, found),
         "cells": schema.CELLS.arrange(accepted),

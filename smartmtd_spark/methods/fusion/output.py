@@ -18,13 +18,17 @@ from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
+from smartmtd_spark.claims.cells.missing import named_values
+from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields import registry
-from smartmtd_spark.claims.fields.column import PLACEHOLDER
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.methods.fusion.composing import CLAIMS, COMPOSED, compose
 from smartmtd_spark.result_data import schema
 
 log = logging.getLogger(__name__)
+
+_MAY_MEAN_NONE = r"^(-9{3,}|9{4,}|1970-01-01(T00:00:00Z?)?|1904-01-01|2099-12-31)$"
+"""Common stand-ins for a missing value that are also real values too often to be left out unasked."""
 
 _BATCH_CLAIMS = 500_000
 _DECISIONS = pa.schema(
@@ -120,15 +124,19 @@ def _pivot_on_spark(accepted: DataFrame, objects: DataFrame, fields: Sequence[Fi
     return objects.join(accepted.groupBy("object").agg(*columns), "object", how="left").drop("object")
 
 
-def mention_placeholders(accepted: AnyTable) -> None:
-    """Warn of golden values such as `-`. In text that is a value like any other, and can outvote real ones."""
+def warn_of_placeholders(accepted: AnyTable, fields: Sequence[Field], settings: CellSettings) -> None:
+    """Warn of golden values such as N/A, which stand where no source has more, and of others that may mean none."""
 
-    def placeholders(rows: pa.Table) -> pa.Table:
-        return rows.filter(pc.match_substring_regex(rows["canonical"], PLACEHOLDER))
+    def suspects(rows: pa.Table) -> pa.Table:
+        found = [rows[:0]]
+        for field in fields:
+            of_field = rows.filter(pc.equal(rows["field"], field.name))
+            is_suspect = pc.match_substring_regex(of_field["canonical"], f"{field.placeholder}|{_MAY_MEAN_NONE}")
+            real = pa.array(named_values("not_missing", field, settings), pa.string())
+            found.append(of_field.filter(pc.and_not(is_suspect, pc.is_in(of_field["canonical"], real))))
+        return pa.concat_tables(found)
 
-    found = tables.as_dataframe(
-        batches.map_batches(tables.select(accepted, ["field", "canonical", "value"]), placeholders)
-    )
+    found = tables.as_dataframe(batches.map_batches(tables.select(accepted, ["field", "canonical", "value"]), suspects))
     if count := tables.count(found):
         field, _, value = tables.top(found, {"field": True, "value": True}, 1).iloc[0]
         log.warning(
