@@ -1,8 +1,10 @@
 """What `fuse` returns."""
 
+import os
 from typing import Any
 
 import pandas as pd
+from pyspark.sql import SparkSession
 
 from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.base_result import BaseResult
@@ -14,6 +16,7 @@ from smartmtd_spark.reading.columns.request import ReadOptions
 from smartmtd_spark.report import record_explanation
 from smartmtd_spark.report.review.cells import cells_to_review
 from smartmtd_spark.result_data import schema
+from smartmtd_spark.store import loading
 
 
 class FusedResult(BaseResult):
@@ -82,8 +85,24 @@ class FusedResult(BaseResult):
         settings = settings_from(CellSettings, self.run["settings"])
         if not isinstance(gold, cell_gold.LoadedGold):
             options = settings_from(ReadOptions, self.run.get("input", {}).get("options", {}))
-            gold = cell_gold.load(gold, settings, options, self._data.spark)
+            gold = load_gold(gold, settings, options, self._data.spark)
         return cell_scores.score(self._data, cell_gold.by_cell(gold, self._fields), self._fields)
 
     def _rows_to_review(self, top: int) -> pd.DataFrame:
         return cells_to_review(self._data, top, self._fields)
+
+
+def load_gold(
+    given: Any,
+    settings: CellSettings,
+    options: ReadOptions,
+    spark: SparkSession | None,
+    gold_options: dict[str, Any] | None = None,
+) -> cell_gold.LoadedGold:
+    """Load known or gold cells as `cell_gold.load` does. A fused result, saved or not, gives its records."""
+    opened = []
+    for one in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(one, str | os.PathLike) and loading.holds_result(os.fspath(one), spark):
+            one = FusedResult.load(one, spark)
+        opened.append(one.records if isinstance(one, FusedResult) else one)
+    return cell_gold.load(opened, settings, options, spark, gold_options)

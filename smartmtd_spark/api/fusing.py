@@ -1,6 +1,5 @@
 """`fuse`, and the settings that it takes."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import fields as dataclass_fields
 from typing import Any
@@ -11,12 +10,12 @@ from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import settings_from
 from smartmtd_spark.claims.cells.settings import CellSettings, with_fields
 from smartmtd_spark.errors import SettingError, did_you_mean
-from smartmtd_spark.evaluation import cell_gold
-from smartmtd_spark.fused_result import FusedResult
+from smartmtd_spark.fused_result import FusedResult, load_gold
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
 from smartmtd_spark.methods.fusion import fit
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.reading.columns.request import ReadOptions
+from smartmtd_spark.reading.read import is_locations
 from smartmtd_spark.reading.read_records import Files, read_records
 
 CELLS = {field.name for field in dataclass_fields(CellSettings)}
@@ -36,10 +35,10 @@ def fuse(
     """Make one best record for each object, from a row for each source and object.
 
     Args:
-        records: A pandas or Spark DataFrame, or a file, folder, glob or URI, or `table:NAME`.
+        records: A pandas or Spark DataFrame, or a file, folder, glob, URI or `table:NAME`, or a list of those places.
         fields: {name: type}, or {name: {"type": ..., "within": ...}}, or names whose types are to be guessed. The types
             are text, set, person-names, number, date, datetime and clock. With none, every other column is fused.
-        known: Records with no source column, in which a blank is not known; or a review sheet; or a list of either.
+        known: Records with no source column, in which a blank is not known; a review sheet; a fused result; or a list.
             They may be DataFrames or files. They are held fixed, learnt from, and left out by `evaluate`.
         spark: The session that reads files. Without one they are read by pandas, and no JVM starts.
         files: By a file's name, its own `rename`, `extract`, `source` and reading options.
@@ -63,14 +62,14 @@ def fuse(
             raise SettingError("The fields are given twice. Leave out field=.")
         settings = with_fields(settings, fields) if isinstance(fields, Mapping) else settings | {"field": fields}
     cells, options, method = checked_settings(settings)
-    is_file = isinstance(records, str | os.PathLike)
+    is_file = is_locations(records)
     if not is_file:
         records = tables.from_user(records, "Records", "its path")
         spark = records.sparkSession if hasattr(type(records), "sparkSession") else spark
         if files:
             raise SettingError("files= describes files, and these records are a DataFrame. Rename its columns instead.")
     has_known = known is not None and not (isinstance(known, list | tuple) and not known)
-    known_cells = cell_gold.load(known, cells, options, spark) if has_known else None
+    known_cells = load_gold(known, cells, options, spark) if has_known else None
     with progress.run():
         if is_file:
             with progress.stage("reading", spark):

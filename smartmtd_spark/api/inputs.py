@@ -9,19 +9,20 @@ from smartmtd_spark.base import tables
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns.request import Request
-from smartmtd_spark.reading.read import options_from, read
+from smartmtd_spark.reading.read import Locations, options_from, read
 from smartmtd_spark.result_data.schema import TRUTHS
 from smartmtd_spark.store import loading
 
 
-def read_claims(location: str | os.PathLike[str], spark: SparkSession | None = None, **options: Any) -> Any:
+def read_claims(location: Locations, spark: SparkSession | None = None, **options: Any) -> Any:
     """Read claims as a DataFrame of source, object and value, one row for each row of the input.
 
     Args:
-        location: A file, folder, glob or URI, or `table:NAME` for a catalog table.
+        location: A file, folder, glob or URI, or `table:NAME` for a catalog table, or a list of them.
         spark: With a session the DataFrame is Spark's. Without one it is pandas', and no JVM starts.
         **options: source_column, object_column, value_column, wide, columns, split, lists, missing, trim,
-            on_malformed, input_format, delimiter, quoting, encoding and sheet, as the flags of those names.
+            on_malformed, input_format, delimiter, quoting, encoding, sheet and unescape_formulas,
+            as the flags of those names.
 
     >>> from pathlib import Path
     >>> from smartmtd_spark import read_claims

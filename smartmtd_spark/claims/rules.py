@@ -13,9 +13,11 @@ from smartmtd_spark.base.settings import named
 from smartmtd_spark.errors import InputError, TooLargeError
 
 ROLES = ("source", "object", "value")
-NUMBER_MARK = "\x1e"
 SPACES = " \t\r\n\u00a0"
 """Text made of nothing but these is blank."""
+
+NUMBER_MARK = "\x1e"
+"""Begins the text of a record's cell that was a number in its file. A decimal point follows, and no grouping."""
 
 UNDECODED = re.compile("[\ud800-\udfff]")
 """What the readers leave in place of bytes that the encoding does not have."""

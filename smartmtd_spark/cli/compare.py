@@ -39,7 +39,7 @@ def run(context: Context) -> None:
     settings = context.model_settings(names)
     if given["out"] and Path(given["out"]).suffix.lower() not in _WRITERS:
         raise SettingError(f"--out must end in {', '.join(_WRITERS)}, which {given['out']} does not.")
-    out = given["out"] and checked_file(context, given["out"], overwrite, [given["claims"], *(given["gold"] or [])])
+    out = given["out"] and checked_file(context, given["out"], overwrite, [*given["claims"], *(given["gold"] or [])])
     figures = {}
     if given["figures"]:
         for name, kind in product(("sources-per-object", "popularity", "variants", "rounds"), ("csv", "png")):

@@ -21,12 +21,11 @@ from smartmtd_spark.cli import flags
 from smartmtd_spark.engines.limits import ONE_TASK_PAIRS
 from smartmtd_spark.errors import DriverTooSmallError, InputError, SettingError, SetupError
 from smartmtd_spark.estimators import catalogue
-from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.evaluation.cell_gold import LoadedGold
 from smartmtd_spark.evaluation.gold import Gold
-from smartmtd_spark.fused_result import FusedResult
+from smartmtd_spark.fused_result import FusedResult, load_gold
 from smartmtd_spark.reading import read
-from smartmtd_spark.reading.columns.request import Request, as_list
+from smartmtd_spark.reading.columns.request import ReadOptions, Request, as_list
 from smartmtd_spark.reading.finding import locate
 from smartmtd_spark.result import Result
 from smartmtd_spark.result_data import manifest
@@ -36,7 +35,7 @@ log = logging.getLogger(__name__)
 
 R = TypeVar("R")
 _LOCATION_FLAGS = ("claims", "records", "result", "out", "gold", "known", "ratings")
-_SHARED_WITH_GOLD = ("object_column", "value_column", "split", "lists", "missing", "trim")
+_SHARED_WITH_GOLD = ("object_column", "value_column", "split", "lists", "missing", "trim", "unescape_formulas")
 
 
 class Context:
@@ -98,11 +97,11 @@ class Context:
 
     def with_claims(self, work: Callable[[Table], R]) -> R:
         """Read the claims that the command names, and do some work on them as `with_input` does."""
-        location, request = self.flags["claims"], Request(read.options_from(self.only(flags.READER)))
-        return self.with_input(location, lambda spark: read.read(location, spark, request, in_arrow=True), work)
+        locations, request = self.flags["claims"], Request(read.options_from(self.only(flags.READER)))
+        return self.with_input(locations, lambda spark: read.read(locations, spark, request, in_arrow=True), work)
 
     def with_input(
-        self, location: str, reader: Callable[[SparkSession | None], Table], work: Callable[[Table], R]
+        self, locations: list[str], reader: Callable[[SparkSession | None], Table], work: Callable[[Table], R]
     ) -> R:
         """Read a table and do some work on it: without Spark if that is allowed and the table turns out to fit."""
 
@@ -111,14 +110,15 @@ class Context:
                 return reader(spark)
 
         engine, checkpoints = self.settings.get("engine", "auto"), self.settings.get("checkpoint_dir") or "."
-        if locate.is_small_and_local(location) and not self.spark_if(False):
+        if locate.is_small_and_local(*locations) and not self.spark_if(False):
             if engine in ("auto", "driver") and local_path(checkpoints) and "spark.master" not in self._properties:
                 try:
                     return work(read_with(None))
                 except DriverTooSmallError:
                     if engine == "driver":
                         raise
-            locate.listing_at(location, None)  # a missing file should not wait for Spark
+            for location in locations:
+                locate.listing_at(location, None)  # a missing file should not wait for Spark
         return work(read_with(self.start_spark()))
 
     def truths(self, argument: str, claims_read_with: dict[str, Any] | None = None) -> Gold | None:
@@ -128,22 +128,20 @@ class Context:
         of_claims = self.only(flags.READER) if claims_read_with is None else claims_read_with
         shared = [name for name in _SHARED_WITH_GOLD if name != "value_column" or not of_claims.get("wide")]
         options = {name: of_claims[name] for name in shared if name in of_claims}
-        options |= {"columns": self.settings.get("gold_columns")} | flags.gold_options(self.flags["gold_option"])
-        request = Request(read.options_from(options), gold=True, headerless="columns" in of_claims)
+        hints = settings_from(ReadOptions, of_claims)
+        request = Request(read.options_from(options | self._gold_options()), gold=True, hints=hints)
         locations = self.flags[argument]
         return Gold.of([self._read_truths(location, request) for location in locations], names=locations)
 
     def cells(self, argument: str, settings: CellSettings, records_read_with: dict[str, Any]) -> LoadedGold | None:
-        """The gold or known cells in the files that a flag names. They share the records' columns and blanks."""
+        """The gold or known cells in the files that a flag names. The records' own options are only hints."""
         if not (locations := self.flags[argument]):
             return None
-        columns = self.settings.get("gold_columns") or records_read_with.get("columns")
-        options = {"columns": columns} | flags.gold_options(self.flags["gold_option"])
-        settings = settings_from(CellSettings, asdict(settings) | options)
+        gold_options = {"on_malformed": "stop"} | self._gold_options()
+        settings = settings_from(CellSettings, asdict(settings) | gold_options)
         spark = self.spark_if(not all(map(locate.is_small_and_local, locations)))
-        given = [FusedResult.load(at, spark).records if loading.holds_result(at, spark) else at for at in locations]
         with _hinting_at_gold_option():
-            return cell_gold.load(given, settings, read.options_from(options), spark)
+            return load_gold(locations, settings, settings_from(ReadOptions, records_read_with), spark, gold_options)
 
     def gold_for(self, result: BaseResult) -> Gold | LoadedGold | None:
         """The --gold for a saved result, read as that result's input was."""
@@ -151,6 +149,10 @@ class Context:
         if isinstance(result, FusedResult):
             return self.cells("gold", settings_from(CellSettings, result.run["settings"]), options)
         return self.truths("gold", options)
+
+    def _gold_options(self) -> dict[str, Any]:
+        """The reading options that were given for gold and known files alone."""
+        return {"columns": self.settings.get("gold_columns")} | flags.gold_options(self.flags["gold_option"])
 
     def _read_truths(self, location: str, request: Request) -> Table:
         if loading.holds_result(location, None):

@@ -25,6 +25,8 @@ else:
 
 log = logging.getLogger(__name__)
 
+LOCATIONS_HELP = "one or more files, folders, globs or URIs, or table:NAME"
+
 GIVEN = "given_flags"
 """In the namespace: each (flag, value) given for a flag that takes one value, in order."""
 
@@ -51,6 +53,11 @@ def last_of_each(pairs: Iterable[tuple[str, Any]], where: str = "") -> dict[str,
             log.warning("%s takes one value, so %r replaces %r.", f"{where} {name}".strip(), value, kept[name])
         kept[name] = value
     return kept
+
+
+def as_stored(locations: list[str] | None) -> list[str] | str | None:
+    """The paths of an argument as run.json holds them, where a single one is not in a list."""
+    return locations[0] if locations and len(locations) == 1 else locations
 
 
 def gold_options(pairs: list[tuple[str, str]]) -> dict[str, Any]:
@@ -98,7 +105,7 @@ def add_settings(parser: argparse.ArgumentParser, title: str, kind: type[Setting
 
 def add_claims(parser: argparse.ArgumentParser) -> None:
     """Declare the flags that read claims and fit them."""
-    parser.add_argument("claims", metavar="CLAIMS", help="a file, folder, glob or URI, or table:NAME")
+    parser.add_argument("claims", metavar="CLAIMS", nargs="+", help=LOCATIONS_HELP)
     parser.add_argument("--config", metavar="FILE", help="a TOML file of settings; flags override it")
     add_settings(parser, "reading", ReadOptions)
     add_settings(parser, "every method", CommonSettings, but=READER)

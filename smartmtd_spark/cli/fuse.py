@@ -23,7 +23,7 @@ from smartmtd_spark.result_data.schema import FUSED_TABLES
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Declare the flags of `fuse`."""
-    parser.add_argument("records", metavar="RECORDS", help="a file, folder, glob or URI, or table:NAME")
+    parser.add_argument("records", metavar="RECORDS", nargs="+", help=flags.LOCATIONS_HELP)
     flags.add_output(parser)
     parser.add_argument(
         "--config", metavar="FILE", help="a TOML file of settings, [fields] and [files]; flags override it"
@@ -39,20 +39,20 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(context: Context) -> None:
     """Check everything that can be checked, then fuse, score and save."""
-    given, location = context.settings, context.flags["records"]
+    given, locations = context.settings, context.flags["records"]
     settings, options, method = fusing.checked_settings(_with_fields(context))
     destination = Destination(context, FUSED_TABLES)
     reading = context.only(fusing.READING)
     gold, known = (context.cells(name, settings, reading) for name in ("gold", "known"))
 
     def read(spark: SparkSession | None) -> Table:
-        return read_records(location, spark, settings, options, given.get("files"))
+        return read_records(locations, spark, settings, options, given.get("files"))
 
     def fuse(records: Table) -> FusedResult:
         return FusedResult(fit.fit(records, settings, method, known))
 
-    inputs = {"records": location, "gold": given["gold"], "known": given["known"], "options": reading}
-    destination.fit_and_save(lambda: context.with_input(location, read, fuse), inputs, gold)
+    inputs = {"records": flags.as_stored(locations), "gold": given["gold"], "known": given["known"], "options": reading}
+    destination.fit_and_save(lambda: context.with_input(locations, read, fuse), inputs, gold)
 
 
 def _with_fields(context: Context) -> dict[str, Any]:

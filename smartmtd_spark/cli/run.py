@@ -60,10 +60,9 @@ def run(context: Context) -> None:
             return context.result_of_run(given["ratings"]).score(claims, **settings)
         return method.fit(claims, known=known) if isinstance(method, CalibratedSmartMTD) else method.fit(claims)
 
-    gold_files = given["gold"] or []
     inputs = {
-        "claims": given["claims"],
-        "gold": gold_files[0] if len(gold_files) == 1 else gold_files or None,
+        "claims": flags.as_stored(given["claims"]),
+        "gold": flags.as_stored(given["gold"]),
         "options": context.only(flags.READER),
     }
     destination.fit_and_save(lambda: context.with_claims(fit), inputs, gold)

@@ -15,7 +15,6 @@ from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.column_types import text
-from smartmtd_spark.base.folders import CATALOG_PREFIX
 from smartmtd_spark.claims.cells import on_driver
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields.field import Field
@@ -67,12 +66,20 @@ class LoadedGold:
     verdicts: list[Verdict] = field(default_factory=list)
 
 
-def load(given: Any, settings: CellSettings, options: ReadOptions, spark: SparkSession | None) -> LoadedGold:
-    """From a file or a DataFrame, or from a list of them."""
+def load(
+    given: Any,
+    settings: CellSettings,
+    options: ReadOptions,
+    spark: SparkSession | None,
+    gold_options: dict[str, Any] | None = None,
+) -> LoadedGold:
+    """Load a file, a DataFrame or a list of them. `options` describe the main input, and `gold_options` these files."""
     loaded = LoadedGold(replace(settings, time_column=None))
     for one in given if isinstance(given, list | tuple) else [given]:
-        is_file = isinstance(one, str | os.PathLike)
-        table: Any = _read(one, settings, options, spark) if is_file else tables.from_user(one, "Gold", "its path")
+        if is_file := isinstance(one, str | os.PathLike):
+            table: Any = _read(os.fspath(one), settings, options, spark, gold_options)
+        else:
+            table = tables.from_user(one, "Gold", "its path")
         table = tables.collect_bounded(table, MAX_GOLD_ROWS, "The gold", "Use a sample of its objects.")
         names = set(map(column_key, table.columns))
         if is_file and ORIGIN in table.columns:
@@ -86,14 +93,23 @@ def load(given: Any, settings: CellSettings, options: ReadOptions, spark: SparkS
     return loaded
 
 
-def _read(location: Any, settings: CellSettings, options: ReadOptions, spark: SparkSession | None) -> Any:
-    if not os.fspath(location).startswith(CATALOG_PREFIX) and locate.is_on_this_machine(os.fspath(location)):
-        spark = None if locate.is_small_and_local(os.fspath(location)) else spark
+def _read(
+    location: str,
+    settings: CellSettings,
+    options: ReadOptions,
+    spark: SparkSession | None,
+    gold_options: dict[str, Any] | None,
+) -> Any:
+    """Read a file as a review sheet if it has a sheet's columns, and otherwise as records."""
+    if locate.is_small_and_local(location) and locate.is_on_this_machine(location):
+        spark = None
+    as_sheet = CellSettings(object_column="field", field=VERDICT)
+    probing = ReadOptions(encoding=options.encoding, unescape_formulas=False)
     try:
-        read_records(location, spark, CellSettings(object_column="field", field=VERDICT), sourceless=True)
+        read_records(location, spark, as_sheet, probing, sourceless=True)
     except SmartMTDError:  # it lacks a sheet's columns, or has a fault that reading it as records will name
-        return read_records(location, spark, settings, options, sourceless=True)
-    return read(location, spark, _SHEET)
+        return read_records(location, spark, settings, options, sourceless=True, gold_options=gold_options)
+    return read(location, spark, replace(_SHEET, hints=probing))
 
 
 def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth]:

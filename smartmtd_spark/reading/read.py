@@ -2,9 +2,10 @@
 
 import logging
 import os
+import posixpath
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from itertools import chain
 from typing import Any
@@ -31,6 +32,9 @@ from smartmtd_spark.reading.verdicts import rows, sheet_files
 
 log = logging.getLogger(__name__)
 
+Locations = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+"""A file, folder, glob, URI or `table:NAME`, or several."""
+
 FileGroup = tuple[list[InputFile], Request]
 """Some files, and the request that applies to them."""
 
@@ -50,7 +54,7 @@ def options_from(options: dict[str, Any]) -> ReadOptions:
 
 
 def read(
-    location: str | os.PathLike[str],
+    locations: Locations,
     spark: SparkSession | None,
     request: Request,
     in_arrow: bool = False,
@@ -60,27 +64,53 @@ def read(
 
     With `in_arrow`, a pandas result is a view of Arrow's memory. `grouped` gives files different requests.
     """
-    if not isinstance(location, str | os.PathLike):
-        raise InputError(f"The first argument is the path and the second the session, not {type(location).__name__}.")
-    location = os.fspath(location)
-    if location.startswith(CATALOG_PREFIX) or request.options.input_format == "delta":
-        return _read_table(location, request, spark)
-    listing = locate.listing_at(location, spark)
-    if listing.is_delta:
-        return _read_table(location, request, spark)
-    found = [file for file in listing.files if file.size]  # Spark leaves empty parts in its folders
-    if not found and (listing.files[0].path is None or listing.files[0].path.is_file()):
-        raise InputError(f"{listing.files[0].name} is empty: it holds no claims. Check that it was written whole.")
-    groups = grouped(found or listing.files) if grouped else [(found or listing.files, request)]
-    if spark is None or listing.is_small(share=1 / 8) or (found and sheet_files.may_be_sheets(found, request)):
+    found = _find(locations, spark, request)
+    groups = grouped(found) if grouped else [(found, request)]
+    if spark and request.gold and len(found) == 1 and found[0].is_table:
+        table = _open_table(found[0].name, spark)
+        if (selection := request.select(table.columns, found[0].name)).is_sheet:
+            return tables.to_spark(rows.as_frame(rows.of_table(table, selection, found[0].name)), spark)
+    if spark is None or locate.Listing(found, []).is_small(share=1 / 8) or sheet_files.may_be_sheets(found, request):
         frame = _read_on_driver(groups, in_arrow)
         return tables.to_spark(frame, spark) if spark else frame
     return _read_on_spark(groups, spark)
 
 
+def is_locations(given: Any) -> bool:
+    """Whether something is a path or a list of paths, as opposed to a DataFrame."""
+    several = given if isinstance(given, list | tuple) else [given]
+    return all(isinstance(location, str | os.PathLike) for location in several)
+
+
+def _find(locations: Locations, spark: SparkSession | None, request: Request) -> list[InputFile]:
+    """List the files and tables at the locations, each once. Empty files are left out, as Spark leaves such parts."""
+    if not is_locations(locations):
+        raise InputError(f"The first argument is the path and the second the session, not {type(locations).__name__}.")
+    names = [os.fspath(one) for one in ([locations] if isinstance(locations, str | os.PathLike) else locations)]
+    if not names:
+        raise InputError("The list of paths is empty. If a glob made it, check that it matches some files.")
+    found: dict[str, InputFile] = {}
+    for name in names:
+        is_table = name.startswith(CATALOG_PREFIX) or request.options.input_format == "delta"
+        if is_table or (listing := locate.listing_at(name, spark)).is_delta:
+            if spark is None:
+                raise InputError(f"Reading {name} needs a Spark session: pass one.")
+            found[name] = InputFile(name, 0, is_table=True)
+        else:
+            found |= {posixpath.normpath(file.location): file for file in listing.files}
+    listed_files = [found[key] for key in sorted(found)]
+    filled = [file for file in listed_files if file.size or file.is_table or (file.path and not file.path.is_file())]
+    if not filled:
+        raise InputError(f"{listed_files[0].name} is empty: it holds no claims. Check that it was written whole.")
+    if empty := [file.name for file in set(listed_files) - set(filled) if file.name in names]:
+        log.warning("Left out %d empty file(s), such as %s.", len(empty), min(empty))
+    return filled
+
+
 def _read_on_driver(groups: list[FileGroup], in_arrow: bool) -> pd.DataFrame:
     parts: list[pa.Table] = []
     sheets: dict[str, list[rows.Verdict]] = {}
+    guarded: dict[str, str] = {}
     for file, request in ((file, request) for found, request in groups for file in found):
         named_format = request.options.input_format or file.format
         in_place = named_format in COLUMNAR and not file.name.lower().endswith(".gz")
@@ -95,35 +125,40 @@ def _read_on_driver(groups: list[FileGroup], in_arrow: bool) -> pd.DataFrame:
             continue
         if format not in COLUMNAR:  # the file may have no rows
             parts.append(records.text_schema(request).empty_table())
-        parts += records.batches(parsed, request, file.name, file.location)
+        parts += records.batches(parsed, request, file.name, file.location, guarded)
     if sheets and parts:
         raise InputError(f"{min(sheets)} has a verdict column, and files beside it have none. Give them separately.")
     if sheets:
         return rows.as_frame(rows.require_any(list(chain(*sheets.values())), min(sheets)))
     schema = shaping.common_schema([part.schema for part in parts])
     whole = pa.concat_tables(shaping.conform(part, schema) for part in parts)
+    _mention_guards(guarded, groups[0][1])
     _warn_of_lookalikes(whole, groups[0][0][0].name)
     return tables.arrow_backed(whole) if in_arrow else tables.from_arrow(whole)
 
 
 def _read_on_spark(groups: list[FileGroup], spark: SparkSession) -> DataFrame:
     check_visible([file.path for found, _ in groups for file in found if file.path], spark)
-    by_format = defaultdict(list)
+    by_format, found_splits = defaultdict(list), []
     for index, (found, request) in enumerate(groups):
         for file in found:
-            head = b"" if file.format else decoding.decompress_head(file.head(4096), 200)
+            if file.is_table:
+                found_splits.append(
+                    typed.split_of_table(_open_table(file.name, spark), file.refine(request), file.name)
+                )
+                continue
+            is_named = file.format and not request.hints.input_format
+            head = b"" if is_named else decoding.decompress_head(file.head(4096), 200)
             by_format[index, files.format_of(file, head, request)].append(file)
-    found_splits = []
     for (index, format), members in by_format.items():
         reader = typed if format in COLUMNAR else text
         found_splits += reader.splits_of(members, format, groups[index][1], spark)
+    _mention_guards(dict(pair for split in found_splits for pair in split.guarded.items()), groups[0][1])
     return splits.union_all(found_splits)
 
 
-def _read_table(location: str, request: Request, spark: SparkSession | None) -> DataFrame:
-    """Read a Delta or catalog table, whose files Spark finds itself."""
-    if spark is None:
-        raise InputError(f"Reading {location} needs a Spark session: pass one.")
+def _open_table(location: str, spark: SparkSession) -> DataFrame:
+    """Open a Delta or catalog table, whose files Spark finds itself."""
     path = local_path(location)
     try:
         if location.startswith(CATALOG_PREFIX):
@@ -134,9 +169,18 @@ def _read_table(location: str, request: Request, spark: SparkSession | None) -> 
         _ = frame.columns  # Spark Connect looks only now
     except Exception as error:  # AnalysisException, or Py4J's for a format that the session lacks
         raise InputError(f"Cannot read {location} ({first_line(error)}). Check the name, and the session.") from None
-    if request.gold and (selection := request.select(frame.columns, location)).is_sheet:
-        return tables.to_spark(rows.as_frame(rows.of_table(frame, selection, location)), spark)
-    return splits.union_all([typed.split_of_table(frame, request, location)])
+    return frame
+
+
+def _mention_guards(guarded: dict[str, str], request: Request) -> None:
+    """Say that the guard against formulas was undone, since the apostrophe may have been meant."""
+    if guarded:
+        flag = "--no-unescape-formulas" + (", or --gold-option unescape_formulas=false" if request.gold else "")
+        log.warning(
+            "%s: the apostrophe in cells such as %r is taken for a guard against formulas, and dropped. "
+            "To keep it, set unescape_formulas to false (%s).",
+            *(min(guarded), guarded[min(guarded)][:60], flag),
+        )
 
 
 def _warn_of_lookalikes(claims: pa.Table, where: str) -> None:

@@ -1,6 +1,5 @@
 """Reading records, from one table or from files that each have their own columns."""
 
-import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -15,67 +14,75 @@ from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields.registry import TYPES
-from smartmtd_spark.claims.rules import column_key, listed
+from smartmtd_spark.claims.rules import listed
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.reading.columns.record_request import RecordRequest
-from smartmtd_spark.reading.columns.request import ReadOptions, as_list
+from smartmtd_spark.reading.columns.request import ReadOptions, as_list, stem_of
 from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile
-from smartmtd_spark.reading.read import FileGroup, read
+from smartmtd_spark.reading.finding.source_names import source_names
+from smartmtd_spark.reading.read import FileGroup, Locations, options_from, read
 
 Files = Mapping[str, Mapping[str, Any]]
 """Settings for single files, by name or glob: `rename`, `extract`, `source`, and any reading options."""
 
 _SHARED = ("source_column", "object_column", "missing", "trim")
 _FILE_OPTIONS = [field.name for field in fields(ReadOptions) if field.name not in ("value_column", "wide", "lists")]
-_PART = re.compile(r"part[-.]\d.*|\d{6,}_\w+")  # as Spark, Dask and Hive name the pieces of one table
+_CARRIED_TO_GOLD = ("on_malformed", "unescape_formulas")  # the other options describe the records' own files
 
 
 def read_records(
-    location: str | os.PathLike[str],
+    locations: Locations,
     spark: SparkSession | None,
     settings: CellSettings,
     options: ReadOptions | None = None,
     files: Files | None = None,
     sourceless: bool = False,
+    gold_options: Mapping[str, Any] | None = None,
 ) -> Table:
     """Read a row for each row of the input, under the column names in `settings`.
 
-    Among several files, one with no source column is itself a source. `sourceless` is for known truths and gold.
+    Among several files, one with no source column is itself a source. A field's cell that was a number in its file,
+    and is handed on as text, begins with NUMBER_MARK.
+
+    `sourceless` is for known truths and gold. `options` then describe the records that they belong to, and are used
+    only where the file leaves a question open. `gold_options` describe the file itself.
     """
-    options = replace(options or ReadOptions(), **{name: getattr(settings, name) for name in _SHARED}, split=None)
+    options, hints = options or ReadOptions(), ReadOptions()
+    if sourceless:
+        carried = {name: getattr(options, name) for name in _CARRIED_TO_GOLD}
+        options, hints = options_from(carried | dict(gold_options or {})), options
+    options = replace(options, **{name: getattr(settings, name) for name in _SHARED}, split=None)
     if options.wide or options.value_column != ReadOptions.value_column:
         raise SettingError(f"Records take neither {named('wide')} nor {named('value_column')}. Use {named('field')}.")
-    request = RecordRequest(options, gold=sourceless, fields=tuple(settings.declared), time_column=settings.time_column)
-    if sourceless and request.given_header:
-        absent = {column_key(name) for name in (settings.source_column, *settings.all_of("time_column"))}
-        columns = [name for name in request.given_header if column_key(name) not in absent]
-        request = replace(request, options=replace(options, columns=columns))
+    request = RecordRequest(
+        options, sourceless, hints, fields=tuple(settings.declared), time_column=settings.time_column
+    )
     by_pattern = {pattern: _file_request(request, settings, pattern, given) for pattern, given in (files or {}).items()}
-    return read(location, spark, request, True, partial(_groups, default=request, by_pattern=by_pattern))
+    return read(locations, spark, request, True, partial(_groups, default=request, by_pattern=by_pattern))
 
 
 def _groups(found: list[InputFile], default: RecordRequest, by_pattern: dict[str, RecordRequest]) -> list[FileGroup]:
     """Group the files by the request that applies to them. A file takes the first pattern that matches it."""
+    names = source_names(found, [*as_list(default.options.object_column), *as_list(default.time_column)])
+    found = [replace(file, source=name) for file, name in zip(found, names, strict=True)]
     for pattern in by_pattern:
         if not any(_matches(file, pattern) for file in found):
-            raise SettingError(
-                f"No file is named {pattern!r}. The files are {listed(file.base_name for file in found)}."
-            )
-    groups: dict[tuple[str, bool, str], list[InputFile]] = defaultdict(list)
+            raise SettingError(f"No file is named {pattern!r}. The files are {listed(f.base_name for f in found)}.")
+    are_several = len(set(names)) > 1
+    groups: dict[tuple[str, str], list[InputFile]] = defaultdict(list)
     for file in found:
         pattern = next((pattern for pattern in by_pattern if _matches(file, pattern)), "")
-        may_be_source = (len(found) > 1 or bool(pattern)) and not _PART.fullmatch(file.base_name)
-        is_apart = may_be_source and (file.format or COLUMNAR[0]) in COLUMNAR  # Spark's scan loses their names
-        groups[pattern, may_be_source, file.location if is_apart else ""].append(file)
+        is_apart = not file.is_seekable and (file.format or COLUMNAR[0]) in COLUMNAR  # Connect merges their schemas
+        groups[pattern, file.source if is_apart else ""].append(file)
     return [
-        (members, replace(by_pattern.get(pattern, default), file_may_be_source=may_be_source))
-        for (pattern, may_be_source, _), members in groups.items()
+        (members, replace(by_pattern.get(pattern, default), file_may_be_source=are_several or bool(pattern)))
+        for (pattern, _), members in groups.items()
     ]
 
 
 def _matches(file: InputFile, pattern: str) -> bool:
-    stem = file.base_name.removesuffix(".gz").rpartition(".")[0]
-    return pattern in (file.base_name, stem) or fnmatchcase(file.location, f"*/{pattern}")
+    names = (file.base_name, stem_of(file.base_name), file.source)
+    return pattern in names or fnmatchcase(file.location, f"*/{pattern}")
 
 
 def _file_request(default: RecordRequest, settings: CellSettings, pattern: str, given: Any) -> RecordRequest:

@@ -11,6 +11,7 @@ import numpy as np
 from smartmtd_spark.base import column_types
 from smartmtd_spark.evaluation.cell_scores import accuracy_line
 from smartmtd_spark.evaluation.scores import METRICS
+from smartmtd_spark.reading.columns.request import as_list
 from smartmtd_spark.report import content
 from smartmtd_spark.report.score_tables import field_rows
 from smartmtd_spark.report.summary import facts_of, gold_line, plural
@@ -33,7 +34,7 @@ def _fit_parts(result: ResultData, accuracy: dict[str, Any] | None) -> dict[str,
     from smartmtd_spark.report.charts import chart  # Matplotlib is slow to import, and other pages do without
 
     return {
-        "title": Path(result.run.get("input", {}).get("claims", "")).parts[-2:],
+        "title": Path(as_list(result.run.get("input", {}).get("claims", ""))[0]).parts[-2:],
         "counts": content.overview(result),
         "calls": content.closest_calls(result),
         "decided": content.popular_objects(result),

@@ -11,7 +11,9 @@ from pyarrow import orc
 from smartmtd_spark import SmartMTDError, read_claims, read_gold
 from smartmtd_spark.base.tables import to_pandas
 from smartmtd_spark.baselines import Majority
+from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.reading.on_spark import text
+from smartmtd_spark.reading.read_records import read_records
 
 pytestmark = pytest.mark.oldest
 
@@ -132,3 +134,9 @@ def test_a_remote_file_that_must_be_read_whole_is_measured_against_the_heap(spar
     monkeypatch.setattr(text, "executor_heap", lambda _: 1000)
     with pytest.raises(SmartMTDError, match=r"a\.json cannot be cut into lines.*give executors a heap"):
         read_claims(f"{remote}/a.json", spark)
+
+
+def test_remote_files_of_one_name_are_named_after_their_folders(spark, remote, saved):
+    for folder, format in (("a 1", "json"), ("b%20", "json"), ("c", "csv")):
+        saved(f"{folder}/export.{format}", encoded(CLAIMS[["object", "value"]][:1], format))
+    assert rows(read_records(remote, spark, CellSettings()), "source") == [("a 1",), ("b%20",), ("c",)]

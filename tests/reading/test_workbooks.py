@@ -71,7 +71,7 @@ def read(tmp_path):
 
 QUANTITIES = [
     *("General", "@", "0", "#", "0.0", "0.00", "000.00", "#.##", "#,##0", "#,##0.00", "0,000", '0.0,,"M"', ";;;"),
-    *("0%", "00%", "0.00E+00", "00E+00", "# ?/?", "# ??/16", "0/100", "???0"),
+    *("0.00E+00", "00E+00", "# ?/?", "# ??/16", "0/100", "???0"),
     *("$0", "$000", '"CHF "0', "[$€-407]00", "#,##0.00 [$kr-414]", '_("$"* #,##0_);_("$"* \\(#,##0\\);_("$"* "-"_)'),
     *('0 "kg"', '00" min"', '000"°"', "0\\ \\m", "0.0 m", 'General" days"', '0"/h"', '00"%"'),
     *("# ##0", "#\\ ###\\ ##0", "#'##0", "[>=100000]##\\,##\\,##0;##,##0", '[>=1000]0,"K";0'),
@@ -86,6 +86,36 @@ def test_a_quantity_is_its_plain_number(read, code):
     for cell in book.active["C"]:
         cell.number_format = code
     assert [value for _, _, value in read(book)] == numbers
+
+
+@pytest.mark.parametrize("code", ["0%", "00%", "0.0 %", "0%;[Red](0%)", '#,##0.00%;-#,##0.00%;"-"'])
+def test_a_percentage_is_scaled_as_shown_but_not_rounded(read, code):
+    book = book_of(HEADER, *(("a", "o", number) for number in (0.45, 0.12345, 0.07, -0.005, 0, 12)))
+    for cell in book.active["C"]:
+        cell.number_format = code
+    assert [value for _, _, value in read(book)] == ["45%", "12.345%", "7%", "-0.5%", "0%", "1200%"]
+
+
+@pytest.mark.parametrize(
+    ("format_id", "number", "text"),
+    [
+        *((format_id, 45296, "2024-01-05") for format_id in (27, 31, 36, 50, 57, 58, 71, 81)),
+        *((32, 0.625, "15:00"), (33, 0.625, "15:00:00"), (55, 0.625, "15:00"), (67, 0.45, "45%")),
+    ],
+)
+def test_built_in_formats_of_other_locales_are_known(read, format_id, number, text):
+    parts = parts_of(formatted(number, "mm-dd-yy"))
+    parts["xl/styles.xml"] = parts["xl/styles.xml"].replace('numFmtId="14"', f'numFmtId="{format_id}"')
+    assert read(parts) == [("a", "o", text)]
+
+
+def test_a_strict_workbook_is_read(read):
+    book = formatted(dt.date(2020, 3, 4), "d mmm yy")
+    book.active.append(("b", "o", 7))
+    book.active["C3"].number_format = "000"
+    transitional = r"http://schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/"
+    parts = {name: re.sub(transitional, r"http://purl.oclc.org/ooxml/\1/", xml) for name, xml in parts_of(book).items()}
+    assert read(parts) == [("a", "o", "2020-03-04"), ("b", "o", "007")]
 
 
 PHONE = "[<=9999999]###\\-####;\\(###\\)\\ ###\\-####"
@@ -136,6 +166,13 @@ def test_an_id_is_as_shown_if_its_mask_can_hold_it(read, code, number, shown):
         (dt.date(2020, 3, 4), "mm-dd-yy", "2020-03-04"),
         (dt.datetime(2020, 3, 4, 5, 6), "m/d/yy h:mm", "2020-03-04 05:06"),
         (dt.datetime(2020, 3, 4, 5, 6, 7), "m/d/yy h:mm", "2020-03-04 05:06:07"),
+        (dt.datetime(2020, 3, 4), "yyyy-mm-dd hh:mm", "2020-03-04 00:00"),
+        (dt.datetime(2020, 3, 4), "m/d/yy h:mm:ss AM/PM", "2020-03-04 00:00:00"),
+        (dt.datetime(2020, 3, 4, 5, 6), "hh:mm", "2020-03-04 05:06"),
+        (dt.datetime(2020, 3, 4, 5, 6, 7, 120_000), "yyyy-mm-dd hh:mm:ss.000", "2020-03-04 05:06:07.120"),
+        (dt.time(5, 6, 7, 123_000), "h:mm", "05:06:07.123"),
+        (0, "hh:mm", "00:00"),
+        (1, "hh:mm", "00:00"),
         (dt.time(5, 6), "h:mm:ss.00", "05:06:00"),
         (dt.timedelta(hours=26), "[h]:mm:ss", "1 day, 2:00:00"),
     ],
@@ -155,6 +192,9 @@ def test_a_date_is_written_year_first(read, value, code, text):
         ("<c><v>0.30000000000000004</v></c>", "0.3"),
         ("<c><v>9.9999999999999992E+22</v></c>", "1" + "0" * 23),
         ("<c><v>12345678901234567891</v></c>", "12345678901234567891"),
+        ("<c><v>1.79769313486232E+308</v></c>", "179769313486232" + "0" * 294),
+        ('<c t="d"><v>2020-03-04T09:59:59.99999999999999325</v></c>', "2020-03-04 10:00"),
+        ('<c t="d"><v>14:59:59.9999999999999</v></c>', "15:00"),
         ('<c t="b"><v>1</v></c>', "TRUE"),
         ('<c t="d"><v>2020-03-04T00:00:00</v></c>', "2020-03-04"),
         ("<c><f>2+3</f><v>5</v></c>", "5"),

@@ -3,21 +3,25 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from smartmtd_spark.base import formulas
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims.cells.layout import UNNAMED
 from smartmtd_spark.claims.cells.texts import text_of
 from smartmtd_spark.claims.fields.column import ITEM_END
 from smartmtd_spark.claims.rules import SPACES, column_key, find_column, listed
 from smartmtd_spark.errors import InputError
-from smartmtd_spark.reading.columns.request import Request, Selection, as_list
-from smartmtd_spark.reading.columns.shaping import split_at
+from smartmtd_spark.reading.columns import numbers
+from smartmtd_spark.reading.columns.request import Request, Selection, as_list, column_names, stem_of
+from smartmtd_spark.reading.columns.shaping import MARKS_NUMBERS, split_at
 
 Pairs = tuple[tuple[str, str], ...]
+
+_SAVED_DECIMAL = r"^-?[1-9]\d{0,2}\.\d\d[1-9]$"
+"""A number in our own CSV file that a person might have meant as thousands."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +42,15 @@ class RecordRequest(Request):
         return not self.fields
 
     @property
+    def supplied_headers(self) -> list[list[str]]:
+        """The column names that a file with no header may have. Gold may leave out the source and the time."""
+        names = column_names(self.options) or column_names(self.hints)
+        if not names or not self.gold:
+            return [names] if names else []
+        source, time = column_key(self.options.source_column), column_key(self.time_column or "")
+        return [[name for name in names if column_key(name) not in absent] for absent in ({source, time}, {source}, ())]
+
+    @property
     def namings(self) -> list[list[tuple[str, str]]]:
         """The (role, column name) lists to try, under the names that the file uses before they are renamed."""
         file_names = {column_key(name): written for written, name in self.rename}
@@ -53,9 +66,21 @@ class RecordRequest(Request):
         with_source = [("source", self.options.source_column), *rest]
         return [with_source, rest] if self.file_may_be_source else [with_source]
 
+    def matches(self, header: Sequence[object]) -> int:
+        """Count the wanted names that a row holds, once any guard against formulas is undone."""
+        return super().matches(self._unescaped(header))
+
+    def _unescaped(self, header: Sequence[object]) -> list[str]:
+        names = list(map(str, header))
+        if not self.options.unescape_formulas or not any(name.startswith("'") for name in names):
+            return names
+        return list(formulas.unescape(pa.array([name.encode(errors="replace").decode() for name in names])).tolist())
+
     def select(self, header: Sequence[object], where: str) -> Selection:
         """Find the source, key and time, and those of the fields that this file has."""
-        names = list(map(str, header))
+        names = self._unescaped(header)
+        guarded_name = next((str(name) for name in header if str(name) not in names), "")
+        header = list(names)
         for written, name in self.rename:
             if column_key(written) not in map(column_key, header):
                 raise InputError(f"{where} has no column {written!r} to rename. Its columns are {listed(header, 30)}.")
@@ -80,8 +105,10 @@ class RecordRequest(Request):
         shaper = _RecordShaper(
             given=tuple(wanted),
             added=None if has_source or self.gold else self.options.source_column,
-            source=self.source,
+            source=None if has_source else self.source or self.file_source,
             fields=tuple(fields),
+            keys=tuple(name for role, name in roles if role != "time"),
+            is_saved_csv=self.is_saved_csv,
             extract=self.extract,
             markers=tuple(as_list(self.options.missing)),
             separators=tuple(as_list(self.options.split)),
@@ -89,7 +116,15 @@ class RecordRequest(Request):
             trim=self.options.trim,
         )
         origins = tuple(index if index < len(header) else columns[index] for index in wanted.values())
-        return Selection(origins, len(roles) - has_source, has_source, escaped=self.is_saved_csv, shaper=shaper)
+        return Selection(
+            origins,
+            len(roles) - has_source,
+            has_source,
+            escaped=self.options.unescape_formulas,
+            is_ours=self.is_saved_csv,
+            guarded_name=guarded_name,
+            shaper=shaper,
+        )
 
 
 @dataclass(frozen=True)
@@ -98,8 +133,10 @@ class _RecordShaper:
 
     given: tuple[str, ...]
     added: str | None  # the source column, if the file lacks it
-    source: str | None
+    source: str | None  # what fills that column, if not the file's stem
     fields: tuple[str, ...]
+    keys: tuple[str, ...]  # the source's and the object's columns, whose numbers are never marked
+    is_saved_csv: bool
     extract: Pairs
     markers: tuple[str, ...]
     separators: tuple[str, ...]
@@ -113,11 +150,27 @@ class _RecordShaper:
     def __call__(self, columns: Sequence[pa.Array], where: str) -> pa.Table:
         shaped = [self._column(name, column) for name, column in zip(self.given, columns, strict=True)]
         if self.added:
-            file = PurePosixPath(re.sub(r"(?i)\.gz$", "", where.replace("\\", "/")))
-            shaped.insert(0, pa.repeat(self.source or file.stem, len(shaped[0])))
-        return pa.table(shaped, self.names)
+            source = self.source or stem_of(re.split(r"[/\\]", where)[-1])
+            shaped.insert(0, pa.repeat(source, len(shaped[0])))
+        fields = [
+            pa.field(name, column.type, metadata=None if name in (*self.keys, self.added) else MARKS_NUMBERS)
+            for name, column in zip(self.names, shaped, strict=True)
+        ]
+        return pa.table(shaped, schema=pa.schema(fields))
 
     def _column(self, name: str, column: pa.Array) -> pa.Array:
+        """Clean a column. The options see the text of a number without its mark."""
+        if numbers.is_number_type(column.type) and name in dict(self.extract):
+            column = numbers.as_marked_text(column)
+        if not pa.types.is_string(column.type):
+            return self._cleaned(name, column)
+        texts, was_number = numbers.unmark(column)
+        if self.is_saved_csv:
+            was_number = pc.match_substring_regex(texts, _SAVED_DECIMAL)
+        texts = self._cleaned(name, texts)
+        return texts if name in self.keys else numbers.mark(texts, was_number)
+
+    def _cleaned(self, name: str, column: pa.Array) -> pa.Array:
         if name in self.fields and (pa.types.is_string(column.type) or pa.types.is_nested(column.type)):
             column = text_of(column, name, self.markers)
         elif name in self.fields and self.markers:

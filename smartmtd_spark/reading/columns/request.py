@@ -1,7 +1,9 @@
 """What a reader is asked for: the user's options, and the columns that they select."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 from typing import Any
 
 from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, one_of, setting
@@ -43,6 +45,9 @@ class ReadOptions(Settings):
     )
     encoding: str | None = setting(None, TEXT, "the text encoding, such as cp1250")
     sheet: str | None = setting(None, TEXT, "the name of the sheet in a workbook")
+    unescape_formulas: bool = setting(
+        True, SWITCH, "drop the apostrophe that a result's CSV files put before = + - and @, when they are read back"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -68,6 +73,16 @@ def as_list(texts: Texts | None) -> list[str]:
     return [texts] if isinstance(texts, str) else list(texts or ())
 
 
+def stem_of(name: str) -> str:
+    """A file's name without its suffix, and without any .gz after that."""
+    return PurePosixPath(re.sub(r"(?i)\.gz$", "", name)).stem
+
+
+def column_names(options: ReadOptions) -> list[str]:
+    """The names that the user supplied for the columns of a file with no header."""
+    return [name.strip() for names in as_list(options.columns) for name in names.split(",")]
+
+
 @dataclass(frozen=True)
 class Selection:
     """The columns to read from one file, in order: any source, the key's parts, the values, and any verdict."""
@@ -78,6 +93,8 @@ class Selection:
     has_is_true: bool = False
     sources: tuple[str, ...] = ()  # in a wide table, the source of each value column
     escaped: bool = False  # text may carry the apostrophe that our CSV puts before a formula
+    is_ours: bool = False  # the file is one that we wrote, so its quoting is known
+    guarded_name: str = ""  # a name in the header from which such an apostrophe was dropped
     shaper: Any = None  # for records: a callable that makes their table, and has its column `names`
     sheet_columns: tuple[str, ...] = ()  # in a review sheet, which of its special columns follow the values
 
@@ -103,14 +120,17 @@ class Request:
 
     options: ReadOptions
     gold: bool = False
-    headerless: bool = False  # gold may lack a header, as its claims do
+    hints: ReadOptions = field(default_factory=ReadOptions)  # for gold: the main input's options, which may not fit it
     partition_columns: tuple[str, ...] = ()  # the keys of the key=value folders that the file lies in
     is_saved_csv: bool = False  # the file is a table of a saved result
+    file_source: str = ""  # for records: the source that the file stands for, if not its stem
 
     @property
-    def given_header(self) -> list[str]:
-        """The column names that the user supplied."""
-        return [name.strip() for names in as_list(self.options.columns) for name in names.split(",")]
+    def supplied_headers(self) -> list[list[str]]:
+        """The column names that a file with no header may have. Gold may lack a header if its claims do."""
+        if self.options.columns:
+            return [column_names(self.options)]
+        return [[name for _, name in self.namings[0]]] if self.hints.columns else []
 
     @property
     def is_wide(self) -> bool:
@@ -130,9 +150,11 @@ class Request:
             for role in ("object", "value")
         )
         if self.gold:
-            return [
-                key + value for key in (objects, [("object", "object")]) for value in (values, [("value", "value")])
-            ]
+            plain = [("object", "object")]
+            namings = [objects + values, [*objects, ("value", "value")], plain + values, [*plain, ("value", "value")]]
+            if ("value", "object") in values:  # as in triples. One column cannot be both the object and the value
+                del namings[2]
+            return namings
         if self.is_wide:
             return [objects if self.takes_all_columns else objects + values]
         return [[("source", self.options.source_column), *objects, *values]]
@@ -187,7 +209,8 @@ class Request:
             has_source=not self.gold and not self.is_wide,
             has_is_true=bool(is_true),
             sources=tuple(str(columns[index]).strip(SPACES) for index in indices[key_parts:] if self.is_wide),
-            escaped=is_ours or bool(sheet_columns),
+            escaped=(is_ours and self.options.unescape_formulas) or bool(sheet_columns),
+            is_ours=is_ours or bool(sheet_columns),
             sheet_columns=sheet_columns,
         )
 

@@ -1,6 +1,8 @@
 """From a file's selected columns to source, object and value. Every format, small or large, comes through here."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +14,13 @@ from smartmtd_spark.claims.cells.texts import key_of
 from smartmtd_spark.claims.fields.column import escaped
 from smartmtd_spark.claims.rules import SPACES, is_blank, not_text, unusable_type
 from smartmtd_spark.errors import InputError, first_line
+from smartmtd_spark.reading.columns import numbers
 from smartmtd_spark.reading.columns.request import ReadOptions, Selection, as_list
 
 YES, NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")
+
+MARKS_NUMBERS = {b"marks_numbers": b""}
+"""The Arrow metadata of a record's field or time, whose numbers are marked if the column is widened to text."""
 
 MAX_SHEET_BYTES = 2**28
 """Files with a verdict column are read on the driver."""
@@ -71,17 +77,32 @@ def shape(
 
 def common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:
     """The schema that holds the shaped tables of several files: every column, in its widest type."""
-    names = dict.fromkeys(name for schema in schemas for name in schema.names)
-    return pa.schema([(n, common_type([s.field(n).type for s in schemas if n in s.names])) for n in names])
+    fields = defaultdict(list)
+    for field in chain(*schemas):
+        fields[field.name].append(field)
+    return pa.schema([(name, _common_type(namesakes)) for name, namesakes in fields.items()])
+
+
+def _common_type(fields: list[pa.Field]) -> pa.DataType:
+    """A record's field becomes text where a float would cost its large integers their last digits."""
+    dtypes = [field.type for field in fields]
+    dtype = common_type(dtypes)
+    is_lossy = pa.types.is_floating(dtype) and pa.int64() in dtypes
+    return pa.string() if is_lossy and any(field.metadata == MARKS_NUMBERS for field in fields) else dtype
 
 
 def conform(table: pa.Table, schema: pa.Schema) -> pa.Table:
     """Widen a shaped table to the `common_schema`. A column that it lacks is filled with nulls."""
     columns = []
     for field in schema:
+        if field.name not in table.column_names:
+            columns.append(pa.nulls(len(table), field.type))
+            continue
+        column, marks_numbers = table[field.name], table.field(field.name).metadata == MARKS_NUMBERS
+        if marks_numbers and pa.types.is_string(field.type) and numbers.is_number_type(column.type):
+            column = numbers.as_marked_text(column)
         try:
-            is_present = field.name in table.column_names
-            columns.append(widen(table[field.name], field.type) if is_present else pa.nulls(len(table), field.type))
+            columns.append(widen(column, field.type))
         except pa.ArrowInvalid as error:
             raise InputError(
                 f"The files' {field.name} columns differ in type ({first_line(error)}). Save them all as text."

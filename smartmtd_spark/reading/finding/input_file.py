@@ -45,6 +45,8 @@ class InputFile:
     path: Path | None = None
     spark: SparkSession | None = field(default=None, compare=False)
     in_result: bool = False
+    is_table: bool = False  # it is a Delta or a catalog table, whose files only Spark knows
+    source: str = ""  # the source of its records, if they have no source column
 
     @property
     def format(self) -> str | None:
@@ -71,10 +73,18 @@ class InputFile:
         """Whether a range of bytes can be read without a Spark job."""
         return self.spark is None or context_of(self.spark) is not None
 
+    @property
+    def needs_link(self) -> bool:
+        """Whether it is a local file whose name Spark would skip or refuse."""
+        if self.path is None:
+            return False
+        return self.base_name.startswith(("_", ".")) or ":" in self.location.removeprefix(self.path.drive)
+
     def refine(self, request: Request) -> Request:
-        """Add to a request what the file's location tells: its partition columns, and whether we wrote it."""
+        """Add to a request what the file's location tells: its partitions, its source, and whether we wrote it."""
         is_saved_csv = self.in_result and self.format == "csv"
-        return replace(request, partition_columns=tuple(partition_values(self.location)), is_saved_csv=is_saved_csv)
+        columns = () if self.is_table else tuple(partition_values(self.location))
+        return replace(request, partition_columns=columns, is_saved_csv=is_saved_csv, file_source=self.source)
 
     def read(self, start: int = 0, limit: int | None = None) -> bytes:
         """Read the whole file, or at most `limit` bytes from `start`."""
@@ -110,13 +120,13 @@ class InputFile:
         return str(self.path) if self.path else _RemoteStream(self)
 
     def spark_name(self) -> str:
-        """The path to give Spark's reader. A local file whose name Spark would skip or refuse gets a link."""
+        """The path to give Spark's reader. It is that of a new symbolic link, if the file needs one."""
         name = self.base_name
         if self.path is None:
             if name.startswith(("_", ".")):
                 raise InputError(f"Spark cannot read {self.name}, as its name begins with {name[0]}. Rename it.")
             return escape_glob(self.name)
-        if not name.startswith(("_", ".")) and ":" not in self.location.removeprefix(self.path.drive):
+        if not self.needs_link:
             return escape_glob(LocalFolder(self.path).uri())
         partitions = partition_values(self.location).items()
         keys = (f"{quote(key, '')}={quote(value or _NULL_PARTITION, '')}" for key, value in partitions)

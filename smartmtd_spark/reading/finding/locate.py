@@ -19,7 +19,7 @@ from smartmtd_spark.base.spark.tuning import context_of
 from smartmtd_spark.errors import InputError, SmartMTDError, first_line
 from smartmtd_spark.reading.finding.input_file import InputFile
 from smartmtd_spark.result_data import manifest
-from smartmtd_spark.result_data.schema import TABLES
+from smartmtd_spark.result_data.schema import FUSED_TABLES, TABLES
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _IGNORED = re.compile(
 
 _README = re.compile(r"(read_?me|licen[cs]e|notice|changelog|copying|citation)(\.(txt|md|rst))?", re.IGNORECASE)
 _PART = re.compile(r"part-[\w-]+|\d{6,}_\w+")  # Hadoop and Hive give theirs no suffix
-_RESULT_FILE = re.compile(rf"({'|'.join(TABLES)})\.(csv|parquet|json|delta)|{manifest.MANIFEST}")
+_RESULT_FILE = re.compile(rf"({'|'.join([*TABLES, *FUSED_TABLES])})\.(csv|parquet|json|delta)|{manifest.MANIFEST}")
 _WORKBOOK_ALLOWANCE = 4
 _MANIFEST_HEAD = 2**20
 
@@ -56,11 +56,17 @@ class Listing:
         return size <= max(thresholds.SMALL_INPUT_BYTES, thresholds.SHARE_OF_MEMORY * free_memory())
 
 
-def is_small_and_local(location: str) -> bool:
-    """Whether the data at a location can be read without Spark, and is small enough for that."""
-    if location.startswith(CATALOG_PREFIX) or (path := local_path(location)) is None:
-        return False
-    return _select_data(*_list_local(path), None).is_small()
+def is_small_and_local(*locations: str) -> bool:
+    """Whether the data at these locations can be read without Spark, and is small enough for that in all."""
+    files = []
+    for location in locations:
+        if location.startswith(CATALOG_PREFIX) or (path := local_path(location)) is None:
+            return False
+        listing = _select_data(*_list_local(path), None)
+        if listing.is_delta:
+            return False
+        files += listing.files
+    return Listing(files, []).is_small()
 
 
 def is_on_this_machine(location: str) -> bool:
@@ -85,7 +91,9 @@ def listing_at(location: str, spark: SparkSession | None) -> Listing:
     if path is None and spark is None:
         raise InputError(f"Reading {location} needs a Spark session: pass one.")
     if any(file.location.endswith(f"/{manifest.MANIFEST}") for file in found):
-        raise InputError(f"{location} holds only saved results. Name a table in one, such as used_claims.csv.")
+        raise InputError(
+            f"{location} holds only saved results. Name a table in one, such as used_claims.csv or records.csv."
+        )
     if found or (path and path.is_dir()):
         raise InputError(f"The folder {location} holds no files of data. Check the path.")
     raise InputError(f"{location} was not found. Check the path; a catalog table is written {CATALOG_PREFIX}NAME.")

@@ -1,7 +1,8 @@
 """A workbook's cell as text.
 
-A quantity is its plain number however it is shown, so 5.00, $5 and 5 kg are all 5, and 50% is 0.5. An id is as shown,
-since its zeros and dashes exist only in its format: 21340001 under 00000-0000 is 02134-0001.
+A quantity is its plain number however it is shown, so 5.00, $5 and 5 kg are all 5. A percentage is scaled as it is
+shown, but never rounded: 0.12345 is 12.345%. An id is as shown, since its zeros and dashes exist only in its format:
+21340001 under 00000-0000 is 02134-0001.
 """
 
 import datetime as dt
@@ -12,6 +13,9 @@ import unicodedata
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
+
+from smartmtd_spark.base.column_types import text
+from smartmtd_spark.reading.columns.numbers import NumberText
 
 _TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|General|.', re.IGNORECASE | re.DOTALL)
 _CONDITION = re.compile(r"\[([<>=]+) *(-?\d*\.?\d+(?:E[+-]?\d+)?) *\]", re.IGNORECASE)
@@ -30,6 +34,9 @@ _THOUSANDS = re.compile(r"#+(?:[\s,.'\u2019]#{2,3})*[\s,.'\u2019]##[#0]")  # spe
 _CURRENCY = re.compile(r"\b(USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|Rs|kr)\b")  # the commonest that are written in letters
 _ID_PREFIX = re.compile(r".*\w[-/_]|.*#")
 _ID_SUFFIX = re.compile(r"[A-Z]*|[-/_][A-Z\d]+|[)\]]")  # any other is a unit
+
+_MAX_NUMBER = Decimal("1.79769313486232E+308")  # the largest double, as LibreOffice rounds it up
+_NO_REAL_DATE = dt.timedelta(days=60)  # so near the epoch, a cell that shows only a time holds no date
 
 
 class ErrorText(str):
@@ -62,29 +69,53 @@ class NumberFormat:
     def number_text(self, stored: str) -> str:
         """The text of a number, given as the file writes it."""
         number = float(stored)
-        if not math.isfinite(number):
+        if not Decimal(stored).is_finite() or abs(Decimal(stored)) > _MAX_NUMBER:
             return ErrorText("#NUM!")
         if self._first.is_date:
             return self._serial_text(number)
-        plain = str(int(stored)) if stored.lstrip("-").isdigit() else _plain(number)
+        is_exact = stored.lstrip("-").isdigit() or math.isinf(number)
+        plain = str(int(Decimal(stored))) if is_exact else _plain(number)
         section = next((section for section in self._sections if section.applies_to(number)), None)
-        return section.filled(plain) if section and section.is_id_mask and plain.isdigit() else plain
+        if section and section.is_id_mask and plain.isdigit():
+            return section.filled(plain)
+        if "%" in (section if section and section.digits else self._first).symbols:  # a zero may be shown as a dash
+            return NumberText(text(Decimal(f"{plain}E2")) + "%")
+        return NumberText(plain)
 
-    def date_text(self, timestamp: dt.date | dt.time | dt.timedelta) -> str:
-        """Write a date or time year first, without a midnight or zero seconds that the format hides."""
-        if isinstance(timestamp, dt.datetime) and timestamp.time() == dt.time():
-            return timestamp.date().isoformat()
-        if isinstance(timestamp, dt.datetime | dt.time) and "s" not in self._first.symbols.lower():
-            return str(timestamp).removesuffix(":00")
-        return str(timestamp)
+    def iso_text(self, stored: str) -> str:
+        """The text of a date or a time that is stored as ISO 8601, where 10:00 may be 09:59:59.99999999999."""
+        from openpyxl.utils.datetime import from_ISO8601
+
+        fraction = re.search(r"(?<=:\d\d)\.\d+", stored)
+        timestamp = from_ISO8601(stored.replace(fraction[0], "") if fraction else stored)
+        if isinstance(timestamp, dt.timedelta):
+            return self._date_text(timestamp)
+        rest = dt.timedelta(seconds=round(float(fraction[0]), 3) if fraction else 0)
+        if isinstance(timestamp, dt.time):
+            return self._date_text((dt.datetime.combine(self._epoch, timestamp) + rest).time())
+        return self._date_text(dt.datetime.fromisoformat(timestamp.isoformat()) + rest)
 
     def _serial_text(self, days: float) -> str:
         from openpyxl.utils.datetime import from_excel
 
         try:
-            return self.date_text(from_excel(days, self._epoch, timedelta=self._first.is_duration))
+            return self._date_text(from_excel(days, self._epoch, timedelta=self._first.is_duration))
         except (OverflowError, ValueError):
             return ErrorText("#VALUE!")
+
+    def _date_text(self, timestamp: dt.datetime | dt.time | dt.timedelta) -> str:
+        """Write a date or a time year first. Midnight and zero seconds are left out unless the format shows them."""
+        symbols = self._first.symbols.lower()
+        if isinstance(timestamp, dt.datetime):
+            shows_time, shows_day = re.search("[hs]", symbols), re.search("[yd]", symbols)
+            if not shows_time and timestamp.time() == dt.time():
+                return timestamp.date().isoformat()
+            if shows_time and not shows_day and timestamp < self._epoch + _NO_REAL_DATE:  # such as 24:00
+                timestamp = timestamp.time()
+        whole, _, fraction = str(timestamp).partition(".")
+        if fraction:
+            return f"{whole}.{fraction.rstrip('0').ljust(symbols.count('0'), '0')}"
+        return whole if "s" in symbols or isinstance(timestamp, dt.timedelta) else whole.removesuffix(":00")
 
 
 def _plain(number: float) -> str:
@@ -119,9 +150,9 @@ class _Section:
             self.symbols += token
             self._add_literal(token)
 
-    def _add_literal(self, text: str) -> None:
-        self.literals[-1] += text
-        self.is_money |= any(unicodedata.category(character) == "Sc" for character in text)
+    def _add_literal(self, literal: str) -> None:
+        self.literals[-1] += literal
+        self.is_money |= any(unicodedata.category(character) == "Sc" for character in literal)
 
     def _add_bracketed(self, token: str) -> None:
         """Take in a condition, a currency or an elapsed time. Colours and locales are ignored."""

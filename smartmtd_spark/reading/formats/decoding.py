@@ -49,8 +49,11 @@ def decompress_head(head: bytes, limit: int) -> bytes:
         return b""
 
 
-def detect_encoding(content: bytes, where: str) -> str:
-    """The encoding a file declares, or else UTF-8, UTF-16 or Windows-1252 where the bytes bear that out."""
+def detect_encoding(content: bytes, where: str, hint: str | None = None) -> str:
+    """The encoding that a file declares, or else UTF-8, UTF-16 or Windows-1252 where the bytes bear that out.
+
+    `hint` is the encoding of a related file. It is used for bytes that are valid in it, and are not Unicode.
+    """
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -63,6 +66,8 @@ def detect_encoding(content: bytes, where: str) -> str:
     undecoded = len(UNDECODED.findall(text))
     if undecoded <= len(text) - len(text.encode("ascii", "ignore")) - undecoded:
         return "utf-8"  # if a few bytes are damaged, their rows are reported as malformed
+    if hint and splits_at_newlines(hint) and not UNDECODED.search(decode(content, hint)):
+        return hint
 
     accented = b"\n".join(re.findall(rb"(?m)^.*[\x80-\xff].*$", content)[:2000])
     mostly_ascii_words = len(re.findall(rb"[\x80-\xff]{3}", accented)) <= undecoded / 20

@@ -9,7 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import partial
+from itertools import accumulate, islice
 from typing import Any
 
 from smartmtd_spark.base.settings import named
@@ -47,10 +48,13 @@ class CsvLayout:
         if declared:
             head[0] = "\n"
         delimiter = options.delimiter or (declared[1] if declared else _detect_delimiter(head, request, where))
-        header, skipped = _whole_header(Header.find(_rows(head, delimiter), request, where), head, delimiter)
+        header = Header.find(_rows(head, delimiter), request, where)
+        skipped = _row_at(head, header.skipped - 1, delimiter)[1] if header.skipped else 0
         names = head[header.skipped - 1].rstrip("\r\n").split(delimiter) if header.skipped else [""]
         padded = all(name != name.strip(" \u00a0") for name in names[1:-1] or names[-1:])
-        quoting = options.quoting or ("double" if header.selection.escaped else None)
+        quoting = options.quoting or ("double" if header.selection.is_ours else None)
+        if delimiter == request.hints.delimiter or not header.skipped:  # gold that is laid out like the main input
+            quoting = quoting or request.hints.quoting
         layout = cls(delimiter, quoting or "double", header, max(skipped, bool(declared)), padded, bool(quoting))
         layout = replace(layout, header=header.fitted_to(layout._first_rows(sample)))
         return layout if quoting or '"' not in sample else layout._with_best_quoting(sample, where)
@@ -179,15 +183,6 @@ def _next_row(reader: Iterator[list[str]], buffer: _LineBuffer) -> list[str]:
         csv.field_size_limit(usual)
 
 
-def _whole_header(header: Header, head: list[str], delimiter: str) -> tuple[Header, int]:
-    """Extend a header past any line break in a quoted name. Also return the number of lines above the data."""
-    first = end = header.skipped
-    while 0 < end < len(head) and "".join(head[first - 1 : end]).count('"') % 2:
-        end += 1
-    rows = list(csv.reader(head[first - 1 : end], delimiter=delimiter)) if end > first else []
-    return (replace(header, names=tuple(rows[0])), end) if len(rows) == 1 else (header, first)
-
-
 def _reason(error: csv.Error) -> str:
     if "field limit" in str(error):
         return _TOO_LONG
@@ -197,27 +192,36 @@ def _reason(error: csv.Error) -> str:
 
 
 def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
-    """Parse each line on its own, so that a stray quote in a title cannot hide the header."""
-    cut = (line[:MAX_CELL_CHARACTERS].replace("\0", "") for line in lines)
-    return [next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != " "), []) for line in cut]
+    """Parse the row that would begin at each line, so that a stray quote in a title cannot hide the header."""
+    return [_row_at(lines, start, delimiter)[0] for start in range(len(lines))]
+
+
+def _row_at(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
+    """Parse a row from this line, on past any line break in a quoted cell. Also return the line after the row."""
+    so_far = accumulate(line.count('"') for line in lines[start:])
+    length = next((count for count, quotes in enumerate(so_far, start=1) if quotes % 2 == 0), 1)
+    cut = [line[: MAX_CELL_CHARACTERS // length].replace("\0", "") for line in lines[start : start + length]]
+    reader = partial(csv.reader, delimiter=delimiter, skipinitialspace=delimiter != " ")
+    rows = list(reader(cut))
+    return (rows[0], start + length) if len(rows) == 1 else (next(reader(cut[:1]), []), start + 1)
 
 
 def _detect_delimiter(head: list[str], request: Request, where: str) -> str:
     """Choose the delimiter that reveals the wanted header, or else the expected width, or ask csv.Sniffer."""
-    tables = {delimiter: _rows(head, delimiter) for delimiter in _DELIMITERS}
+    hint = request.hints.delimiter or ""
+    tables = {delimiter: _rows(head, delimiter) for delimiter in hint + _DELIMITERS}
     for delimiter, rows in tables.items():
         if any(request.matches(row) == -1 for row in rows):
             return delimiter
-    if request.given_header or request.headerless:
-        width = len(request.given_header or request.namings[0])
-        fitting = {delimiter: sum(len(row) == width for row in tables[delimiter]) for delimiter in "\t,;|"}
-        best = [delimiter for delimiter, rows in fitting.items() if rows == max(fitting.values()) > 0]
-        if len(best) > 1 and best[0] != "\t":  # tabs are hardly ever part of a cell
+    widths = [len(names) for names in request.supplied_headers]
+    fitting = {delimiter: sum(len(row) in widths for row in tables[delimiter]) for delimiter in hint + "\t,;|"}
+    if best := [delimiter for delimiter, rows in fitting.items() if rows == max(fitting.values()) > 0]:
+        if len(best) > 1 and best[0] not in (hint, "\t"):  # tabs are hardly ever part of a cell
             raise InputError(
-                f"{where} has {width} columns by {best[0]!r} and by {best[1]!r}. Pick one with {named('delimiter')}."
+                f"{where} has {widths[0]} columns by {best[0]!r} and by {best[1]!r}. "
+                f"Pick one with {named('delimiter')}."
             )
-        if best:
-            return best[0]
+        return best[0]
     with suppress(csv.Error):
         return csv.Sniffer().sniff("".join(line[:1000] for line in head), _DELIMITERS).delimiter
     return ","

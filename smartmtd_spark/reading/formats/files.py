@@ -26,7 +26,8 @@ def format_of(file: InputFile, head: bytes, request: Request) -> str:
         raise InputError(f"{file.name} is packed with {packing[1]}, and only gzip is read. Unpack it first.")
     by_content = next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
     looks_like = "json" if head[:200].lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"{", b"[")) else "csv"
-    return request.options.input_format or file.format or by_content or looks_like
+    hinted = "json" if looks_like == "json" and request.hints.input_format in JSON else None
+    return request.options.input_format or hinted or file.format or by_content or looks_like
 
 
 def detect_layout(sample: str, format: str, request: Request, where: str) -> TextLayout:
@@ -38,7 +39,8 @@ def parse_text(content: bytes, format: str, request: Request, where: str) -> Par
     """Parse a whole decompressed file whose cells are read as text: delimited, JSON or xlsx."""
     if format == "xlsx":
         return parse_workbook(content, request, where)
-    text = decoding.decode(content, request.options.encoding or decoding.detect_encoding(content, where))
+    encoding = request.options.encoding or decoding.detect_encoding(content, where, request.hints.encoding)
+    text = decoding.decode(content, encoding)
     layout = detect_layout(text, format, request, where)
     columns = arrow_csv.columns_of(text, layout) if isinstance(layout, CsvLayout) else None
     return ParsedFile(layout.selection, layout.parse(decoding.lines_of(text)), columns)

@@ -7,7 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from operator import itemgetter
+from statistics import mode
 from typing import Any
 
 from smartmtd_spark.base.settings import named
@@ -31,17 +33,14 @@ class Header:
 
     @classmethod
     def find(cls, rows: Sequence[Sequence[str]], request: Request, where: str) -> Header:
-        """Take the first row that names every wanted column as the header, unless the user supplied the names."""
-        if (given := request.given_header) and not any(map(request.is_review_header, rows[:1])):
-            return cls(tuple(given), request.select(given, f"{where}, as given by {named('columns')}"), 0)
+        """Take the first row that names every wanted column as the header, or else the names that were supplied."""
         filled = [index for index, row in enumerate(rows[:SEARCHED_ROWS]) if not is_empty(row)]
+        if names := _supplied_names([rows[index] for index in filled], request):
+            return cls(tuple(names), request.select(names, f"{where}, as given by {named('columns')}"), 0)
         if not filled:
             raise InputError(f"{where} is empty: it holds no header and no claims. Check that it was written whole.")
         scores = {index: request.matches(rows[index]) for index in filled}
         best = min(filled, key=lambda index: (scores[index] != -1, -scores[index], len(rows[index]) < 2))
-        plain = [name for _, name in request.namings[0]]
-        if request.gold and request.headerless and scores[best] == 0 and len(rows[best]) == len(plain):
-            return cls(tuple(plain), request.select(plain, where), 0)
         above = [row for row in rows[:best] if len(row) == len(rows[best]) and all(cell.strip() for cell in row)]
         if above and scores[best] == -1:
             log.warning(
@@ -108,6 +107,21 @@ class Header:
         return is_empty(row[len(self.names) :]) and (
             len(self.names) - 1 in self.selection.origins or is_empty(self.names[-1:])
         )
+
+
+def _supplied_names(rows: list[Sequence[str]], request: Request) -> list[str]:
+    """The supplied column names that apply to a file that begins with these rows. Gold's own header goes first."""
+    supplied, is_explicit = request.supplied_headers, bool(request.options.columns)
+    if not supplied:
+        return []
+    if request.gold:
+        expected = {column_key(name) for name in chain(*supplied, (name for _, name in chain(*request.namings)))}
+        hits = [len(expected.intersection(map(column_key, row))) for row in rows]
+        has_header = any(count > 1 and request.matches(row) == -1 for row, count in zip(rows, hits, strict=True))
+        if has_header or (any(hits[:1]) and not is_explicit):
+            return []
+    usual_width = mode(map(len, rows)) if rows else 0
+    return next((names for names in supplied if len(names) == usual_width), supplied[0] if is_explicit else [])
 
 
 def is_empty(row: Sequence[str]) -> bool:

@@ -11,9 +11,10 @@ from itertools import chain, islice
 from typing import Any
 
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.claims.list_cells import DECODER, items_of_json
+from smartmtd_spark.claims.list_cells import items_of_json
 from smartmtd_spark.claims.rules import UNDECODED, column_key, listed
 from smartmtd_spark.errors import InputError
+from smartmtd_spark.reading.columns.numbers import NumberText
 from smartmtd_spark.reading.columns.request import Request, Selection, as_list
 from smartmtd_spark.reading.formats import label_studio
 from smartmtd_spark.reading.formats.decoding import lines_of
@@ -22,6 +23,7 @@ from smartmtd_spark.reading.formats.records import MalformedRow, Record
 log = logging.getLogger(__name__)
 
 _SEARCHED_RECORDS = 1000
+_DECODER = json.JSONDecoder(parse_int=NumberText, parse_float=NumberText, parse_constant=lambda _: None, strict=False)
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ def _by_line(lines: Iterable[str]) -> Iterator[tuple[int, str, Any]]:
     for number, line in enumerate(lines, start=1):
         if text := line.strip().lstrip("\ufeff"):
             try:
-                yield number, line, DECODER.decode(text)
+                yield number, line, _DECODER.decode(text)
             except (ValueError, RecursionError) as error:
                 yield number, line, _invalid(error)
 
@@ -152,7 +154,7 @@ def _in_document(text: str) -> Iterator[tuple[int, str, Any]]:
         if text[index : index + 1] == ("]" if in_array else "") and not text[index + 1 :].strip():
             return
         try:
-            item, end = DECODER.raw_decode(text, index)
+            item, end = _DECODER.raw_decode(text, index)
         except (ValueError, RecursionError) as error:
             yield number, text[index:], ValueError(f"{_invalid(error)}, so the rest of the file cannot be read")
             return

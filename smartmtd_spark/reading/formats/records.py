@@ -5,12 +5,14 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from smartmtd_spark.base import formulas
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.claims.rules import REJECTED_REASON, REJECTED_TEXT
+from smartmtd_spark.claims.rules import NUMBER_MARK, REJECTED_REASON, REJECTED_TEXT
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns import shaping
+from smartmtd_spark.reading.columns.numbers import NumberText
 from smartmtd_spark.reading.columns.record_request import RecordRequest
 from smartmtd_spark.reading.columns.request import Request, Selection
 from smartmtd_spark.reading.finding.input_file import partition_values
@@ -62,32 +64,55 @@ class ParsedFile(NamedTuple):
     columns: list[pa.Array] | None = None  # all the cells, if Arrow could read them. Typed files have only these
 
 
-def batches(parsed: ParsedFile, request: Request, where: str, location: str) -> Iterator[pa.Table]:
-    """Turn a parsed file into tables of claims, and tables of its malformed rows if those are to be skipped."""
+def batches(
+    parsed: ParsedFile, request: Request, where: str, location: str, guarded: dict[str, str] | None = None
+) -> Iterator[pa.Table]:
+    """Turn a parsed file into tables of claims, and tables of its malformed rows if those are to be skipped.
+
+    If the guard against formulas is undone in any cell, `guarded` gets an example under the file's name.
+    """
     selection, partitions = parsed.selection, partition_values(location)
+
+    def shape(columns: list[pa.Array]) -> pa.Table:
+        if selection.escaped:
+            if guarded is not None and (example := selection.guarded_name or first_guarded(*columns)):
+                guarded.setdefault(where, example)
+            columns = list(map(unescape, columns))
+        return shaping.shape(columns, partitions, selection, request.options, where)
+
     if parsed.columns:
-        columns = [formulas.unescape(column) if selection.escaped else column for column in parsed.columns]
-        yield shaping.shape(columns, partitions, selection, request.options, where)
+        yield shape(parsed.columns)
         return
     while chunk := list(islice(parsed.records, _BATCH_ROWS)):
         malformed = [record for record in chunk if isinstance(record, MalformedRow)]
         if malformed and request.options.on_malformed == "stop":
             raise malformed[0].to_error(where)
         if rows := [record for record in chunk if not isinstance(record, MalformedRow)] if malformed else chunk:
-            columns = [to_array(cells, selection.escaped) for cells in zip(*rows, strict=True)]
-            yield shaping.shape(columns, partitions, selection, request.options, where)
+            yield shape([to_array(cells, marks_numbers=bool(selection.shaper)) for cells in zip(*rows, strict=True)])
         if malformed:
             reasons, texts = [row.describe(where) for row in malformed], [row.printable for row in malformed]
             yield pa.table({REJECTED_REASON: reasons, REJECTED_TEXT: texts})
 
 
-def to_array(cells: Sequence[Any], escaped: bool) -> pa.Array:
-    """Make an Arrow column of some cells. If any cell is a list, all become lists."""
-    try:
-        texts = pa.array(cells, pa.string())
-    except pa.ArrowTypeError:
+def to_array(cells: Sequence[Any], marks_numbers: bool = False) -> pa.Array:
+    """Make an Arrow column of some cells. If any cell is a list, all become lists, whose items are never marked."""
+    types = set(map(type, cells))
+    if list in types:
         return pa.array([cell if isinstance(cell, list) else [cell] for cell in cells], pa.list_(pa.string()))
-    return formulas.unescape(texts) if escaped else texts
+    if marks_numbers and NumberText in types:
+        cells = [NUMBER_MARK + cell if isinstance(cell, NumberText) else cell for cell in cells]
+    return pa.array(cells, pa.string())
+
+
+def unescape(column: pa.Array) -> pa.Array:
+    """Undo the guard against formulas. Most columns have no cell that begins with an apostrophe."""
+    return formulas.unescape(column) if pc.any(pc.starts_with(column, "'")).as_py() else column
+
+
+def first_guarded(*columns: pa.Array) -> str:
+    """The first cell that `unescape` would change, or "" if there is none."""
+    changed = (column.filter(pc.not_equal(column, unescape(column))) for column in columns)
+    return next((str(cells[0]) for cells in changed if len(cells)), "")
 
 
 def text_schema(request: Request, arrays: bool = False, names: Sequence[str] = ()) -> pa.Schema:

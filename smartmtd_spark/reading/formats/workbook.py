@@ -51,8 +51,10 @@ def _choose_sheet(sheets: list[Worksheet], request: Request, where: str) -> Work
     fitting = [sheet for sheet in filled if any(request.matches(row) == -1 for row in heads[sheet])]
     fitting = [sheet for sheet in fitting if sheet.visible] or fitting
     if request.gold and len(fitting) > 1:  # a sheet of claims has gold's columns too
-        claims = Request(request.options)
+        claims = replace(request, gold=False)
         fitting = [sheet for sheet in fitting if all(claims.matches(row) != -1 for row in heads[sheet])] or fitting
+    if request.gold:  # if several are left, the one named like the main input's is meant
+        fitting = [sheet for sheet in fitting if sheet.title == request.hints.sheet] or fitting
     if len(fitting or filled) > 1:
         titles = listed(sheet.title for sheet in fitting or filled)
         raise InputError(f"{where} has several sheets that could be meant: {titles}. Pick one with {named('sheet')}.")

@@ -1,7 +1,7 @@
 """Large input is read as input splits, each of files with one layout, and their union is the DataFrame."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import pairwise
 
@@ -24,6 +24,7 @@ class InputSplit:
     schema: pa.Schema  # of the claims
     parse_batches: Callable[[Batches], Iterator[pa.Table]]
     is_shaped: bool = False  # the raw columns are the claims already, so no task is needed
+    guarded: dict[str, str] = field(default_factory=dict)  # by file, a cell whose guard against formulas is undone
 
     def to_dataframe(self, schema: pa.Schema) -> DataFrame:
         """The split's claims, widened to the schema that all splits share."""

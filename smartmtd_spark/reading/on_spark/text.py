@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -23,7 +23,7 @@ from smartmtd_spark.base import tables
 from smartmtd_spark.base.spark.tuning import executor_heap
 from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.errors import InputError, SmartMTDError
-from smartmtd_spark.reading.columns.request import Request
+from smartmtd_spark.reading.columns.request import Request, stem_of
 from smartmtd_spark.reading.finding.input_file import InputFile, path_of
 from smartmtd_spark.reading.formats import decoding, files, records
 from smartmtd_spark.reading.formats.json_records import JsonLayout
@@ -37,6 +37,7 @@ _COPIES_IN_HEAP = 8
 _SURVEY = pa.schema(
     {"file": pa.string(), "start": pa.int64(), "lines": pa.int64(), "arrays": pa.bool_(), "unfinished": pa.bool_()}
     | {"line": pa.int64(), "reason": pa.string(), "text": pa.string(), "names": pa.list_(pa.string())}
+    | {"guarded": pa.string()}
 )
 """What the first pass finds in a block. Line, reason and text are those of its first malformed row."""
 
@@ -91,19 +92,24 @@ class _TextScan:
 
         names = list(dict.fromkeys(name for block in surveys for name in block.names))
         schema = records.text_schema(request, any(block.arrays for block in surveys), names)
-        return InputSplit(self.raw, schema, parse_batches)
+        guarded = {block.file: block.guarded for block in reversed(surveys) if block.guarded}
+        return InputSplit(self.raw, schema, parse_batches, guarded=guarded)
 
 
 def splits_of(found: list[InputFile], format: str, request: Request, spark: SparkSession) -> list[InputSplit]:
     """Make the input splits of text files or workbooks of one format: one for each layout."""
     groups: dict[Any, list[InputFile]] = defaultdict(list)
     for file in found:
+        if file.source == stem_of(file.base_name) and not file.needs_link:
+            file = replace(file, source="")  # a task sees the file's name, so one scan can serve many sources
         refined = file.refine(request)
         groups[refined.partition_columns, refined.is_saved_csv, _plan(file, format, refined)].append(file)
     splits = []
     for (*_, (encoding, layout)), members in groups.items():
         refined = members[0].refine(request)
-        scan = _by_line(members, encoding, layout, spark) if layout else _by_file(members, format, refined, spark)
+        scan = (
+            _by_line(members, encoding, layout, refined, spark) if layout else _by_file(members, format, refined, spark)
+        )
         surveys = scan.survey(refined)
         if layout and any(a.unfinished and a.file == b.file for a, b in pairwise(surveys)):  # cut inside quotes
             scan = _by_file(members, format, refined, spark)
@@ -124,7 +130,7 @@ def _plan(file: InputFile, format: str, request: Request) -> tuple[str, files.Te
         return "", None
     head = decoding.decompress_head(head, files.SAMPLE_BYTES)
     whole_lines = head[: head.rfind(b"\n") + 1] if len(head) == files.SAMPLE_BYTES else head
-    encoding = request.options.encoding or decoding.detect_encoding(whole_lines, file.name)
+    encoding = request.options.encoding or decoding.detect_encoding(whole_lines, file.name, request.hints.encoding)
     if not decoding.splits_at_newlines(encoding) or b"\n" not in head:
         return "", None
     sample = decoding.decode(whole_lines, encoding)
@@ -135,7 +141,9 @@ def _plan(file: InputFile, format: str, request: Request) -> tuple[str, files.Te
     return encoding, files.detect_layout(sample, format, request, file.name)
 
 
-def _by_line(members: list[InputFile], encoding: str, layout: files.TextLayout, spark: SparkSession) -> _TextScan:
+def _by_line(
+    members: list[InputFile], encoding: str, layout: files.TextLayout, request: Request, spark: SparkSession
+) -> _TextScan:
     """Scan files with Spark's text reader, which cuts them into blocks at line ends."""
     lines = spark.read.text([file.spark_name() for file in members], lineSep="\n", recursiveFileLookup=True)
     raw = lines.select(F.col("value").cast("binary"), "_metadata.file_path", "_metadata.file_block_start")
@@ -144,7 +152,9 @@ def _by_line(members: list[InputFile], encoding: str, layout: files.TextLayout, 
         for part in slices:
             block.lines += len(part)
             content = b"\n".join(part.column(0).to_pylist())
-            text = decoding.decode(content, encoding or decoding.detect_encoding(content, block.file))
+            text = decoding.decode(
+                content, encoding or decoding.detect_encoding(content, block.file, request.hints.encoding)
+            )
             yield from decoding.lines_of(text + "\n")
 
     def parse(slices: Iterable[pa.RecordBatch], block: _FileBlock) -> ParsedFile:
@@ -168,9 +178,12 @@ def _by_file(members: list[InputFile], format: str, request: Request, spark: Spa
         reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
         raw = reader.load([file.spark_name() for file in members]).select("path", "content")
 
+    sources = {file.location: file.source for file in members if file.source}
+
     def parse(content: pa.Scalar, block: _FileBlock) -> ParsedFile:
         stored = content.as_py() if content.is_valid else InputFile(block.file, 0, Path(block.file)).read()
-        return files.parse_text(decoding.decompress(stored, block.file), format, request, block.file)
+        refined = replace(request, file_source=sources.get(block.file) or sources.get(path_of(block.file), ""))
+        return files.parse_text(decoding.decompress(stored, block.file), format, refined, block.file)
 
     def blocks(batches: Batches) -> Iterator[_FileBlock]:
         for batch in batches:
@@ -193,19 +206,25 @@ def _check_fits_in_a_row(file: InputFile, spark: SparkSession) -> None:
 
 def _survey_block(block: _FileBlock, request: Request) -> pa.RecordBatch:
     first, arrays, unfinished, columns = None, False, False, list[str]()
+    guarded = ""
     try:
         selection, found, _ = block.parse(block)
+        unescapes = selection.escaped and not selection.is_sheet
+        guarded = selection.guarded_name if unescapes else ""
         columns = selection.shaper.names if selection.shaper else []
         for record in found:
             if isinstance(record, MalformedRow):
                 first, unfinished = first or record, unfinished or record.unfinished
+            elif unescapes:  # its cells are all text
+                if not guarded and "\0'" in "\0".join(("", *record)):
+                    guarded = records.first_guarded(pa.array(record))
             elif not arrays:
                 arrays = list in map(type, record)
         arrays |= len(selection.origins[selection.values]) > 1 and not request.is_wide
     except SmartMTDError as error:
         first = MalformedRow(0, str(error), "")  # line 0: the whole file is at fault
     problem = (first.line, first.reason, first.printable[:1000]) if first else (None, None, None)
-    cells = (block.file, block.start, block.lines, arrays, unfinished, *problem, columns)
+    cells = (block.file, block.start, block.lines, arrays, unfinished, *problem, columns, guarded)
     return pa.RecordBatch.from_pylist([dict(zip(_SURVEY.names, cells, strict=True))], _SURVEY)
 
 

@@ -5,6 +5,7 @@ has a copy of its ids and its value that nothing alters. The copy is believed on
 it: any other difference is the user's own edit.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -20,7 +21,9 @@ _READ_AS_MISSING = ("na", "n/a", "#n/a", "#na", "<na>", "nan", "-nan", "null", "
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE_PART = re.compile(rf"\d{{1,4}}(?!\d)|(?:{'|'.join(_MONTHS)})[a-z]*")
 _DATE = re.compile(rf"(?:(?:{_DATE_PART.pattern})(?:[-/.:, t]|[ap]m)*){{2,7}}")
+_DURATION = re.compile(r"(?:(-?\d+) days?, )?(-)?(\d+):(\d\d?)(?::(\d\d?(?:\.\d+)?))?")
 _MAX_NUMBER_OR_DATE_LENGTH = 60
+_LARGEST_DOUBLE = "17976931348623"  # its first digits, which LibreOffice puts in place of any larger number
 
 
 def encode(cells: Sequence[str]) -> str:
@@ -45,10 +48,16 @@ def could_become(written: str, seen: str) -> bool:
         return not written or written in _READ_AS_MISSING
     if written in ("true", "false"):
         return written == seen
+    if seen.lstrip("-").replace(".", "").startswith(_LARGEST_DOUBLE) and _NUMBER.fullmatch(written):
+        return math.isinf(float(written))
     if max(len(written), len(seen)) > _MAX_NUMBER_OR_DATE_LENGTH:
         return False
     if (before := _numbers(written)) and (after := _numbers(seen)):
         return any(_rounds_to(number, shown) for number in before for shown in after)
+    if (seconds := _seconds(written)) is not None and seconds == _seconds(seen):
+        return True
+    written, seen = (re.sub(r"(:\d\d\.\d*?)0+\b", r"\1", text) for text in (written, seen))
+    written = re.sub(r"^(\d\d?)(?= *[ap]m$)", r"\1:00", written)
     return bool(_DATE.fullmatch(written) and _DATE.fullmatch(seen)) and _same_timestamp(written, seen)
 
 
@@ -62,10 +71,10 @@ def _lost_characters(written: str, seen: str) -> bool:
 
 
 def _numbers(text: str) -> list[Decimal]:
-    """The numbers that a text could be, with a decimal point or a decimal comma. (5) is an accountant's -5."""
+    """The numbers that a text could be, with a decimal point or a decimal comma. Accountants write -5 as (5) or 5-."""
     if mixed := re.fullmatch(r"(\d+) (\d+)/([1-9]\d*)", text):
         return [int(mixed[1]) + Decimal(mixed[2]) / int(mixed[3])]
-    bare = re.sub(r"^\((.*)\)$", r"-\1", re.sub(r"[\s$€£%]", "", text))
+    bare = re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", re.sub(r"[\s$€£%]", "", text))
     readings = (bare.replace(",", ""), bare.replace(".", "").replace(",", ".") if "," in bare else "")
     return [Decimal(reading).scaleb(-2 * text.endswith("%")) for reading in readings if _NUMBER.fullmatch(reading)]
 
@@ -75,6 +84,15 @@ def _rounds_to(number: Decimal, shown: Decimal) -> bool:
     _, digits, exponent = shown.as_tuple()
     is_cut = int(exponent) > 0 or int(exponent) < -6 or (int(exponent) < 0 and len(digits) >= 9)
     return abs(number - shown) <= max(Decimal(1).scaleb(int(exponent)) / 2 * is_cut, abs(number).scaleb(-14))
+
+
+def _seconds(text: str) -> Decimal | None:
+    """The length of a duration, written as 100:30 or as "4 days, 4:30:00"."""
+    if not (found := _DURATION.fullmatch(text)):
+        return None
+    days, sign, hours, minutes, seconds = found.groups("0")
+    clock = (int(hours) * 60 + int(minutes)) * 60 + Decimal(seconds)
+    return int(days) * 86_400 + (-clock if sign == "-" else clock)
 
 
 def _same_timestamp(written: str, seen: str) -> bool:

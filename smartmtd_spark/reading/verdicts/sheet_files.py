@@ -22,7 +22,9 @@ _VERDICT_CELL = re.compile(rb'(^|[,;|\t"]) *verdict *[,;|\t"\r\n]', re.IGNORECAS
 
 def may_be_sheets(found: Sequence[InputFile], request: Request) -> bool:
     """Guess from the start of the first file whether gold is a review sheet, which Spark must not read."""
-    if not request.gold or sum(file.uncompressed_size for file in found) > shaping.MAX_SHEET_BYTES:
+    if not request.gold or not all(file.size for file in found):  # a table or a pipe has no size
+        return False
+    if sum(file.uncompressed_size for file in found) > shaping.MAX_SHEET_BYTES:
         return False
     first, format = found[0], request.options.input_format or found[0].format
     if format in COLUMNAR:
@@ -43,7 +45,9 @@ def verdicts_in(parsed: ParsedFile, file: InputFile, request: Request) -> list[V
         numbered.append(record if isinstance(record, NumberedRow) else NumberedRow(count, record))
     if numbered:
         by_column = zip(*(record.cells for record in numbered), strict=True)
-        arrays = [records.to_array(cells, parsed.selection.escaped) for cells in by_column]
+        arrays = [records.to_array(cells) for cells in by_column]
+        if parsed.selection.escaped:
+            arrays = list(map(records.unescape, arrays))
     if not arrays:
         return []
     numbers = [record.row for record in numbered] or range(1, len(arrays[0]) + 1)
