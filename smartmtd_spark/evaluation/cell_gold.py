@@ -108,7 +108,8 @@ def _read(
     try:
         read_records(location, spark, as_sheet, probing, sourceless=True)
     except SmartMTDError:  # it lacks a sheet's columns, or has a fault that reading it as records will name
-        return read_records(location, spark, settings, options, sourceless=True, gold_options=gold_options)
+        every_column = replace(settings, field=())  # so that those which match no field can be named
+        return read_records(location, spark, every_column, options, sourceless=True, gold_options=gold_options)
     return read(location, spark, replace(_SHEET, hints=probing))
 
 

@@ -1,13 +1,14 @@
 """A golden value is one that a source wrote, in a form that loses nothing."""
 
 import datetime as dt
+import shutil
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from smartmtd_spark import SmartMTDError, evaluate, fuse
+from smartmtd_spark import FusedResult, SmartMTDError, evaluate, fuse
 from smartmtd_spark.base import tables
 
 
@@ -248,3 +249,30 @@ def test_spark_is_as_faithful_and_gives_the_same_warnings(spark, as_if_large, ca
         assert_faithful(result, faithful)
         assert sorted(caplog.messages) == warnings
         assert (result.run["fields"], result.run["counts"]) == (expected.run["fields"], expected.run["counts"])
+
+
+@pytest.mark.parametrize("format", ["csv", "json", "parquet"])
+def test_a_renamed_copy_of_the_records_is_read_back_unchanged(smartmtd, saved, tmp_path, format):
+    columns = {"phone": "+44 20 7946 0001", "fuel": 1.899, "since": dt.date(1962, 3, 15), "note": "=1+1"}
+    for source in "ab":
+        saved(f"in/{source}.csv", "object;phone;fuel;since;note\n1;+44 20 7946 0001;1,899;15.03.1962;=1+1\n2;;2,5;;\n")
+    smartmtd("fuse", "in", "--decimal-mark", "comma", "--format", format, "--out", "first")
+    first = FusedResult.load("first")
+    assert first.records.iloc[0].to_dict() == {"object": "1"} | columns
+    copy = tmp_path / f"previous.{format}"
+    fuse(first.records[:1].assign(source="a")).save("one", format)  # 1.899 alone does not show its decimal mark
+    shutil.copy(f"one/records.{format}", copy)
+    assert "1.000 of 4 gold cells" in smartmtd("evaluate", "first", "--gold", copy)
+    for more in (["--known", copy], [copy]):
+        smartmtd(
+            "fuse", "in", *more, "--decimal-mark", "a=comma", "--decimal-mark", "comma", "--out", "again", "--overwrite"
+        )
+        again = FusedResult.load("again")
+        pd.testing.assert_frame_equal(again.records, first.records)
+        assert again.cells["runner_up"].isna().all()
+
+
+def test_the_columns_of_a_known_file_are_named_even_if_the_fields_were(saved, caplog):
+    known = saved("known.csv", "object,x,x_eur\n0,v,w\n")
+    fused([["v"]], "text", known=known)
+    assert "'x_eur' match no field" in caplog.text

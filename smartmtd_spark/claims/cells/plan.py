@@ -152,42 +152,60 @@ def _formats(
 ) -> Formats:
     """Find which reading of 1,200 or 01/02/2024 each source means in each field.
 
-    The first of these decides: a setting that names the source, the source's own column, a setting for all sources,
-    agreement with other sources, and the source's other fields.
+    A setting that names the source decides, and then the source's own column. Where neither does, the reading is that
+    of a setting for all sources, of the other sources on the same objects, or of the source's other fields.
     """
     formats = {key: SourceFormat(counts) for key, counts in sorted(marks.items())}
-    ambiguous_types = {name: kind for name, kind in types.items() if issubclass(kind, NumericField)}
+    numeric = {name: kind for name, kind in types.items() if issubclass(kind, NumericField)}
     across_fields: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     unsettled = []
     for name, source in [key for key in formats if marks[key]["parsed"]]:
-        counts, setting = marks[name, source], ambiguous_types[name].reading_setting
-        chosen = {who: CHOICES[setting].index(choice) for who, choice in layout.settings.by_name(setting).items()}
-        options = [chosen.get(source), _clear_reading(counts)]
-        if counts["ambiguous"]:
-            options += [chosen.get(""), existing[name].reading if existing else None]
-        reading = next((option for option in options if option is not None), None)
-        formats[name, source] = SourceFormat(counts, reading)
-        if reading is None and counts["ambiguous"]:
+        counts, setting = marks[name, source], numeric[name].reading_setting
+        reading = layout.settings.reading_of(setting, source)
+        formats[name, source] = SourceFormat(counts, _clear_reading(counts) if reading is None else reading)
+        if formats[name, source].reading is None and counts["ambiguous"]:
             unsettled.append((name, source))
         across_fields[setting, source].update(counts)
 
-    compared = {name: ambiguous_types[name] for name, _ in unsettled if name != layout.time}
+    compared = {name: numeric[name] for name, _ in unsettled if name != layout.time and not existing}
     counted = count(partial(Batch.count_agreement, types=compared, formats=dict(formats))) if compared else Counter()
     agreement = _by_field_and_source(counted)
     for name, source in unsettled:
-        setting = ambiguous_types[name].reading_setting
-        reading, why = _clear_reading(agreement[name, source]), "agrees with the other sources"
-        if reading is None:
-            reading, why = _clear_reading(across_fields[setting, source]), "is how it writes other fields"
-        if reading is None:
-            one, other = CHOICES[setting]
-            raise InputError(
-                f"The source {source!r} writes {name!r} in {_EXAMPLES[setting]}, which can be read two ways. Set "
-                f"{named(setting)} to {one} or {other}, or for it alone: {flag(setting)} '{source}={other}'."
-            )
-        log.info("Reading %r from %r as %s, which %s.", name, source, CHOICES[setting][reading], why)
+        kind, like = numeric[name], existing.get(name)
+        by_setting = layout.settings.reading_of(kind.reading_setting, "")
+        by_agreement = like.likelier_reading(marks[name, source]) if like else _clear_reading(agreement[name, source])
+        options = [(by_setting, "is the setting"), (by_agreement, "agrees with the other sources")]
+        if kind is NumberField:  # a factor of a thousand from all other sources is more telling than a general setting
+            options.reverse()
+        options.append((like.reading if like else None, "is how the sources write it"))
+        options.append((_clear_reading(across_fields[kind.reading_setting, source]), "is how it writes other fields"))
+        reading = _first_reading(options, name, source, kind.reading_setting, by_setting)
         formats[name, source] = replace(formats[name, source], reading=reading)
     return formats
+
+
+def _first_reading(
+    options: list[tuple[int | None, str]], name: str, source: str, setting: str, set_to: int | None
+) -> int:
+    """The first option that gives a reading. Unless the user set that reading, it is logged with its reason."""
+    for reading, why in options:
+        if reading is not None:
+            if reading != set_to:
+                override = f"{flag(setting)} '{source}={CHOICES[setting][1 - reading]}'"
+                log.info(
+                    "Reading %r from %r as %s, which %s. To change that: %s.",
+                    name,
+                    source,
+                    CHOICES[setting][reading],
+                    why,
+                    override,
+                )
+            return reading
+    one, other = CHOICES[setting]
+    raise InputError(
+        f"The source {source!r} writes {name!r} in {_EXAMPLES[setting]}, which can be read two ways. Set "
+        f"{named(setting)} to {one} or {other}, or for it alone: {flag(setting)} '{source}={other}'."
+    )
 
 
 def _clear_reading(counts: Counter[str]) -> int | None:

@@ -89,6 +89,11 @@ class CellSettings(Settings):
             for name, equals, value in parts
         ]
 
+    def reading_of(self, setting: str, source: str) -> int | None:
+        """The place in CHOICES of what a setting says for one source, or with '' for all."""
+        choice = self.by_name(setting).get(source)
+        return None if choice is None else CHOICES[setting].index(choice)
+
     def first_year_of(self, field: str) -> int | None:
         """The first of the hundred years that a field's two-digit years are in, if the user set it."""
         years = {column_key(name): int(year) for name, year in self.by_name("first_year").items()}

@@ -1,7 +1,10 @@
 """The base class of the field types."""
 
+from __future__ import annotations
+
 import json
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
@@ -80,6 +83,10 @@ class Field(ABC):
 
         It may also have the value's own `spelling`, the `number` that it stands for, and its `unit`.
         """
+
+    def likelier_reading(self, counts: Counter[str]) -> int | None:
+        """Which reading of a known or gold column, given the counts of its `format_marks`, is like the claims."""
+        return None
 
     def parse_verdict(self, written: str) -> str:
         """The value that a row of a review sheet is about. Raises ValueError, with the fix, if that is in doubt."""

@@ -1,6 +1,7 @@
 """The type `number`."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -48,7 +49,7 @@ _NAMES_OF_CODES = {
     *("id", "code", "sku", "ean", "upc", "gtin", "isbn", "issn", "barcode", "ssn", "iban", "version", "firmware"),
     *("zip", "zipcode", "postcode", "postalcode", "plz", "house", "housenumber", "phone", "telephone", "tel", "fax"),
 }
-_MAGNITUDE = "magnitude "
+_MAGNITUDES = ("first magnitude ", "second magnitude ")
 _LOG_ODDS_PER_MAGNITUDE = 0.1
 
 
@@ -103,12 +104,20 @@ class NumberField(NumericField):
 
     @classmethod
     def format_marks(cls, strings: Strings) -> dict[str, Array]:
-        readings = cls.read(strings)
-        magnitude = _magnitude(np.fmin(readings.first, readings.second))
-        counted = np.isfinite(magnitude)
-        return super().format_marks(strings) | marks_by(
-            _MAGNITUDE, np.where(counted, magnitude, 0).astype(int), counted
-        )
+        marks, readings = super().format_marks(strings), cls.read(strings)
+        for prefix, values in zip(_MAGNITUDES, (readings.first, readings.second), strict=True):
+            magnitude = _magnitude(np.where(readings.ambiguous, values, np.fmax(readings.first, readings.second)))
+            counted = np.isfinite(magnitude)
+            marks |= marks_by(prefix, np.where(counted, magnitude, 0).astype(int), counted)
+        return marks
+
+    def likelier_reading(self, counts: Counter[str]) -> int | None:
+        """The reading in which the numbers are of the claims' size, if only one is."""
+        found = [weighted_median(suffixed(counts, prefix)) for prefix in _MAGNITUDES]
+        is_near = [
+            None not in (size, self.magnitude) and abs((size or 0) - (self.magnitude or 0)) <= 1 for size in found
+        ]
+        return is_near.index(True) if sum(is_near) == 1 else None
 
     def adapted(self, formats: Mapping[str, SourceFormat]) -> Field:
         """The field's unit is that of most cells. A word that is no known unit counts only as some source's habit."""
@@ -120,7 +129,8 @@ class NumberField(NumericField):
             if unit in known or any(2 * one.counts[UNIT + unit] > one.counts["parsed"] for one in formats.values())
         ]
         unit = self.unit or max(usable, key=by_unit.__getitem__, default=None)
-        return replace(self, unit=unit, magnitude=weighted_median(suffixed(counts, _MAGNITUDE)))
+        sizes = total(Counter(suffixed(one.counts, _MAGNITUDES[one.reading or 0])) for one in formats.values())
+        return replace(self, unit=unit, magnitude=weighted_median(sizes))
 
     def settled_numbers(self, cells: Cells, formats: Sequence[SourceFormat]) -> Array:
         """A number in another unit than the field's is converted, or else is NaN, so that its cell is unparsed."""

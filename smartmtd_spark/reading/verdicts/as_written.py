@@ -76,14 +76,17 @@ def _numbers(text: str) -> list[Decimal]:
         return [int(mixed[1]) + Decimal(mixed[2]) / int(mixed[3])]
     bare = re.sub(r"^\((.*)\)$|^(.*)-$", r"-\1\2", re.sub(r"[\s$€£%]", "", text))
     readings = (bare.replace(",", ""), bare.replace(".", "").replace(",", ".") if "," in bare else "")
-    return [Decimal(reading).scaleb(-2 * text.endswith("%")) for reading in readings if _NUMBER.fullmatch(reading)]
+    return [
+        Decimal(reading).scaleb(-2 if text.endswith("%") else 0) for reading in readings if _NUMBER.fullmatch(reading)
+    ]
 
 
 def _rounds_to(number: Decimal, shown: Decimal) -> bool:
     """Whether a spreadsheet could show a number so. It keeps 15 digits, and shows fewer of a long one."""
     _, digits, exponent = shown.as_tuple()
     is_cut = int(exponent) > 0 or int(exponent) < -6 or (int(exponent) < 0 and len(digits) >= 9)
-    return abs(number - shown) <= max(Decimal(1).scaleb(int(exponent)) / 2 * is_cut, abs(number).scaleb(-14))
+    rounding = Decimal(1).scaleb(int(exponent)) / 2 if is_cut else 0
+    return abs(number - shown) <= max(rounding, abs(number).scaleb(-14))
 
 
 def _seconds(text: str) -> Decimal | None:
@@ -106,6 +109,6 @@ def _same_timestamp(written: str, seen: str) -> bool:
 
 def _date_parts(text: str) -> Counter[int]:
     if half := re.search(r"(\d+)((?::\d\d)*) *([ap])m", text):
-        text = text.replace(half[0], f"{int(half[1]) % 12 + 12 * (half[3] == 'p')}{half[2]}")
+        text = text.replace(half[0], f"{int(half[1]) % 12 + (12 if half[3] == 'p' else 0)}{half[2]}")
     parts = (int(part) % 100 if part.isdigit() else _MONTHS.index(part[:3]) + 1 for part in _DATE_PART.findall(text))
     return Counter(part for part in parts if part)
