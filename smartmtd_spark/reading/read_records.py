@@ -41,8 +41,8 @@ def read_records(
 ) -> Table:
     """Read a row for each row of the input, under the column names in `settings`.
 
-    Among several files, one with no source column is itself a source. A field's cell that was a number in its file,
-    and is handed on as text, begins with NUMBER_MARK.
+    Among several files, one with no source column is itself a source. A lone one comes back with no source column.
+    A field's cell that was a number in its file, and is handed on as text, begins with NUMBER_MARK.
 
     `sourceless` is for known truths and gold. `options` then describe the records that they belong to, and are used
     only where the file leaves a question open. `gold_options` describe the file itself.

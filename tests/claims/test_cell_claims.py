@@ -163,10 +163,11 @@ def test_workbooks_are_sources_too(tmp_path):
     assert claimed(found) == [("a", "2020-01-02"), ("b", "2020-01-02")]
 
 
-def test_a_lone_file_needs_a_source_and_a_stray_entry_is_refused(saved):
+def test_a_lone_file_needs_only_a_named_source_and_a_stray_entry_is_refused(saved):
     file = saved("a.csv", "object,x\n1,2\n")
+    assert list(read_records(file, None, CellSettings()).columns) == ["object", "x"]
     with pytest.raises(InputError, match="--source-column"):
-        read_records(file, None, CellSettings())
+        read_records(file, None, CellSettings(source_column="site"))
     with pytest.raises(SettingError, match="No file is named 'b'"):
         read_records(file, None, CellSettings(), files={"b": {}})
 

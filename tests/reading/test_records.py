@@ -115,8 +115,7 @@ def test_each_folder_is_a_source_in_every_format(side, saved, tmp_path):
     saved("_e.csv", record.to_csv(index=False))
     records = read_records(sorted(tmp_path.iterdir()), side, CellSettings(), files={"d": {"source": "D"}})
     assert sorted(to_pandas(records)["source"]) == ["D", "_e", "a", "aa", "b", "bb", "c", "c"]
-    with pytest.raises(SmartMTDError, match="--source-column"):
-        read_records(tmp_path / "c", side, CellSettings())
+    assert list(read_records(tmp_path / "c", side, CellSettings()).columns) == ["object", "city"]
 
 
 def test_a_table_is_a_source_beside_files(spark, saved):

@@ -15,7 +15,7 @@ from smartmtd_spark.claims.fields.column import ITEM_END
 from smartmtd_spark.claims.rules import SPACES, column_key, find_column, listed
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns import numbers
-from smartmtd_spark.reading.columns.request import Request, Selection, as_list, column_names, stem_of
+from smartmtd_spark.reading.columns.request import ReadOptions, Request, Selection, as_list, column_names, stem_of
 from smartmtd_spark.reading.columns.shaping import MARKS_NUMBERS, split_at
 
 Pairs = tuple[tuple[str, str], ...]
@@ -64,7 +64,8 @@ class RecordRequest(Request):
         if self.gold or self.source:
             return [rest]
         with_source = [("source", self.options.source_column), *rest]
-        return [with_source, rest] if self.file_may_be_source else [with_source]
+        is_optional = self.file_may_be_source or self.options.source_column == ReadOptions.source_column
+        return [with_source, rest] if is_optional else [with_source]
 
     def matches(self, header: Sequence[object]) -> int:
         """Count the wanted names that a row holds, once any guard against formulas is undone."""
@@ -102,9 +103,10 @@ class RecordRequest(Request):
         if unknown := [name for name, _ in self.extract if name not in wanted]:
             raise InputError(f"{where} has no column {unknown[0]!r} to extract from. It gives {listed(wanted, 30)}.")
         has_source = roles[0][0] == "source"
+        is_a_source = not has_source and not self.gold and bool(self.source or self.file_may_be_source)
         shaper = _RecordShaper(
             given=tuple(wanted),
-            added=None if has_source or self.gold else self.options.source_column,
+            added=self.options.source_column if is_a_source else None,
             source=None if has_source else self.source or self.file_source,
             fields=tuple(fields),
             keys=tuple(name for role, name in roles if role != "time"),
@@ -132,7 +134,7 @@ class _RecordShaper:
     """Turns a file's selected columns into records. Typed columns keep their types, but a list becomes text."""
 
     given: tuple[str, ...]
-    added: str | None  # the source column, if the file lacks it
+    added: str | None  # the source column, if the file lacks it and is itself a source
     source: str | None  # what fills that column, if not the file's stem
     fields: tuple[str, ...]
     keys: tuple[str, ...]  # the source's and the object's columns, whose numbers are never marked
