@@ -23,17 +23,33 @@ done
 echo "Cannot run program {python}: it is not on the PATH of $(uname -n)" >&2
 exit 127
 """
+_SITECUSTOMIZE = """\
+# Python reads .pth files only in site folders, and this one is on PYTHONPATH. Setuptools provides distutils by one.
+import os
+import site
+import sys
+from importlib import machinery, util
+
+here = os.path.dirname(__file__)
+site.addsitedir(here)
+
+# This file hides the host's sitecustomize, so run that too.
+hosts = machinery.PathFinder.find_spec("sitecustomize", [folder for folder in sys.path if folder != here])
+if hosts and hosts.loader:
+    hosts.loader.exec_module(util.module_from_spec(hosts))
+"""
 
 
 def pack(requirements: list[str], path: Path) -> None:
     """Archive the libraries exactly as they are installed here, with bin/python, a script that runs the host's."""
     files = {str(file): file for library in _with_dependencies(requirements) for file in _files_of(library)}
     base = Path(sys.base_prefix, "bin", PYTHON)
-    launcher = _LAUNCHER.format(python=PYTHON, packed_with=shlex.quote(str(base))).encode()
-    entry = tarfile.TarInfo("bin/python")
-    entry.size, entry.mode = len(launcher), 0o755
+    launcher = _LAUNCHER.format(python=PYTHON, packed_with=shlex.quote(str(base)))
     with tarfile.open(path, "w:gz", compresslevel=1, dereference=True) as archive:
-        archive.addfile(entry, io.BytesIO(launcher))
+        for name, text in (("bin/python", launcher), ("lib/sitecustomize.py", _SITECUSTOMIZE)):
+            entry = tarfile.TarInfo(name)
+            entry.size, entry.mode = len(text.encode()), 0o755
+            archive.addfile(entry, io.BytesIO(text.encode()))
         for name, file in sorted(files.items()):
             archive.add(str(file.locate()), f"lib/{name}", recursive=False)
 

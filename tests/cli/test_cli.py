@@ -156,6 +156,22 @@ def test_a_packed_library_comes_with_what_it_needs_and_ahead_of_the_hosts(tmp_pa
     assert subprocess.check_output(where, cwd=tmp_path, text=True).strip() == str(tmp_path / "lib/markupsafe")
 
 
+def test_packed_pth_files_run_and_so_does_the_hosts_sitecustomize(saved, tmp_path, monkeypatch):
+    """Setuptools gives Python 3.12 its distutils by such a file, and Spark 3.5 imports that."""
+    saved("installed/shim.pth", "import sys; sys.shimmed = True\n")
+    saved("installed/shim-1.dist-info/METADATA", "Name: shim\nVersion: 1\n")
+    saved("installed/shim-1.dist-info/RECORD", "shim.pth,,\n")
+    monkeypatch.syspath_prepend(tmp_path / "installed")
+    packed_environment.pack(["shim"], tmp_path / "packed.tar.gz")
+    subprocess.run(["tar", "xzf", "packed.tar.gz"], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "host"], check=True)
+    host_library = f"host/lib/{packed_environment.PYTHON}/site-packages"
+    saved(f"{host_library}/sitecustomize.py", "import sys; sys.customized = True\n")
+    monkeypatch.setenv("PATH", str(tmp_path / "host/bin"), prepend=":")
+    printed = subprocess.check_output([tmp_path / "bin/python", "-c", "import sys; print(sys.shimmed, sys.customized)"])
+    assert printed.split() == [b"True", b"True"]
+
+
 @pytest.mark.parametrize(("version", "runs"), [("3.5.9", False), ("4.0.1", True)])
 def test_java_21_is_only_for_spark_4(saved, monkeypatch, version, runs):
     java = saved("bin/java", "#!/bin/sh\necho 'openjdk version \"21.0.1\"' >&2\n")
