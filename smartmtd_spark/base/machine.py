@@ -15,10 +15,10 @@ MAX_THREADS = 8
 
 _MEMBERSHIPS, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _FILES = {
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    "": ("memory.max", "memory.current", ("inactive_file", "active_file", "slab_reclaimable")),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_inactive_file", "total_active_file")),
 }
-"""Limit, usage and reclaimable cache, in versions 2 and 1 of Linux's control groups."""
+"""The limit, the usage, and the caches within it that the kernel reclaims, in cgroups v2 and v1."""
 
 
 def threads() -> int:
@@ -43,13 +43,21 @@ def free_memory() -> int:
     return max(min([psutil.virtual_memory().available, *_free_in_cgroups()]), 0)
 
 
+def resident_with_parent() -> int:
+    """The bytes that this process and its parent hold. Under spark-submit the parent is the driver's JVM."""
+    import psutil  # slow to import
+
+    process = psutil.Process()
+    return sum(member.memory_info().rss for member in (process, process.parent()) if member)
+
+
 def _free_in_cgroups() -> Iterator[int]:
     memberships = _MEMBERSHIPS.read_text().splitlines() if _MEMBERSHIPS.exists() else []
     for _, controller, path in (line.split(":", 2) for line in memberships):
         innermost = Path(path.lstrip("/"))
         for group in (innermost, *innermost.parents) if controller in _FILES else ():
-            folder, (limit, usage, cache) = _CGROUP_ROOT / controller / group, _FILES[controller]
+            folder, (limit, usage, caches) = _CGROUP_ROOT / controller / group, _FILES[controller]
             with suppress(OSError, ValueError):  # it is not mounted here, or its limit is "max"
                 statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-                used = int((folder / usage).read_text()) - int(statistics.get(cache, 0))
+                used = int((folder / usage).read_text()) - sum(int(statistics.get(cache, 0)) for cache in caches)
                 yield int((folder / limit).read_text()) - used

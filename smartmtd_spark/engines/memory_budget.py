@@ -4,7 +4,7 @@ from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import machine
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.base.spark.tuning import driver_heap_and_result_limit
+from smartmtd_spark.base.spark.tuning import driver_heap_and_result_limit, yarn_driver_container
 from smartmtd_spark.errors import DriverTooSmallError
 
 BYTES_PER_CLAIM, BYTES_PER_PAIR, COPIES_OF_TEXT = 200, 40, 3
@@ -17,12 +17,20 @@ SHARE_OF_HEAP = 0.2
 PAIRS_PER_CLAIM, TEXT_PER_CLAIM = 20, 200
 """How many pairs and bytes of text driver_limit allows for each claim."""
 
+_DRIVER_LIMIT = named("driver_limit")
+
 
 class MemoryBudget:
     """The memory that was free before the claims were loaded. If driver_limit is set, only that limit counts."""
 
     def __init__(self, limit: int | None) -> None:
-        self._limit, self._free = limit, SHARE_OF_FREE_MEMORY * machine.free_memory()
+        free, self._to_raise = machine.free_memory(), _DRIVER_LIMIT
+        if container := yarn_driver_container():  # YARN polls a container's processes, so no cgroup need show its limit
+            heap, overhead = container
+            in_container = max(min(overhead, heap + overhead - machine.resident_with_parent()), 0)
+            if in_container < free and not limit:
+                free, self._to_raise = in_container, "spark.driver.memoryOverhead"
+        self._limit, self._free = limit, SHARE_OF_FREE_MEMORY * free
 
     def check(self, claims: int, pairs: int = 0, text: int = 0) -> None:
         """Raise unless there is memory for a fit of so many claims, pairs and bytes of text."""
@@ -35,7 +43,8 @@ class MemoryBudget:
                 if size > per_claim * self._limit:
                     raise _refusal(f"{size:,} {what} are more than the driver engine's {per_claim * self._limit:,}")
         elif (needed := BYTES_PER_CLAIM * claims + BYTES_PER_PAIR * pairs + COPIES_OF_TEXT * text) > self._free:
-            raise _refusal(f"{claims:,} claims need about {_mb(needed)}, and the driver can spare {_mb(self._free)}")
+            cause = f"{claims:,} claims need about {_mb(needed)}, and the driver can spare {_mb(self._free)}"
+            raise _refusal(cause, self._to_raise)
 
     def check_collecting(self, spark: SparkSession, claims: int, text: int) -> None:
         """Raise unless Spark's claims fit in memory, and can also be collected through the driver's JVM."""
@@ -52,5 +61,5 @@ def _mb(size: float) -> str:
     return f"{size / 2**20:,.0f} MB"
 
 
-def _refusal(cause: str) -> DriverTooSmallError:
-    return DriverTooSmallError(f"{cause}. Use the dataframe engine on Spark, or raise {named('driver_limit')}.")
+def _refusal(cause: str, to_raise: str = _DRIVER_LIMIT) -> DriverTooSmallError:
+    return DriverTooSmallError(f"{cause}. Use the dataframe engine on Spark, or raise {to_raise}.")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from pyspark import SparkContext
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.errors import first_line
@@ -94,3 +95,17 @@ def driver_heap_and_result_limit(spark: SparkSession) -> tuple[int, int]:
         return 2**30, 2**30
     limit = context._jsc.sc().getConf().getSizeAsBytes("spark.driver.maxResultSize", "1g")
     return int(context._jvm.Runtime.getRuntime().maxMemory()), int(limit)
+
+
+def yarn_driver_container() -> tuple[int, int] | None:
+    """The bytes of heap and of overhead that the driver asked YARN for, if this process runs in that container."""
+    context: Any = SparkContext._active_spark_context
+    if context is None or context.master != "yarn":
+        return None
+    conf = context._jsc.sc().getConf()
+    if conf.get("spark.submit.deployMode", "client") != "cluster":
+        return None
+    heap = conf.getSizeAsMb("spark.driver.memory", "1g")
+    factor = float(conf.get("spark.driver.memoryOverheadFactor", "0.1"))
+    default = max(int(factor * heap), conf.getSizeAsMb("spark.driver.minMemoryOverhead", "384m"))
+    return heap << 20, conf.getSizeAsMb("spark.driver.memoryOverhead", str(default)) << 20
