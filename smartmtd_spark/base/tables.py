@@ -9,7 +9,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_type
-from pyspark.sql.types import StructType, TimestampType
+from pyspark.sql.types import ArrayType, DataType, StringType, StructType, TimestampType
 
 from smartmtd_spark.base.column_types import ArrowColumn, as_text, column_of, combine_chunks, to_plain_type
 from smartmtd_spark.base.spark.tuning import temporary_options
@@ -86,12 +86,31 @@ def from_user(given: Any, what: str, reader: str) -> Table:
 
 
 def select_by_position(table: Table, positions: Sequence[int]) -> Table:
-    """Select columns by position, as c0, c1 and so on. Users' names may repeat, or hold dots and backticks."""
+    """Select columns by position, as c0, c1 and so on, and with no collation. Users' tables come in through this.
+
+    Their own column names may repeat, or hold dots and backticks.
+    """
     plain_names = [f"c{position}" for position in range(len(positions))]
     if isinstance(table, pd.DataFrame):
         return table.iloc[:, list(positions)].set_axis(plain_names, axis=1)
     by_position = table.toDF(*(f"c{position}" for position in range(len(table.columns))))
-    return by_position.select(*(f"c{position}" for position in positions)).toDF(*plain_names)
+    return without_collations(by_position.select(*(f"c{position}" for position in positions)).toDF(*plain_names))
+
+
+def without_collations(frame: DataFrame) -> DataFrame:
+    """Make text compare byte by byte, as it does in pandas and Arrow. The column names must be plain.
+
+    Spark 4 gives each string column a collation, refuses to compare two that differ, and may take "a" for "A".
+    """
+    collated = [field for field in frame.schema if field.dataType != _binary_collated(field.dataType)]
+    casts = {field.name: F.col(field.name).cast(_binary_collated(field.dataType)) for field in collated}
+    return frame.withColumns(casts) if casts else frame
+
+
+def _binary_collated(dtype: DataType) -> DataType:
+    if isinstance(dtype, ArrayType):
+        return ArrayType(_binary_collated(dtype.elementType), dtype.containsNull)
+    return StringType() if isinstance(dtype, StringType) else dtype
 
 
 def to_pandas(table: Table) -> pd.DataFrame:
