@@ -9,7 +9,8 @@ from setuptools import find_packages, setup
 HERE = Path(__file__).parent
 BASE = HERE / "smartmtd_spark" / "base"
 
-# The extra brings Spark's own bounds on pandas and pyarrow. On Databricks a second pyspark would break the session.
+# The extra brings Spark's own bounds on pandas and pyarrow. Before pip 23.3 only a pin with the same extra narrows it:
+# see docs/clusters.md. On Databricks a second pyspark would break the session.
 SPARK = [] if os.environ.get("SMARTMTD_WITHOUT_SPARK") else ["pyspark[sql]>=3.5,<5"]
 
 setup(
