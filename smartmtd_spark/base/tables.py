@@ -97,14 +97,19 @@ def select_by_position(table: Table, positions: Sequence[int]) -> Table:
     return without_collations(by_position.select(*(f"c{position}" for position in positions)).toDF(*plain_names))
 
 
-def without_collations(frame: DataFrame) -> DataFrame:
-    """Make text compare byte by byte, as it does in pandas and Arrow. The column names must be plain.
+def without_collations(table: AnyTable) -> AnyTable:
+    """Make a Spark table's text compare byte by byte, as it does in pandas and Arrow.
 
     Spark 4 gives each string column a collation, refuses to compare two that differ, and may take "a" for "A".
     """
-    collated = [field for field in frame.schema if field.dataType != _binary_collated(field.dataType)]
-    casts = {field.name: F.col(field.name).cast(_binary_collated(field.dataType)) for field in collated}
-    return frame.withColumns(casts) if casts else frame
+    if isinstance(table, pd.DataFrame | pa.Table):
+        return table
+    types = [_binary_collated(field.dataType) for field in table.schema]
+    if types == [field.dataType for field in table.schema]:
+        return table
+    names = [f"c{position}" for position in range(len(types))]
+    casts = (F.col(name).cast(dtype) for name, dtype in zip(names, types, strict=True))
+    return table.toDF(*names).select(*casts).toDF(*table.columns)
 
 
 def _binary_collated(dtype: DataType) -> DataType:

@@ -37,7 +37,7 @@ class ResultData:
         self.check_not_released()
         if table is TRUTHS and table.name not in self.stored:
             return TRUTHS.arrange(tables.where(self.held(VALUES), "is_true"))
-        return self.stored[table.name]
+        return tables.without_collations(self.stored[table.name])
 
     def all_tables(self) -> dict[str, AnyTable]:
         """Every table that a save writes, by name."""

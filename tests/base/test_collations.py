@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from cases import assert_same, frame
 
-from smartmtd_spark import CalibratedSmartMTD, evaluate, read_claims
+from smartmtd_spark import CalibratedSmartMTD, Result, evaluate, read_claims
 from smartmtd_spark.base.tables import to_pandas, to_spark
 from smartmtd_spark.baselines import Majority
 
@@ -20,7 +20,7 @@ ALIKE = dict.fromkeys(CLAIMS.columns, "UTF8_LCASE")
 
 
 def collated(rows, spark, collations):
-    columns = [f"{name} COLLATE {collations.get(name, 'UTF8_BINARY')} AS {name}" for name in rows.columns]
+    columns = [f"{name} COLLATE {collations[name]} AS {name}" if name in collations else name for name in rows.columns]
     return to_spark(rows, spark).selectExpr(*columns).localCheckpoint()
 
 
@@ -47,3 +47,12 @@ def test_an_array_of_collated_text_is_read_from_a_table_and_fitted(spark):
     claims.createOrReplaceTempView("collated_claims")
     for given in (claims, read_claims("table:collated_claims", spark)):
         assert_same(Majority().fit(given), Majority().fit(CLAIMS))
+
+
+def test_a_result_whose_tables_have_a_collation_is_explained(spark):
+    """Earlier releases saved the claims' collation, and a catalog may give its tables one."""
+    expected = Majority().fit(CLAIMS)
+    names = ("values", "sources", "objects", "dependence", "used_claims")
+    result = Result({name: collated(getattr(expected, name), spark, ALIKE) for name in names}, expected.run, spark)
+    assert str(result.explain("up")) == str(expected.explain("up"))
+    assert evaluate(result, GOLD).f1 == 1
