@@ -109,4 +109,6 @@ def _requirements() -> list[str]:
         for theirs in map(Requirement, metadata.requires("pyspark") or []):
             if theirs.name in ours and (theirs.marker is None or theirs.marker.evaluate({"extra": "sql"})):
                 ours[theirs.name].specifier &= theirs.specifier
+    if "2.0" not in ours["numpy"].specifier:  # as with Spark 3.5. Later pyarrow needs NumPy 2, but does not tell pip
+        ours["pyarrow"].specifier &= "<26"
     return list(map(str, ours.values()))

@@ -149,6 +149,15 @@ def test_the_packaged_jobs_are_those_in_the_jobs_folder(smartmtd):
     assert pyspark.__version__ < "4.1" or "14.0" not in wanted["pyarrow"]  # Spark's own bound is the higher
 
 
+@pytest.mark.parametrize(("numpy", "allowed"), [("numpy<2,>=1.15", False), ("numpy>=1.21", True)])
+def test_requirements_allow_only_a_pyarrow_that_imports_with_sparks_numpy(smartmtd, monkeypatch, numpy, allowed):
+    monkeypatch.setattr(package.metadata, "requires", lambda _: [f'{numpy}; extra == "sql"'])
+    smartmtd("package", "--out", "dist")
+    [pyarrow] = [line for line in Path("dist/requirements.txt").read_text().splitlines() if line.startswith("pyarrow")]
+    assert ("26.0.1" in Requirement(pyarrow).specifier) == allowed
+    assert "25.0.1" in Requirement(pyarrow).specifier
+
+
 def test_a_packed_library_comes_with_what_it_needs_and_ahead_of_the_hosts(tmp_path):
     packed_environment.pack(["jinja2", "gone; python_version < '3'"], tmp_path / "packed.tar.gz")
     subprocess.run(["tar", "xzf", "packed.tar.gz"], cwd=tmp_path, check=True)
