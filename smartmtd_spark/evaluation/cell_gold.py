@@ -74,7 +74,7 @@ def load(
     gold_options: dict[str, Any] | None = None,
 ) -> LoadedGold:
     """Load a file, a DataFrame or a list of them. `options` describe the main input, and `gold_options` these files."""
-    loaded = LoadedGold(replace(settings, time_column=None))
+    loaded = LoadedGold(settings)
     for one in given if isinstance(given, list | tuple) else [given]:
         if is_file := isinstance(one, str | os.PathLike):
             table: Any = _read(os.fspath(one), settings, options, spark, gold_options)

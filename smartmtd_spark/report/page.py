@@ -51,7 +51,11 @@ def _fused_parts(result: ResultData, accuracy: dict[str, Any] | None) -> dict[st
     first_rows = partial(content.first_rows, result, count=content.FUSED_ROWS)
     calls, disputed = content.fused_closest_calls(result)
     return {
-        "facts": [fact for fact in facts_of(result.run) if fact[0] not in ("Method", "Fields", "Accuracy", "Records")],
+        "facts": [
+            fact
+            for fact in facts_of(result.run)
+            if fact[0] not in ("Method", "Fields", "Rules", "", "Accuracy", "Records")
+        ],
         "heat": content.heat_map(result),
         "calls": calls,
         "disputed": disputed,

@@ -10,6 +10,7 @@ from smartmtd_spark.base import ids, tables
 from smartmtd_spark.claims.cells.texts import key_of, text_of
 from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.errors import InputError
+from smartmtd_spark.methods.fusion.choosing import KNOWN, MODEL, MOST_ROWS, NO_DISPUTE, TOGETHER
 from smartmtd_spark.report.summary import aligned, plural, printable
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
@@ -38,7 +39,7 @@ class RecordExplanation:
         lines = [printable(self.object)]
         for name, kind in self.fields.items():
             candidates, claims = (rows[rows["field"] == name] for rows in (self.candidates, self.claims))
-            lines += ["", f"{printable(name)} ({kind}){': no source gives a value' if candidates.empty else ''}"]
+            lines += ["", f"{printable(name)} ({kind}){_what_decided(candidates)}"]
             for row in candidates.itertuples():
                 lines += _value_lines(row, claims[claims["canonical"] == row.canonical], top)
             for row in self.unparsed[self.unparsed["field"] == name].head(top).itertuples():
@@ -49,17 +50,36 @@ class RecordExplanation:
         return self.text()
 
 
+def _what_decided(candidates: pd.DataFrame) -> str:
+    """The end of a field's heading. Results of format version 1 do not say what decided a cell."""
+    if candidates.empty:
+        return ": no source gives a value"
+    if "decided_by" not in candidates:
+        return ""
+    words = {
+        KNOWN: "known",
+        NO_DISPUTE: "no dispute",
+        MODEL: "decided by the model",
+        TOGETHER: "taken from the record that the model chose for its group",
+        MOST_ROWS: "a tie, which went to the value in most rows",
+    }
+    decided_by = candidates["decided_by"].iloc[0]
+    return f": {words.get(decided_by, f'decided by the rule {printable(decided_by)}')}"
+
+
 def _value_lines(candidate: Any, claims: pd.DataFrame, top: int) -> list[str]:
     """The decision on one candidate value, and what its first supporters wrote."""
     if candidate.known:
         decision = "known to be true" if candidate.is_true else "known to be false"
     else:
         decision = "accepted" if candidate.is_true else "rejected"
-    origin = plural(len(claims), "source") if len(claims) or candidate.known else "midway between the middle two"
+    origin = plural(len(claims), "source") if len(claims) or candidate.known else "computed"
     lines = [f"  {printable(candidate.value)}: {decision}, confidence {candidate.confidence:.3f}, {origin}"]
     rows = []
     for claim in claims.head(top).itertuples():
-        ratings = [f"precision {claim.precision:.2f}", f"weight {claim.weight:.2f}"]
+        ratings = (
+            [f"precision {claim.precision:.2f}", f"weight {claim.weight:.2f}"] if pd.notna(claim.weight) else ["", ""]
+        )
         rows.append([f"    {printable(claim.source)}", f"wrote {printable(claim.spelling.strip())[:60]}", *ratings])
     lines += aligned(rows, left=4).splitlines()
     if 0 < top < len(claims):

@@ -5,8 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from smartmtd_spark.base.column_types import text
+from smartmtd_spark.base.settings import settings_from
+from smartmtd_spark.claims.cells.settings import CellSettings
+from smartmtd_spark.claims.rules import column_key
 from smartmtd_spark.evaluation.cell_scores import accuracy_line
 from smartmtd_spark.evaluation.scores import metrics_line
+from smartmtd_spark.methods.fusion.choosing import KNOWN, MODEL, NO_DISPUTE
 from smartmtd_spark.result_data import manifest
 
 Facts = list[tuple[str, str]]
@@ -81,10 +85,11 @@ def _facts_of_fuse(run: dict[str, Any]) -> Facts:
     """The first sources are named, so that a wrong source column shows."""
     rows, counts, model, named = run["rows"], run["counts"], run["model"], run["first_sources"]
     cells: Counter[str] = sum(map(Counter, run["cells"].values()), Counter())
+    sources = f"{counts['sources']:,}: {first_few(list(map(printable, named)), counts['sources'])}"
     kinds = [kind for kind in ("used", "blank", "duplicate", "superseded", "unparsed") if cells[kind]]
     lines = [
         ("Rows", f"{rows['read']:,} read: {rows['accepted']:,} used, {rows['rejected']:,} rejected"),
-        ("Sources", f"{counts['sources']:,}: {first_few(list(map(printable, named)), counts['sources'])}"),
+        ("Sources", "none; each row has one vote" if run.get("rows_are_sources") else sources),
         ("Fields", ", ".join(map(_field_and_type, run["fields"]))),
         ("Cells", f"{cells['read']:,} read: " + ", ".join(f"{cells[kind]:,} {kind}" for kind in kinds)),
     ]
@@ -94,13 +99,29 @@ def _facts_of_fuse(run: dict[str, Any]) -> Facts:
         lines.append(("Units", f"may differ between sources in {', '.join(map(printable, doubtful))}"))
     if model["copying_pairs"]:
         lines.append(("Copying", _copying_line(model)))
+    lines += _rule_lines(run)
     if known := model.get("known"):
         lines.append(("Known", f"{plural(known['cells'], 'cell')} held, {known['learnt_from']:,} learnt from"))
-    shared = f", {counts['shared_records']:,} of them from more than one source" if "shared_records" in counts else ""
+    voter = "row" if run.get("rows_are_sources") else "source"
+    shared = f", {counts['shared_records']:,} of them from more than one {voter}" if "shared_records" in counts else ""
     lines.append(("Records", f"{counts['records']:,}{shared}"))
     if "evaluation" in run:
         lines.append(("Accuracy", accuracy_line(run["evaluation"])))
     return lines
+
+
+def _rule_lines(run: dict[str, Any]) -> Facts:
+    """A line for each field and rule that decided a cell, and for each field whose rules decided none."""
+    by_rule = [row for row in run.get("decisions", []) if row["decided_by"] not in (KNOWN, NO_DISPUTE, MODEL)]
+    lines = [
+        f"{printable(row['field'])}: {printable(row['decided_by'])} decided {plural(row['cells'], 'cell')}, "
+        f"and overruled the model in {row['overruled']:,}"
+        for row in by_rule
+    ]
+    active = {column_key(row["field"]) for row in by_rule}
+    ruled = settings_from(CellSettings, run["settings"]).rules
+    lines += [f"{printable(name)}: its rules decided no cell" for name in ruled if column_key(name) not in active]
+    return [("" if place else "Rules", line) for place, line in enumerate(lines)]
 
 
 def _field_and_type(field: dict[str, Any]) -> str:

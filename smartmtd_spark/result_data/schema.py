@@ -140,6 +140,7 @@ CELLS = Schema(
         ColumnSpec("runner_up_confidence", "double"),
         ColumnSpec("known", "boolean"),
         ColumnSpec("computed", "boolean", optional=True),
+        ColumnSpec("decided_by", "string", optional=True),
     ),
 )
 CANDIDATES = Schema(
@@ -150,6 +151,7 @@ CANDIDATES = Schema(
         ColumnSpec("confidence", "double"),
         *_columns("boolean", "is_true", "known"),
         *_columns("long", "supporters", "covering"),
+        ColumnSpec("decided_by", "string", optional=True),
     ),
 )
 FIELD_SOURCES = Schema(

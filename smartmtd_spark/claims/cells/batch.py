@@ -1,5 +1,7 @@
 """A batch of accepted rows, and the counts from which the plan for parsing them is made."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -12,7 +14,7 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims import rules
-from smartmtd_spark.claims.cells.layout import Layout
+from smartmtd_spark.claims.cells.layout import ROWS, Layout
 from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.fields import registry
 from smartmtd_spark.claims.fields.column import Cells, SourceFormat, Strings
@@ -30,7 +32,7 @@ class Batch:
     """Rows as `Layout.rows` gives them. Comparing sources and parsing need all the rows of an object in one batch."""
 
     def __init__(self, rows: pa.Table, layout: Layout) -> None:
-        self.layout, self.size = layout, len(rows)
+        self.layout, self.size, self._rows = layout, len(rows), rows
         self.source, self.object = _encoded(rows["source"]), _encoded(rows["object"])
         self.cells = {name: self._cells(combine_chunks(rows[f"f{n}"])) for n, name in enumerate(layout.fields)}
 
@@ -42,7 +44,9 @@ class Batch:
 
     @cached_property
     def source_names(self) -> list[str]:
-        """The name of each source, by its code."""
+        """By each source's code, the name that it is counted under. Rows that act as sources count together."""
+        if self.layout.rows_are_sources:
+            return [ROWS] * len(self.source.names)
         return list(self.source.names.to_pylist())
 
     @cached_property
@@ -51,6 +55,14 @@ class Batch:
         return np.asarray(
             pd.factorize(self.object.codes.astype(np.int64) * len(self.source.names) + self.source.codes)[0]
         )
+
+    def with_rows_as_sources(self) -> Batch:
+        """The batch with each of an object's rows as a source: row 1, row 2 and so on, in the order of their cells."""
+        by_content = [(name, "ascending") for name in ("object", *(f"f{n}" for n in range(len(self.cells))))]
+        rows = self._rows.sort_by(by_content)
+        rank = pd.Series(np.zeros(self.size)).groupby(_encoded(rows["object"]).codes).cumcount().to_numpy()
+        names = pa.array([f"row {n + 1}" for n in range(rank.max(initial=0) + 1)])
+        return Batch(rows.set_column(rows.column_names.index("source"), "source", names.take(rank)), self.layout)
 
     def formats_of(self, name: str, formats: Formats) -> list[SourceFormat]:
         """How each source of this batch writes a field, by the source's code."""

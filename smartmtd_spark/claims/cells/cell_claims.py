@@ -16,11 +16,13 @@ from smartmtd_spark.claims.cells.plan import Plan
 from smartmtd_spark.claims.cells.similar_keys import warn_of_similar_keys
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.rules import listed
+from smartmtd_spark.claims.survivorship.groups import FieldGroup
 from smartmtd_spark.errors import InputError
 
 log = logging.getLogger(__name__)
 
 CLAIMS = ["source", "object", "field", "value", "number", "spelling", "unit"]
+OPTIONS = ["object", "field", "value", "option", "survived", "cells"]
 UNPARSED = ["source", "object", "field", "spelling"]
 REJECTED = ["reason", "source", "object", "text"]
 
@@ -32,6 +34,9 @@ class CellClaims:
     fields: list[Field]
     claims: Table  # CLAIMS, distinct in source, object, field and value
     contradictions: Table  # the claims of a source that gives several values to a field of one
+    groups: list[FieldGroup]
+    options: Table  # OPTIONS, as survivorship.options gives them
+    rows_are_sources: bool
     unparsed: Table  # UNPARSED
     rejected: Table  # REJECTED
     objects: Table  # object, and key_0, key_1... in their own types
@@ -73,13 +78,20 @@ def account(layout: Layout, plan: Plan, counts: Counts, rejected: int, **tables:
     _warn_by_field(cells, "unparsed", "%r: %d cell(s) do not parse, and are no claims. They come from %s.")
     _warn_of_placeholders(counts)
     fix = "" if layout.time else f" If rows are dated, set {named('time_column')}."
-    if layout.source is not None:
+    if layout.rows_are_sources:
+        log.warning(
+            "The records have no column 'source', so each row has one vote. If a column names the source, set %s.",
+            named("source_column"),
+        )
+    if not layout.is_gold:
         _warn_by_field(cells, "contradicting", "%r: %d claim(s) contradict their own source. They come from %s." + fix)
         if len(rows) > 1 and not counts[SHARED]:
             log.warning("No two sources share a key, so nothing is fused. Check %s.", named("object_column"))
         warn_of_similar_keys(tables["objects"])
     return CellClaims(
         fields=plan.fields,
+        groups=plan.groups,
+        rows_are_sources=layout.rows_are_sources,
         keys=list(layout.keys),
         rows={"read": accepted + rejected, "accepted": accepted, "rejected": rejected, "undated": undated},
         shared_records=counts[SHARED],

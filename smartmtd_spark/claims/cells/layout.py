@@ -21,8 +21,8 @@ from smartmtd_spark.errors import InputError
 
 log = logging.getLogger(__name__)
 
-NO_SOURCE = "known"
-"""The source of records that have none."""
+GOLD, ROWS = "known", "rows"
+"""The source of known or gold records, and that of other records with no source column."""
 
 UNNAMED = re.compile(r"|unnamed: \d+|index level \d+")
 _REJECTION_COLUMNS = (rules.REJECTED_REASON, rules.REJECTED_TEXT)
@@ -34,6 +34,7 @@ class Layout:
 
     settings: CellSettings
     source: int | None
+    is_gold: bool
     keys: dict[str, int]
     fields: dict[str, list[int]]  # files may spell one name differently; the time column is last, if there is one
     rejection: list[int]  # the reader's reason and text for a row that it could not read
@@ -45,7 +46,9 @@ class Layout:
         def find(name: str, role: str) -> int:
             return rules.find_column(columns, name, role, "Records")
 
-        source = find(settings.source_column, "source") if like is None else None
+        is_wanted = settings.source_column != CellSettings.source_column  # a user who names it expects it
+        has_source = like is None and (is_wanted or "source" in map(rules.column_key, columns))
+        source = find(settings.source_column, "source") if has_source else None
         keys = {name: find(name, "object") for name in settings.all_of("object_column")}
         time = {name: [find(name, "time")] for name in settings.all_of("time_column") if like is None}
         rejection = [columns.index(name) for name in _REJECTION_COLUMNS if name in columns]
@@ -67,7 +70,7 @@ class Layout:
             raise InputError(
                 f"Records: no column {what}; the columns are {rules.listed(columns)}. Check {named('field')}."
             )
-        ignored = {"", *map(rules.column_key, [*names, settings.source_column])}
+        ignored = {"", *map(rules.column_key, [*names, settings.source_column, *settings.all_of("time_column")])}
         if like is not None and (
             unmatched := [key for key in others if key not in ignored and not UNNAMED.fullmatch(key)]
         ):
@@ -75,7 +78,14 @@ class Layout:
                 "The known or gold column(s) %s match no field, and are left out. The fields are %s.",
                 *(rules.listed(columns[others[key][0]] for key in unmatched), rules.listed(one.name for one in like)),
             )
-        return cls(settings, source, keys, {name: others[rules.column_key(name)] for name in names} | time, rejection)
+        return cls(
+            settings,
+            source,
+            like is not None,
+            keys,
+            {name: others[rules.column_key(name)] for name in names} | time,
+            rejection,
+        )
 
     @property
     def places(self) -> list[int]:
@@ -86,7 +96,12 @@ class Layout:
     @property
     def time(self) -> str | None:
         """The time column, which is read as one more field."""
-        return None if self.source is None else self.settings.time_column
+        return None if self.is_gold else self.settings.time_column
+
+    @property
+    def rows_are_sources(self) -> bool:
+        """Whether the records have no source column, so that each row counts as a source of its own."""
+        return self.source is None and not self.is_gold
 
     def rows(self, columns: Mapping[int, pa.Array]) -> pa.Table:
         """Text in source, object and f0, f1...; typed keys in k0, k1...; and a rejected row's reason and text."""
@@ -95,7 +110,11 @@ class Layout:
             if pa.types.is_nested(key.type):
                 raise rules.unusable_type(repr(name), key.type)
         obj = key_of([text_of(key, "object") for key in keys])
-        source = pa.repeat(NO_SOURCE, len(obj)) if self.source is None else text_of(columns[self.source], "source")
+        source = (
+            pa.repeat(GOLD if self.is_gold else ROWS, len(obj))
+            if self.source is None
+            else text_of(columns[self.source], "source")
+        )
         cells = [self._cells(name, columns) for name in self.fields]
         none = pa.scalar(None, pa.string())
         reason = pc.if_else(source.is_null(), "no source", pc.if_else(obj.is_null(), "no object", none))

@@ -14,7 +14,7 @@ from smartmtd_spark.base.tables import arrow_backed, from_arrow
 from smartmtd_spark.claims.cells import cell_claims
 from smartmtd_spark.claims.cells.batch import Batch, Counts
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, UNREADABLE, parse_batch
+from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, OPTION, UNREADABLE, parse_batch
 from smartmtd_spark.claims.cells.plan import make_plan
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields.column import ITEM_END
@@ -51,7 +51,9 @@ def parse_records(
     counted = from_arrow(outcomes_table.select(["field", "source", "outcome", "cells"]).drop_null()).itertuples(
         index=False
     )
-    counts: Counts = Counter({(name, source, what): int(cells) for name, source, what, cells in counted})
+    counts: Counts = Counter()
+    for name, source, what, cells in counted:
+        counts[name, source, what] += int(cells)
     for (name, source), size in contradictions.groupby(["field", "source"]).size().items():
         counts[name, source, CONTRADICTION] = size
     keys = {"object": "object"} | {f"k{n}": f"key_{n}" for n in range(len(layout.keys))}
@@ -63,6 +65,7 @@ def parse_records(
         len(rejected),
         claims=opened(having([CLAIM, CONTRADICTION], cell_claims.CLAIMS)),
         contradictions=contradictions,
+        options=opened(having([OPTION], cell_claims.OPTIONS)),
         unparsed=from_arrow(having([UNREADABLE], cell_claims.UNPARSED)),
         rejected_rows=from_arrow(rejected.select(cell_claims.REJECTED)),
         objects=opened(objects.rename_columns(list(keys.values()))),

@@ -15,7 +15,7 @@ from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.claims.cells import cell_claims
 from smartmtd_spark.claims.cells.batch import Batch, Counts
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, OUTCOMES, UNREADABLE, parse_batch
+from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, OPTION, OUTCOMES, UNREADABLE, parse_batch
 from smartmtd_spark.claims.cells.plan import make_plan
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.rules import check_cells, unusable_type
@@ -79,10 +79,11 @@ def parse_records(
     return cell_claims.account(
         layout,
         plan,
-        _summed(parsed.where(~F.col("outcome").isin(CLAIM, UNREADABLE)).fillna({"cells": 1})),
+        _summed(parsed.where(~F.col("outcome").isin(CLAIM, UNREADABLE, OPTION)).fillna({"cells": 1})),
         refused,
         claims=having(CLAIM, CONTRADICTION).select(*cell_claims.CLAIMS),
         contradictions=having(CONTRADICTION).select(*cell_claims.CLAIMS),
+        options=having(OPTION).select(*cell_claims.OPTIONS),
         unparsed=having(UNREADABLE).select(*cell_claims.UNPARSED),
         rejected_rows=rejected.select(*cell_claims.REJECTED),
         objects=accepted.select("object", *keys).distinct(),

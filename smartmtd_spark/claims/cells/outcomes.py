@@ -1,27 +1,29 @@
 """Parsing a batch of whole objects, and recording what becomes of each cell. The driver and Spark both run this."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.arrays import Array, distinct
+from smartmtd_spark.base.arrays import Array, distinct, max_by
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims.cells import missing, scales
 from smartmtd_spark.claims.cells.batch import Batch
 from smartmtd_spark.claims.cells.plan import Plan
 from smartmtd_spark.claims.fields.field import Field
+from smartmtd_spark.claims.survivorship.groups import FieldGroup
+from smartmtd_spark.claims.survivorship.options import Records, rank_options
 
 OUTCOMES = pa.schema(
     [(name, pa.string()) for name in ("outcome", "source", "object", "field", "value")]
     + [("number", pa.float64()), ("spelling", pa.string()), ("unit", pa.string()), ("cells", pa.int64())]
+    + [("option", pa.int64()), ("survived", pa.int64())]
 )
-"""A row is a claim, a contradiction (which is a claim too) or an unreadable cell; or else a source's count of cells."""
+"""A row is a claim, a contradiction (which is a claim too), an unreadable cell, a value of an option, or a count."""
 
-CLAIM, CONTRADICTION, UNREADABLE = "claim", "contradiction", "unreadable"
+CLAIM, CONTRADICTION, UNREADABLE, OPTION = "claim", "contradiction", "unreadable", "option"
 COUNTED = ("used", "duplicate", "superseded", "unparsed")
 GAVE_WAY = "placeholder "
 """With a placeholder after it: a count of the cells that held it, and were left out for a real value."""
@@ -32,73 +34,126 @@ SHARED = "", "", "shared records"
 
 def parse_batch(batch: Batch, plan: Plan) -> pa.Table:
     """The OUTCOMES of all the cells of a batch."""
-    row_time = None
+    if batch.layout.rows_are_sources:
+        batch = batch.with_rows_as_sources()
+    row_time = np.full(batch.size, np.nan)
     if plan.time:
         cells = batch.cells[plan.time.name]
-        times = plan.time.settled_numbers(cells, batch.formats_of(plan.time.name, plan.formats))
-        row_time = np.full(batch.size, -np.inf)
-        row_time[cells.rows] = np.where(np.isnan(times), -np.inf, times)
-    tables = [table for field in plan.fields for table in _parse_field(batch, field, plan, row_time)]
+        row_time[cells.rows] = plan.time.settled_numbers(cells, batch.formats_of(plan.time.name, plan.formats))
+    tables = [table for group in plan.groups for table in _parse_group(batch, group, plan, row_time)]
     sources = np.bincount(batch.object.codes[np.unique(batch.record, return_index=True)[1]])
     shared = dict(zip(("field", "source", "outcome"), SHARED, strict=True)) | {"cells": int((sources > 1).sum())}
     return pa.concat_tables([*tables, pa.Table.from_pylist([shared], OUTCOMES)])
 
 
-def _parse_field(batch: Batch, field: Field, plan: Plan, row_time: Array | None) -> Iterator[pa.Table]:
-    """A cell is used if it parses, is its source's latest on the object, and does not repeat another such cell."""
-    cells, formats = batch.cells[field.name], batch.formats_of(field.name, plan.formats)
-    record, spellings = batch.record[cells.rows], cells.spellings()
-    values = field.parse(cells, formats)
-    is_unparsed = np.full(len(cells), field.can_be_unparsed)
-    is_unparsed[np.asarray(values["cell"])] = False
-    values, placeholders = missing.drop_missing(values, cells, field, batch.layout.settings)
-    parsed = latest = distinct(np.asarray(values["cell"]))
-    if row_time is not None:
-        time = row_time[cells.rows[parsed]]
-        latest = parsed[time == pd.Series(time).groupby(record[parsed]).transform("max").to_numpy()]
+def _parse_group(batch: Batch, group: FieldGroup, plan: Plan, row_time: Array) -> Iterator[pa.Table]:
+    """Of a source's rows on an object, only the latest that fill any field of the group count."""
+    fields = [_ParsedField(batch, field, plan) for field in group.fields]
+    if plan.time:
+        rows = distinct(np.concatenate([field.cells.rows[field.parsed] for field in fields]))
+        recency = np.fmax(-row_time[rows] if group.wants_oldest else row_time[rows], -np.inf)
+        is_latest = np.zeros(batch.size, bool)
+        is_latest[rows] = recency == max_by(batch.record[rows], recency, batch.size)[batch.record[rows]]
+        for field in fields:
+            field.keep_rows(is_latest)
+    for field in fields:
+        yield from field.outcomes()
 
-    if field.single_truth:
-        values = _drop_repeats(_of_cells(values, latest, spellings), record)
-        used = np.asarray(values["cell"])
-        contradicts = np.bincount(record[used])[record[used]] > 1
-    else:
-        used = latest[_first_of_repeats(record[latest], cells.codes[latest], spellings.take(latest))]
-        if len(latest) < len(parsed):  # names are merged across cells, and old cells must have no say in that
-            values = field.parse(cells.take(used), formats)
-            values = values.set_column(0, "cell", pa.array(used[np.asarray(values["cell"])]))
-            values = missing.drop_missing(values, cells, field, batch.layout.settings)[0]
-        values = _drop_repeats(_of_cells(values, used, spellings), record)
-        contradicts = np.zeros(len(values), bool)
-    unparsed = np.flatnonzero(is_unparsed)
+    has_rules = bool(group.rules) or len(fields) > 1
+    if not has_rules and (group.fields[0].takes_median or not len(fields[0].contradicted_objects)):
+        return
+    record = np.arange(batch.size)
+    if not group.fields[0].single_truth and len(fields) == 1:  # the items of one source's rows are one set
+        record = max_by(batch.record, np.where(fields[0].is_counted, record, -1), batch.size).astype(int)[batch.record]
+    values = [field.values_by_record(record, only_contradicted=not has_rules) for field in fields]
+    for of_field, options in rank_options(group, Records(batch.object.codes, batch.source, row_time), values):
+        yield _table(OPTION, of_field, options.set_column(0, "object", batch.object.names.take(options["object"])))
 
-    def table(outcome: str, **columns: Any) -> pa.Table:
-        size = len(columns["source"])
-        columns |= {"outcome": pa.repeat(outcome, size), "field": pa.repeat(field.name, size)}
-        return pa.table([columns.get(column.name, pa.nulls(size, column.type)) for column in OUTCOMES], schema=OUTCOMES)
 
-    def labelled(outcome: str, rows: pa.Table) -> pa.Table:
+class _ParsedField:
+    """One field's cells. One is used if it parses, is its source's latest, and does not repeat another such cell."""
+
+    def __init__(self, batch: Batch, field: Field, plan: Plan) -> None:
+        self._batch, self._field, self.cells = batch, field, batch.cells[field.name]
+        self._formats, self._spellings = batch.formats_of(field.name, plan.formats), self.cells.spellings()
+        values = field.parse(self.cells, self._formats)
+        self._is_unparsed = np.full(len(self.cells), field.can_be_unparsed)
+        self._is_unparsed[np.asarray(values["cell"])] = False
+        self._values, self._placeholders = missing.drop_missing(values, self.cells, field, batch.layout.settings)
+        self.parsed = self._latest = distinct(np.asarray(self._values["cell"]))
+        self.contradicted_objects = np.empty(0, int)
+
+    def keep_rows(self, is_kept: Array) -> None:
+        """Mark the cells of all other rows as superseded."""
+        self._latest = self.parsed[is_kept[self.cells.rows[self.parsed]]]
+        if self._field.single_truth or len(self._latest) == len(self.parsed):
+            self._values = _of_cells(self._values, self._latest, self._spellings)
+            return
+        values = self._field.parse(self.cells.take(self._latest), self._formats)  # old cells must not merge names
+        values = values.set_column(0, "cell", pa.array(self._latest[np.asarray(values["cell"])]))
+        self._values = missing.drop_missing(values, self.cells, self._field, self._batch.layout.settings)[0]
+
+    @property
+    def is_counted(self) -> Array:
+        """Which rows of the batch give the field a value that counts."""
+        return np.bincount(self.cells.rows[self._latest], minlength=self._batch.size) > 0
+
+    def values_by_record(self, record_of_row: Array, only_contradicted: bool) -> pa.Table:
+        """The values that count, with their `record`. Repeats are still among them."""
+        values = self._values
+        if only_contradicted:
+            objects = self.cells.object.codes[np.asarray(values["cell"])]
+            values = values.filter(pa.array(np.isin(objects, self.contradicted_objects)))
+        values = values.append_column("record", pa.array(record_of_row[self.cells.rows[np.asarray(values["cell"])]]))
+        return values if self._field.single_truth else values.group_by(["record", "value"]).aggregate([])
+
+    def outcomes(self) -> Iterator[pa.Table]:
+        """The claims, the cells that do not parse, and each source's counts."""
+        cells, latest, spellings = self.cells, self._latest, self._spellings
+        record = self._batch.record[cells.rows]
+        if self._field.single_truth:
+            values = _drop_repeats(_of_cells(self._values, latest, spellings), record)
+            used = np.asarray(values["cell"])
+            contradicts = np.bincount(record[used])[record[used]] > 1
+            self.contradicted_objects = cells.object.codes[used[contradicts]]
+        else:
+            used = latest[_first_of_repeats(record[latest], cells.codes[latest], spellings.take(latest))]
+            values = _drop_repeats(_of_cells(self._values, used, spellings), record)
+            contradicts = np.zeros(len(values), bool)
+        unparsed = np.flatnonzero(self._is_unparsed)
+        yield self._labelled(CLAIM, values.filter(pa.array(~contradicts)))
+        yield self._labelled(CONTRADICTION, values.filter(pa.array(contradicts)))
+        yield self._labelled(UNREADABLE, pa.table({"cell": unparsed, "spelling": spellings.take(unparsed)}))
+
+        def count(some: Array) -> Array:
+            return np.bincount(cells.source.codes[some], minlength=len(cells.source.names))
+
+        totals = {
+            "used": count(used),
+            "duplicate": count(latest) - count(used),
+            "superseded": count(self.parsed) - count(latest),
+            "unparsed": count(unparsed),
+        }
+        totals |= {GAVE_WAY + value: count(some) for value, some in self._placeholders.items()}
+        if "unit" in values.column_names:  # a quantity, whose unit may also be left unwritten
+            marks = scales.marks(cells.object.codes[used], np.asarray(values["number"]))
+            totals |= {outcome: count(used[mark]) for outcome, mark in marks.items()}
+        for outcome, total in totals.items():
+            counts = pa.table({"source": pa.array(self._batch.source_names, pa.string()), "cells": total})
+            yield _table(outcome, self._field, counts.filter(pa.array(total > 0)))
+
+    def _labelled(self, outcome: str, rows: pa.Table) -> pa.Table:
         cell = np.asarray(rows["cell"])
-        source, obj = (column.names.take(column.codes[cell]) for column in (cells.source, cells.object))
-        return table(outcome, source=source, object=obj, **dict(zip(rows.column_names, rows.columns, strict=True)))
+        for name, column in (("source", self.cells.source), ("object", self.cells.object)):
+            rows = rows.append_column(name, column.names.take(column.codes[cell]))
+        return _table(outcome, self._field, rows)
 
-    def count(some: Array) -> Array:
-        return np.bincount(cells.source.codes[some], minlength=len(cells.source.names))
 
-    yield labelled(CLAIM, values.filter(pa.array(~contradicts)))
-    yield labelled(CONTRADICTION, values.filter(pa.array(contradicts)))
-    yield labelled(UNREADABLE, pa.table({"cell": unparsed, "spelling": spellings.take(unparsed)}))
-    totals = {
-        "used": count(used),
-        "duplicate": count(latest) - count(used),
-        "superseded": count(parsed) - count(latest),
-        "unparsed": count(unparsed),
-    }
-    totals |= {GAVE_WAY + value: count(some) for value, some in placeholders.items()}
-    if "unit" in values.column_names:  # a quantity, whose unit may also be left unwritten
-        marks = scales.marks(cells.object.codes[used], np.asarray(values["number"]))
-        totals |= {outcome: count(used[mark]) for outcome, mark in marks.items()}
-    for outcome, total in totals.items():
-        yield table(outcome, source=cells.source.names.filter(pa.array(total > 0)), cells=pa.array(total[total > 0]))
+def _table(outcome: str, field: Field, rows: pa.Table) -> pa.Table:
+    """Some rows as OUTCOMES, with nulls in the columns that they lack."""
+    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    columns |= {"outcome": pa.repeat(outcome, len(rows)), "field": pa.repeat(field.name, len(rows))}
+    return pa.table([columns.get(one.name, pa.nulls(len(rows), one.type)) for one in OUTCOMES], schema=OUTCOMES)
 
 
 def _of_cells(values: pa.Table, wanted: Array, spellings: pa.Array) -> pa.Table:

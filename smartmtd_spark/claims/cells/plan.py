@@ -19,9 +19,12 @@ from smartmtd_spark.claims.fields.column import SourceFormat, TypeEvidence
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.number import NumberField
 from smartmtd_spark.claims.fields.numeric import NumericField
+from smartmtd_spark.claims.fields.sets import SetField
 from smartmtd_spark.claims.fields.text import TextField
 from smartmtd_spark.claims.fields.timestamp import RowTimeField
 from smartmtd_spark.claims.rules import listed
+from smartmtd_spark.claims.survivorship.groups import FieldGroup, make_groups
+from smartmtd_spark.claims.survivorship.rules import Union
 from smartmtd_spark.errors import InputError, SettingError
 
 log = logging.getLogger(__name__)
@@ -41,6 +44,7 @@ class Plan:
     """All that parsing one batch must know of the others."""
 
     fields: list[Field]
+    groups: list[FieldGroup]
     time: NumericField | None  # the time column
     formats: Formats
     rows: dict[str, int]  # how many each source has
@@ -94,7 +98,11 @@ def make_plan(
         log.info("Reading %s. To change a guess: %s '%s=text'.", types_of, flag("field_type"), guessed[0].name)
     time = fields.pop(layout.time) if layout.time else None
     assert time is None or isinstance(time, NumericField)
-    return Plan(list(fields.values()), time, formats, rows)
+    groups = [FieldGroup([one]) for one in fields.values()]
+    if not existing:
+        sources = [] if layout.rows_are_sources else sorted(rows)
+        groups = make_groups(list(fields.values()), layout.settings.groups, layout.settings.rules, sources)
+    return Plan(list(fields.values()), groups, time, formats, rows)
 
 
 def _types(layout: Layout, given: Mapping[str, str], count: SumOverBatches) -> dict[str, type[Field]]:
@@ -114,7 +122,7 @@ def _types(layout: Layout, given: Mapping[str, str], count: SumOverBatches) -> d
         evidence = TypeEvidence(name, list(_of_field(marks, name).values()))
         counts = evidence.counts
         if name != layout.time:
-            return _guess(evidence)
+            return SetField if counts["separated"] and layout.settings.has_rule(name, Union) else _guess(evidence)
         kind = max(_TIME_COLUMN_TYPES, key=lambda kind: counts[kind.type])
         if 2 * counts[kind.type] < counts["filled"]:
             raise InputError(

@@ -12,13 +12,17 @@ from smartmtd_spark.claims.fields.numeric import NumericField
 from smartmtd_spark.claims.fields.registry import TYPES
 from smartmtd_spark.claims.parsers import times
 from smartmtd_spark.claims.rules import column_key, listed
+from smartmtd_spark.claims.survivorship import rules
+from smartmtd_spark.claims.survivorship.rules import Rule
 from smartmtd_spark.errors import SettingError
 
 log = logging.getLogger(__name__)
 
 Texts = str | Sequence[str]
 
-PER_FIELD = ("within", "missing", "not_missing", "first_year")
+_RULE_NAMES = ", ".join(rules.RULES).replace("source", "source:NAME")
+
+PER_FIELD = ("rule", "within", "missing", "not_missing", "first_year")
 """The settings that are written FIELD=VALUE, and may stand in a field's own table instead."""
 
 CHOICES = {"decimal_mark": ("point", "comma"), "date_order": ("day-first", "month-first")}
@@ -34,6 +38,8 @@ class CellSettings(Settings):
     time_column: str | None = setting(None, TEXT, "the column that dates a row; only a source's latest value counts")
     field: Texts = setting((), TEXTS, f"NAME or NAME:TYPE, once for each field; the types are {', '.join(TYPES)}")
     field_type: Texts = setting((), TEXTS, "FIELD=TYPE: set a field's type, and still fuse the others")
+    rule: Texts = setting((), TEXTS, f"FIELD=RULE[,RULE...]: prefer some values to others; the rules are {_RULE_NAMES}")
+    together: Texts = setting((), TEXTS, "A,B,...: take these fields from one record; may be given several times")
     within: Texts = setting((), TEXTS, "FIELD=AMOUNT: values this near agree, as in price=0.05 or departure=5min")
     decimal_mark: Texts = setting((), TEXTS, "point or comma, where a column does not show it; or SOURCE=comma")
     date_order: Texts = setting((), TEXTS, "day-first or month-first, where a column does not show it; or SOURCE=...")
@@ -51,7 +57,15 @@ class CellSettings(Settings):
     def __post_init__(self) -> None:
         if isinstance(self.first_year, int):
             object.__setattr__(self, "first_year", str(self.first_year))
+        if isinstance(self.rule, Mapping):
+            by_field = from_fields({name: {"rule": given} for name, given in self.rule.items()})
+            object.__setattr__(self, "rule", by_field.get("rule", []))
+        if isinstance(self.together, list | tuple):
+            object.__setattr__(
+                self, "together", [",".join(g) if isinstance(g, list | tuple) else g for g in self.together]
+            )
         super().__post_init__()
+        self._check_rules()
         if not self.object_column:
             raise SettingError(f"{named('object_column')} must name at least one column.")
         if "" in self.all_of("split"):
@@ -71,6 +85,41 @@ class CellSettings(Settings):
         names = [*roles, *(_declaration(text)[0] for text in self.all_of("field"))]
         if twice := [name for name in names if list(map(column_key, names)).count(column_key(name)) > 1]:
             raise SettingError(f"{twice[0]!r} is named twice among the source, key, time and fields. Name it once.")
+
+    def _check_rules(self) -> None:
+        """Refuse what is wrong whatever the records hold."""
+        for name, of_field in self.rules.items():
+            if not self.time_column and (timed := [rule for rule in of_field if rule.needs_time]):
+                raise SettingError(f"The rule {timed[0]} for {name!r} needs dated rows. Set {named('time_column')}.")
+        if short := [names for names in self.groups if len(names) < 2]:
+            raise SettingError(
+                f"{named('together')} takes several fields at once, as in 'street,city', not {','.join(short[0])!r}."
+            )
+
+    @property
+    def rules(self) -> dict[str, list[Rule]]:
+        """Each field's rules in order. Those given for it several times follow each other."""
+        found: dict[str, list[Rule]] = {}
+        for text in self.all_of("rule"):
+            name, _, listing = text.partition("=")
+            if not name.strip() or not listing.strip():
+                raise SettingError(f"{named('rule')} takes FIELD=RULE, as in city=latest, not {text!r}.")
+            found.setdefault(name.strip(), []).extend(map(rules.parse, listing.split(",")))
+        return found
+
+    def has_rule(self, field: str, kind: type[Rule]) -> bool:
+        """Whether a field has a rule of some kind."""
+        return any(
+            isinstance(rule, kind)
+            for name, given in self.rules.items()
+            if column_key(name) == column_key(field)
+            for rule in given
+        )
+
+    @property
+    def groups(self) -> list[list[str]]:
+        """The names in each group of `together`."""
+        return [[name.strip() for name in text.split(",") if name.strip()] for text in self.all_of("together")]
 
     def all_of(self, name: str) -> list[str]:
         """A setting of one text, several or none, as a list."""
@@ -156,6 +205,9 @@ def from_fields(fields: Mapping[str, Any]) -> dict[str, list[str]]:
 def with_fields(settings: Mapping[str, Any], fields: Mapping[str, Any]) -> dict[str, Any]:
     """Some settings, with what `fields` says of each field put before their own. Their `field`, if any, stands."""
     given, found = settings_from(CellSettings, settings), from_fields(fields)
+    if "rule" in found:  # rules add up, so those of a field that has its own here must go
+        overridden = set(map(column_key, given.rules))
+        found["rule"] = [text for text in found["rule"] if column_key(text.partition("=")[0]) not in overridden]
     merged = {key: found[key] + given.all_of(key) for key in PER_FIELD if key in found}
     return {**settings, **merged, "field": given.all_of("field") or found.get("field", [])}
 

@@ -174,6 +174,11 @@ class NumberField(NumericField):
         digits = [format(Decimal(text), "f") for text in texts.filter(has_exponent).to_pylist()]
         return pc.replace_with_mask(texts, has_exponent, pa.array(digits, pa.string()))
 
+    def format_computed(self, values: Array) -> pa.Array:
+        """As `format`, but rounded to 15 digits, so that halfway from 0.1 to 0.2 is 0.15."""
+        unique, places = np.unique(values, return_inverse=True)
+        return self.format(np.array([float(f"{value:.15g}") for value in unique])).take(places)
+
     @property
     def takes_median(self) -> bool:
         """Only if the user declared the type, as a guess must never lead to a value that no source wrote."""

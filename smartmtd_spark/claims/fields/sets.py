@@ -30,7 +30,7 @@ class SetField(TextField):
         marks = {"list": matching(strings.written, ITEM_END) | matching(strings.trimmed, _JSON_LIST)}
         if strings.separators:
             marks["split"] = matching(strings.trimmed, "|".join(map(escaped, strings.separators)))
-        return marks
+        return marks | cls.format_marks(strings)
 
     @classmethod
     def guess_priority(cls, evidence: TypeEvidence) -> float:

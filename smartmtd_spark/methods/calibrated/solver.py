@@ -35,14 +35,20 @@ class CalibratedSolver(Solver):
         copying: Copying,
         known: Known | None,
         blocks: Partitions[tuple[Block, Columns]] | None = None,
+        rates_sources: bool = True,
     ) -> None:
-        """If the objects are cells, `blocks` has each block with what `Votes` wants to know of its facts."""
-        self._of_cells = blocks is not None
+        """If the objects are cells, `blocks` has each block with what `Votes` wants to know of its facts.
+
+        Without `rates_sources` every source keeps the usual rates, as suits sources that are only the numbers of rows.
+        """
+        self._of_cells, self._rates_sources = blocks is not None, rates_sources
         if blocks is None:
             votes = engine.blocks.map(lambda block: Votes(block, copying.weights(block), fields)).persist()
         else:
             votes = blocks.map(lambda pair: Votes(pair[0], copying.weights(pair[0]), fields, pair[1])).persist()
-        sources, usual = _maximise(engine.source_shards.scatter_add(votes, lambda block, _: block.initial_counts()))
+        sources, usual = self._maximise(
+            engine.source_shards.scatter_add(votes, lambda block, _: block.initial_counts())
+        )
         pooled = rates.pool(np.sum(sources.gather(votes, Votes.moments, reads=["recall"]).collect(), axis=0))
         self.model = CalibratedModel(engine, fields, votes, copying, sources, pooled, usual, known)
 
@@ -54,9 +60,18 @@ class CalibratedSolver(Solver):
         pooled = self.model.pooled
         before = self.model.sources.assign(lambda sources: {"before": _state(sources)})
         counts = before.scatter_add(self.model.votes, lambda votes, c: votes.damped_counts(c, pooled), reads=STATE)
-        sources, usual = _maximise(counts)
+        sources, usual = self._maximise(counts)
         self.model = replace(self.model, sources=sources, usual_rates=usual)
         return sources.assign(lambda sources: {"now": _state(sources)}).cosine_distance("now", "before"), 0
+
+    def _maximise(self, counts: ShardedTable) -> tuple[ShardedTable, Columns]:
+        """The M-step: the counts with each source's new rates beside them, and the usual rates."""
+        usual = rates.usual_rates(counts)
+        if self._rates_sources:
+            return counts.assign(lambda shard: rates.source_rates(shard, usual, STATE)), usual
+        return counts.assign(
+            lambda shard: {name: np.zeros_like(shard["weight"]) + usual[name] for name in STATE}
+        ), usual
 
     def ratings(self) -> Table:
         """A row for each source, or with cells, for each source and field that has claims."""
@@ -85,12 +100,6 @@ class CalibratedSolver(Solver):
 
     def solution(self) -> Solution:
         return solution.after_learning(self.model)
-
-
-def _maximise(counts: ShardedTable) -> tuple[ShardedTable, Columns]:
-    """The M-step: the counts with each source's new rates beside them, and the usual rates."""
-    usual = rates.usual_rates(counts)
-    return counts.assign(lambda shard: rates.source_rates(shard, usual, STATE)), usual
 
 
 def _state(sources: Columns) -> Array:

@@ -33,23 +33,24 @@ from smartmtd_spark.methods.fusion.partial_mirrors import FieldCoverage, cells_b
 log = logging.getLogger(__name__)
 
 
-def make_solver(engine: Engine, fields: Sequence[Field], detect_copying: bool, known: Known | None) -> CalibratedSolver:
+def make_solver(engine: Engine, claims: CellClaims, detect_copying: bool, known: Known | None) -> CalibratedSolver:
     """The solver for an engine whose objects are cells. Copying is sought once, over all fields."""
+    fields = claims.fields
     facts = batches.map_batches(engine.facts_table(), partial(_described, fields=fields))
     blocks = engine.colocate(engine.blocks, tables.as_dataframe(facts)).map(_in_block_order).persist()
     copying = Copying.none()
-    if detect_copying:
+    if detect_copying and not claims.rows_are_sources:
         filled = engine.source_shards.scatter_add(blocks, lambda pair, _: cells_by_field(*pair, len(fields))).collect()
         single_truth = all(field.single_truth for field in fields)
         copying = search(engine, single_truth, FieldCoverage(filled["key"], filled["cells"]).alike)
-    return CalibratedSolver(engine, fields, copying, known, blocks)
+    return CalibratedSolver(engine, fields, copying, known, blocks, rates_sources=not claims.rows_are_sources)
 
 
-def learn_from_cells(model: CalibratedModel) -> tuple[CalibratedModel, int]:
+def learn_from_cells(model: CalibratedModel, claims: CellClaims) -> tuple[CalibratedModel, int]:
     """The model with what its known cells teach, and how many it learnt from. Each source gets a `trust` in medians."""
     fields, mirrors, verdicts = len(model.fields), model.copying.mirrors, model.verdicts
     model = replace(model, sources=model.sources.assign(lambda c: {"trust": np.ones((len(c["weight"]), fields))}))
-    if model.known is None:
+    if model.known is None or claims.rows_are_sources:
         return model, 0
     facts = model.known.candidates
     in_medians = np.array([field.takes_median for field in model.fields])[facts["field"].to_numpy()]

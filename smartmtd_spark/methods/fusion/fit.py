@@ -89,16 +89,17 @@ def _fit(
                 matched, known_count = None, 0
                 if given:
                     matched, known_count = known_cells.match(given, engine, found.objects, fields)
-                solver = cell_model.make_solver(engine, fields, method.detect_copying, matched)
+                solver = cell_model.make_solver(engine, found, method.detect_copying, matched)
             history, converged, checkpoints = iterate(method, workspace, solver)
             with progress.stage("deciding", spark):
-                model, learnt_from = cell_model.learn_from_cells(solver.model)
+                model, learnt_from = cell_model.learn_from_cells(solver.model, found)
                 decided, ratings = cell_model.decide_cells(model, found)
                 unclaimed = matched.unclaimed if matched else None
                 rows = persist(
-                    output.composed(engine.named(decided, DECIDED), unclaimed, claims, fields, engine.sizes.claims)
+                    output.composed(engine.named(decided, DECIDED), unclaimed, claims, found, engine.sizes.claims)
                 )
                 output.warn_of_placeholders(tables.where(rows, "is_true"), fields, settings)
+                decisions = output.count_decisions(rows)
                 copying, fitted = model.describe_copying()
                 stored = _tables(rows, found) | {"sources": output.sources(ratings, found), "copying": copying}
                 stored["records"] = persist(stored["records"])
@@ -121,6 +122,7 @@ def _fit(
             "rows": found.rows,
             "counts": counts | {"records": tables.count(stored["records"])},
             **_account(found),
+            "decisions": decisions,
             "history": history,
             "converged": converged,
             "model": ({"known": {"cells": known_count, "learnt_from": learnt_from}} if matched else {}) | fitted,
@@ -150,6 +152,7 @@ def _account(found: CellClaims) -> dict[str, Any]:
     return {
         "cells": {name: {what: int(count) for what, count in row.items()} for name, row in by_field.iterrows()},
         "first_sources": list(found.cells["source"].unique()[:5]),
+        "rows_are_sources": found.rows_are_sources,
         "mixed_units": found.mixed_units,
         "off_scale": {name: sources[:100] for name, sources in found.off_scale.items()},
     }

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,12 @@ from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import AnyTable
 from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
+from smartmtd_spark.claims.cells.layout import ROWS
 from smartmtd_spark.claims.cells.missing import named_values
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields import registry
 from smartmtd_spark.claims.fields.field import Field
-from smartmtd_spark.methods.fusion.composing import CLAIMS, COMPOSED, compose
+from smartmtd_spark.methods.fusion.composing import CLAIMS, COMPOSED, DECISIONS, compose
 from smartmtd_spark.result_data import schema
 
 log = logging.getLogger(__name__)
@@ -31,47 +33,48 @@ _MAY_MEAN_NONE = r"^(-9{3,}|9{4,}|1970-01-01(T00:00:00Z?)?|1904-01-01|2099-12-31
 """Common stand-ins for a missing value that are also real values too often to be left out unasked."""
 
 _BATCH_CLAIMS = 500_000
-_DECISIONS = pa.schema(
-    [(name, pa.string()) for name in ("object", "value", "spelling")]
-    + [(name, pa.float64()) for name in ("confidence", "midpoint")]
-    + [(name, pa.bool_()) for name in ("is_true", "known", "agrees")]
+_OPTIONS = pa.schema(
+    [("object", pa.string()), ("value", pa.string()), *((name, pa.int64()) for name in ("option", "survived", "cells"))]
 )
 _TEXTS = pa.schema([(name, pa.string()) for name in CLAIMS])
 
 
-def on_cells(claims: pa.Table, fields: Sequence[Field]) -> pa.Table:
-    """Give claims their cell's id as their object."""
-    cells = cell_ids.encode(claims["object"], cell_ids.places(claims["field"], fields), fields)
-    return pa.table([cells if name == "object" else claims[name] for name in CLAIMS], CLAIMS)
+def on_cells(rows: pa.Table, fields: Sequence[Field], columns: Sequence[str] = CLAIMS) -> pa.Table:
+    """Some columns of claims or options, with their cell's id as their object."""
+    cells = cell_ids.encode(rows["object"], cell_ids.places(rows["field"], fields), fields)
+    return pa.table([cells if name == "object" else rows[name] for name in columns], list(columns))
 
 
 def composed(
-    decided: AnyTable, unclaimed: pd.DataFrame | None, claims: AnyTable, fields: Sequence[Field], size: int
+    decided: AnyTable, unclaimed: pd.DataFrame | None, claims: AnyTable, found: CellClaims, size: int
 ) -> AnyTable:
     """Run `compose` where the claims are, in Arrow or on Spark. `size` is how many claims there are."""
-    added = _DECISIONS.empty_table()
+    fields, groups = found.fields, found.groups
+    options = batches.map_batches(found.options, partial(on_cells, fields=fields, columns=_OPTIONS.names))
+    added = DECISIONS.empty_table()
     if unclaimed is not None and len(unclaimed):
-        added = _as(
-            unclaimed.assign(confidence=1.0, midpoint=np.nan, is_true=True, known=True, agrees=True), _DECISIONS
-        )
+        added = _as(unclaimed.assign(confidence=1.0, midpoint=np.nan, is_true=True, known=True, agrees=True), DECISIONS)
     if isinstance(decided, pa.Table):
         decided = tables.decoded(decided).append_column("spelling", pa.nulls(len(decided), pa.string()))
-        decisions = pa.concat_tables([decided.select(_DECISIONS.names), added])
+        decisions = pa.concat_tables([decided.select(DECISIONS.names), added])
         if isinstance(claims, pa.Table):
-            return compose(decisions, claims, fields)
+            return compose(decisions, claims, options, groups, fields)
         rows = tables.to_spark(tables.arrow_backed(decisions), claims.sparkSession)
     else:
         extra = tables.to_spark(tables.arrow_backed(added), claims.sparkSession)
         rows = decided.unionByName(extra, allowMissingColumns=True)
 
     def task(batch: pd.DataFrame) -> pd.DataFrame:
-        is_claim = batch["source"].notna()
-        return tables.from_arrow(compose(_as(batch[~is_claim], _DECISIONS), _as(batch[is_claim], _TEXTS), fields))
+        is_claim, is_option = batch["source"].notna(), batch["option"].notna()
+        decisions = _as(batch[~is_claim & ~is_option], DECISIONS)
+        return tables.from_arrow(
+            compose(decisions, _as(batch[is_claim], _TEXTS), _as(batch[is_option], _OPTIONS), groups, fields)
+        )
 
     count = 1 + size // _BATCH_CLAIMS
-    rows = rows.unionByName(claims, allowMissingColumns=True).withColumn(
-        "batch", F.pmod(F.xxhash64("object"), F.lit(count))
-    )
+    rows = rows.unionByName(claims, allowMissingColumns=True).unionByName(options, allowMissingColumns=True)
+    key = F.regexp_replace("object", r"\d+\z", "")  # without the field's place, so that a group's cells stay together
+    rows = rows.withColumn("batch", F.pmod(F.xxhash64(key), F.lit(count)))
     with using_driver_python(rows.sparkSession):
         grouped = rows.repartition(count, "batch").groupBy("batch")
         return grouped.applyInPandas(task, tables.spark_schema(COMPOSED.empty_table()))
@@ -145,8 +148,26 @@ def warn_of_placeholders(accepted: AnyTable, fields: Sequence[Field], settings: 
         )
 
 
+def count_decisions(rows: AnyTable) -> list[dict[str, Any]]:
+    """Count each field's cells by what decided them, and those of them in which the model was overruled."""
+    cells, keys = (
+        tables.where(tables.select(rows, ["field", "decided_by", "overruled", "is_first"]), "is_first"),
+        ["field", "decided_by"],
+    )
+    if isinstance(cells, pa.Table):
+        found = cells.group_by(keys).aggregate([("is_first", "sum"), ("overruled", "sum")])
+    else:
+        sums = (F.sum(F.col(name).cast("long")).alias(f"{name}_sum") for name in ("is_first", "overruled"))
+        found = tables.collect(cells.groupBy(*keys).agg(*sums))
+    counts = found.select([*keys, "is_first_sum", "overruled_sum"]).rename_columns([*keys, "cells", "overruled"])
+    return sorted(counts.to_pylist(), key=lambda row: (row["field"], row["decided_by"]))
+
+
 def sources(rated: pd.DataFrame, found: CellClaims) -> pd.DataFrame:
     """The ratings beside the account of the cells. A source that only ever leaves a field blank has no row for it."""
+    if found.rows_are_sources:
+        means = rated.drop(columns="source").groupby("field").mean()
+        rated = means.assign(cells=rated.groupby("field")["cells"].sum(), source=ROWS).reset_index()
     rows = found.cells.merge(rated, on=["source", "field"], how="left")
     rows = rows[rows["read"] > rows["blank"]].reset_index(drop=True)
     return schema.FIELD_SOURCES.arrange(rows.assign(cells=rows["cells"].fillna(0).astype(np.int64)))
