@@ -22,7 +22,7 @@ from smartmtd_spark.errors import InputError
 log = logging.getLogger(__name__)
 
 CLAIMS = ["source", "object", "field", "value", "number", "spelling", "unit"]
-OPTIONS = ["object", "field", "value", "option", "survived", "cells"]
+OPTIONS = ["object", "field", "value", "option", "rank", "rule", "cells"]
 UNPARSED = ["source", "object", "field", "spelling"]
 REJECTED = ["reason", "source", "object", "text"]
 

@@ -19,7 +19,7 @@ from smartmtd_spark.claims.survivorship.options import Records, rank_options
 OUTCOMES = pa.schema(
     [(name, pa.string()) for name in ("outcome", "source", "object", "field", "value")]
     + [("number", pa.float64()), ("spelling", pa.string()), ("unit", pa.string()), ("cells", pa.int64())]
-    + [("option", pa.int64()), ("survived", pa.int64())]
+    + [(name, pa.int64()) for name in ("option", "rank", "rule")]
 )
 """A row is a claim, a contradiction (which is a claim too), an unreadable cell, a value of an option, or a count."""
 
@@ -64,7 +64,7 @@ def _parse_group(batch: Batch, group: FieldGroup, plan: Plan, row_time: Array) -
         return
     record = np.arange(batch.size)
     if not group.fields[0].single_truth and len(fields) == 1:  # the items of one source's rows are one set
-        record = max_by(batch.record, np.where(fields[0].is_counted, record, -1), batch.size).astype(int)[batch.record]
+        record = max_by(batch.record, np.where(fields[0].is_counted, record, -1), batch.size)[batch.record].astype(int)
     values = [field.values_by_record(record, only_contradicted=not has_rules) for field in fields]
     for of_field, options in rank_options(group, Records(batch.object.codes, batch.source, row_time), values):
         yield _table(OPTION, of_field, options.set_column(0, "object", batch.object.names.take(options["object"])))

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.arrays import Array, distinct, is_first, max_by, pack, unpack
+from smartmtd_spark.base.arrays import Array, distinct, factorize, is_first, pack, take, unpack
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.fields.field import Field
@@ -31,7 +31,8 @@ def rank_options(group: FieldGroup, records: Records, values: Sequence[pa.Table]
     """For each field, a row for each value of each option of the objects that have several options.
 
     `values` has a table for each of the group's fields, with each value's `record`, `value` and any `number`.
-    A row has the `object`, the `value`, the `option`, how many of the rules it `survived`, and its records as `cells`.
+    A row has the `object`, the `value`, the `option`, its `rank`, and its records as `cells`. A lower rank is better,
+    and `rule` is the place of the rule that puts the option behind those of the rank before.
     The options of one object are numbered in an order that follows from their values alone.
     """
     codes = [_value_codes(field, rows, len(records.object)) for field, rows in zip(group.fields, values, strict=True)]
@@ -44,33 +45,46 @@ def rank_options(group: FieldGroup, records: Records, values: Sequence[pa.Table]
         return
     option, obj = np.cumsum(begins) - 1, records.object[record]
 
-    survived = np.zeros(len(record), np.int64)
+    keys, tie = np.full((len(group.rules) + 1, len(record)), -np.inf), obj
     for place, (field, rule) in enumerate(group.rules):
         if isinstance(rule, Preference):
-            n, key = group.fields.index(field), np.full(len(record), -np.inf)
-            asked = (survived == place) & (codes[n][record] != _BLANK)
-            key[asked] = np.fmax(rule.key(_entries(records, record[asked], codes[n], values[n], field)), -np.inf)
-            survived += (survived == place) & (key == max_by(obj, key, obj.max() + 1)[obj])
+            n = group.fields.index(field)
+            asked = codes[n][record] != _BLANK
+            entries = _entries(records, record[asked], tie[asked], codes[n], values[n], field)
+            keys[place, asked] = np.fmax(rule.key(entries), -np.inf)
+            tie = factorize(pack(tie, np.unique(-keys[place], return_inverse=True)[1]))[1]
 
-    by_option = {"survived": max_by(option, survived, option[-1] + 1).astype(np.int64), "cells": np.bincount(option)}
-    option_of_record = np.full(len(records.object), -1)
-    option_of_record[record[begins]] = option[begins]  # one record stands for each option
+    # `tie` now sorts the records by object and then from best to worst. An option is as good as its best record.
+    in_order = np.argsort(tie, kind="stable")
+    best = in_order[np.sort(np.unique(option[in_order], return_index=True)[1])]
+    is_top = is_first(obj[best])
+    differs = keys[:, best] != np.roll(keys[:, best], 1, axis=1)
+    rule_of_rank = np.where(is_top, len(group.rules) - 1, differs.argmax(axis=0))[is_first(tie[best])]
+    rank = np.cumsum(is_first(tie[best]))
+    by_option = {
+        "object": obj[best],
+        "option": option[best],
+        "rank": rank,
+        "rule": rule_of_rank[rank - 1],
+        "cells": np.bincount(option)[option[best]],
+    }
+    place_of_record = np.full(len(records.object), -1)
+    place_of_record[record[best]] = np.arange(len(best))
     for field, rows in zip(group.fields, values, strict=True):
-        of_row = option_of_record[np.asarray(rows["record"])]
-        value, of_row = rows["value"].filter(pa.array(of_row >= 0)), of_row[of_row >= 0]
-        columns = {"object": obj[begins][of_row], "value": value, "option": of_row}
-        yield field, pa.table(columns | {name: column[of_row] for name, column in by_option.items()})
-
-    if group.rules and isinstance(rule := group.rules[-1][1], Aggregate):
-        rules, is_left = len(group.rules), survived == len(group.rules) - 1
-        still_disputed = np.bincount(obj[begins][by_option["survived"] == rules - 1])[obj] > 1
-        rows = values[0].filter(pa.array(np.isin(values[0]["record"], record[is_left & still_disputed])))
-        answers = rule.combine(
-            rows.append_column("object", pa.array(records.object[np.asarray(rows["record"])])), group.fields[0]
+        places = place_of_record[np.asarray(rows["record"])]
+        yield (
+            field,
+            pa.table(take(by_option, places[places >= 0]) | {"value": rows["value"].filter(pa.array(places >= 0))}),
         )
-        constants = {"option": option[-1] + 1, "survived": rules, "cells": 0}
-        columns = {name: answers[name] for name in ("object", "value")}
-        yield group.fields[0], pa.table(columns | {name: np.full(len(answers), n) for name, n in constants.items()})
+
+    if group.rules and isinstance(aggregate := group.rules[-1][1], Aggregate):
+        top_ties = tie[best][is_top & (np.bincount(rank)[rank] > 1)]
+        rows = values[0].filter(pa.array(np.isin(values[0]["record"], record[np.isin(tie, top_ties)])))
+        rows = rows.append_column("object", pa.array(records.object[np.asarray(rows["record"])]))
+        answers = aggregate.combine(rows, group.fields[0])
+        constants = {"option": option[-1] + 1, "rank": 0, "rule": 0, "cells": 0}
+        columns = {name: np.full(len(answers), constant) for name, constant in constants.items()}
+        yield group.fields[0], pa.table({"object": answers["object"], "value": answers["value"]} | columns)
 
 
 def _value_codes(field: Field, values: pa.Table, records: int) -> Array:
@@ -86,11 +100,11 @@ def _value_codes(field: Field, values: pa.Table, records: int) -> Array:
     return codes
 
 
-def _entries(records: Records, wanted: Array, codes: Array, values: pa.Table, field: Field) -> Entries:
+def _entries(records: Records, wanted: Array, tie: Array, codes: Array, values: pa.Table, field: Field) -> Entries:
     record, number = np.asarray(values["record"]), np.full(len(codes), np.nan)
     if "number" in values.column_names:
         number[record] = np.asarray(values["number"])
     characters = np.asarray(pc.utf8_length(combine_chunks(values["value"])))
     length = np.bincount(record, characters if field.single_truth else None, len(codes))
     source, time = records.source.take(wanted), records.time[wanted]
-    return Entries(records.object[wanted], source, time, codes[wanted], number[wanted], length[wanted])
+    return Entries(tie, source, time, codes[wanted], number[wanted], length[wanted])

@@ -22,7 +22,7 @@ from smartmtd_spark.errors import SettingError, did_you_mean
 class Entries:
     """What some records say of one field. Each array has an entry for each record that gives the field a value."""
 
-    object: Array
+    tie: Array  # the same for the records of one object that no earlier rule tells apart
     source: Categorical
     time: Array  # NaN if the record is undated
     value: Array  # a code, which for a set stands for the whole set
@@ -50,7 +50,7 @@ class Rule:
 
 
 class Preference(Rule, ABC):
-    """A rule that narrows an object's records to those that it likes best."""
+    """A rule that orders an object's records, so that only the best are left for the next rule."""
 
     @abstractmethod
     def key(self, entries: Entries) -> Array:
@@ -99,7 +99,7 @@ class Vote(Preference):
     name = "vote"
 
     def key(self, entries: Entries) -> Array:
-        candidate = factorize(pack(entries.object, entries.value))[1]
+        candidate = factorize(pack(entries.tie, entries.value))[1]
         return np.bincount(unpack(distinct(pack(candidate, entries.source.codes)))[0])[candidate]
 
 

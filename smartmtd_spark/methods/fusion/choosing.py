@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, Columns, factorize, is_first, max_by, pack, ratio, sum_by
+from smartmtd_spark.base.arrays import Array, Columns, factorize, is_first, max_by, pack, ratio, sum_by, unpack
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.survivorship.groups import FieldGroup
 
@@ -38,26 +38,31 @@ def choose(
 ) -> tuple[Array, Array]:
     """Which candidates are accepted, and which of the `labels` decided each, or -1 where the model did.
 
-    `options` has the `candidate`, `option`, `survived` and `cells` of each value of each option.
+    `options` has the `candidate`, `option`, `rank`, `rule` and `cells` of each value of each option.
     """
     group_of_field = np.array([next(n for n, group in enumerate(groups) if field in group.fields) for field in fields])
     dispute_of = candidates.object.astype(np.int64) * len(groups) + group_of_field[candidates.field]
     member = options["candidate"]
     keys, option = factorize(pack(dispute_of[member], options["option"]))
-    dispute, (survived, rows) = keys >> 32, (max_by(option, options[name], len(keys)) for name in ("survived", "cells"))
+    dispute = unpack(keys)[0]
+    rank, rule, rows = (max_by(option, options[name], len(keys)) for name in ("rank", "rule", "cells"))
 
     single_truth = np.array([field.single_truth for field in fields])[candidates.field]
     by_known = np.where(candidates.known & single_truth, np.where(candidates.is_true, 1, -1), 0)
     agreement = sum_by(option, by_known[member], len(keys))
     quality = sum_by(option, _quality(candidates, member, option, single_truth), len(keys)).round(9)
     is_models = sum_by(option, candidates.is_true[member], len(keys))
-    order = np.lexsort((-is_models, -rows, -quality, -survived, -agreement, dispute))
+    order = np.lexsort((-is_models, -rows, -quality, rank, -agreement, dispute))
     best = order[is_first(dispute[order])]
     best_of = best[np.searchsorted(dispute[best], dispute)]
 
     is_rival = (agreement == agreement[best_of]) & (np.arange(len(keys)) != best_of)
-    is_eliminated, size = is_rival & (survived < survived[best_of]), int(dispute_of.max()) + 1
-    last_rule = max_by(dispute[is_eliminated], survived[is_eliminated], size)[dispute_of]
+    is_eliminated, size = is_rival & (rank > rank[best_of]), int(dispute_of.max()) + 1
+    next_best = order[is_eliminated[order]]
+    next_best = next_best[is_first(dispute[next_best])]
+    last_rule = np.full(size, -1)
+    last_rule[dispute[next_best]] = rule[next_best]
+    last_rule = last_rule[dispute_of]
     has_choice = np.bincount(dispute[is_rival & ~is_eliminated], minlength=size)[dispute_of] > 0
 
     # Where no rule speaks, the model may do more for a lone field than pick an option: mix sets, or take a midpoint.
@@ -75,7 +80,7 @@ def choose(
     for place, field in enumerate(fields):
         of_rule = by_rule & (candidates.field == place)
         codes = np.array(list(map(names.index, _rule_labels(groups[group_of_field[place]], field))), int)
-        decided_by[of_rule] = codes[last_rule[of_rule].astype(int)]
+        decided_by[of_rule] = codes[last_rule[of_rule]]
     return is_true, decided_by
 
 

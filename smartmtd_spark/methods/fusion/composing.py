@@ -79,7 +79,7 @@ def compose(
     if len(options):
         number = cell_ids.to_numbers(canonical.names.take(canonical.codes), np.where(takes_median, place, -1), fields)
         obj = np.asarray(objects.dictionary_encode().indices)
-        ranked = {name: np.asarray(options[name]) for name in ("option", "survived", "cells")}
+        ranked = {name: np.asarray(options[name]) for name in ("option", "rank", "rule", "cells")}
         candidates = choosing.Candidates(obj, cell, place, number, confidence, by_model, known)
         is_true, by_rule = choosing.choose(candidates, ranked | {"candidate": candidate_of(options)}, groups, fields)
         is_new = np.isnan(confidence)  # a rule computed it, and the model has no view of it

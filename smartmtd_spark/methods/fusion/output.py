@@ -34,7 +34,11 @@ _MAY_MEAN_NONE = r"^(-9{3,}|9{4,}|1970-01-01(T00:00:00Z?)?|1904-01-01|2099-12-31
 
 _BATCH_CLAIMS = 500_000
 _OPTIONS = pa.schema(
-    [("object", pa.string()), ("value", pa.string()), *((name, pa.int64()) for name in ("option", "survived", "cells"))]
+    [
+        ("object", pa.string()),
+        ("value", pa.string()),
+        *((name, pa.int64()) for name in ("option", "rank", "rule", "cells")),
+    ]
 )
 _TEXTS = pa.schema([(name, pa.string()) for name in CLAIMS])
 
