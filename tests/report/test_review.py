@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+import re
 from decimal import Decimal
 from pathlib import Path
 
@@ -113,6 +114,14 @@ def test_any_text_comes_back_as_it_was(tmp_path, format):
         fill(path, lambda obj, value: "yes")
         assert "\n=1+1" not in path.read_text(encoding="utf-8")
     assert rows(read_gold(path), "object", "value") == sorted(((text, text) for text in TEXTS), key=repr)
+
+
+def test_the_csv_quotes_whatever_a_spreadsheet_may_split_at(tmp_path):
+    values = ["x;=1+1", "y\t=2+2", "Smith; Jones"]
+    Majority().fit(frame([("s;=3", "o", value) for value in values])).review(path=tmp_path / "review.csv")
+    written = (tmp_path / "review.csv").read_text(encoding="utf-8-sig")
+    assert all(f',"{value}",' in written for value in values)
+    assert not re.search("[;\t]", re.sub('"[^"]*"', "", written))
 
 
 def test_the_csv_may_be_filled_in_with_pandas(tmp_path):

@@ -100,3 +100,4 @@ def test_users_text_stays_text_and_the_page_never_scrolls_sideways(show, tmp_pat
     page.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
     press(page, "r")
     assert sorted(read_gold(download(page, tmp_path / "review.csv"))["value"]) == sorted(texts)
+    assert '"a;b"' in (tmp_path / "review.csv").read_text(encoding="utf-8")

@@ -139,6 +139,11 @@ function escapeFormula(text) {
   return !isNumber && /^'* *[=+\-@\t\r\n]/.test(text) ? `'${text}` : text;
 }
 
+// Likewise. A spreadsheet may split at ; and tabs too.
+function quoteCell(text) {
+  return /[",;\t\r\n]|^ | $/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
 function download() {
   const lines = sheet.objects.flatMap((object, place) => rowsOf(place).map((row) => {
     const cells = row.cells?.slice() ?? object.values[0].cells.map((cell, at) => (sheet.keys.includes(at) ? cell : ""));
@@ -146,8 +151,7 @@ function download() {
     cells[sheet.header.indexOf("verdict")] = row.verdict;
     return cells;
   }));
-  const quoted = (cell) => (/[",\r\n]/.test(cell) ? `"${cell.replaceAll('"', '""')}"` : cell);
-  const text = [sheet.header, ...lines].map((cells) => `${cells.map(quoted).join(",")}\r\n`).join("");
+  const text = [sheet.header, ...lines].map((cells) => `${cells.map(quoteCell).join(",")}\r\n`).join("");
   const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/csv" }));
   Object.assign(document.createElement("a"), { href, download: sheet.file }).click();
 }

@@ -3,9 +3,7 @@
 The rows have some key columns, then value and verdict, then whatever helps to judge: decision, confidence, claimed_by.
 """
 
-import csv
 import hashlib
-import io
 import json
 import os
 from collections.abc import Sequence
@@ -67,23 +65,22 @@ def _check_free(file: OutputFile, overwrite: bool) -> None:
         )
 
 
-def _escaped_cells(rows: pd.DataFrame) -> list[list[str]]:
-    """The header and the rows, escaped so that no cell runs as a formula."""
-    columns = [formulas.escape(pa.array([name, *map(str, column)])).to_pylist() for name, column in rows.items()]
-    return [list(row) for row in zip(*columns, strict=True)]
+def _escaped_columns(rows: pd.DataFrame) -> list[pa.Array]:
+    """Each column as text below its name, escaped so that no cell runs as a formula."""
+    return [formulas.escape(pa.array([name, *map(str, column)])) for name, column in rows.items()]
 
 
 def _as_csv(rows: pd.DataFrame) -> bytes:
-    written = io.StringIO(newline="")
-    csv.writer(written).writerows(_escaped_cells(rows))
-    return written.getvalue().encode("utf-8-sig")  # Excel needs the byte-order mark to read UTF-8
+    columns = [formulas.quote(column).to_pylist() for column in _escaped_columns(rows)]
+    lines = (",".join(cells) + "\r\n" for cells in zip(*columns, strict=True))
+    return "".join(lines).encode("utf-8-sig")  # Excel needs the byte-order mark to read UTF-8
 
 
 def _as_page(rows: pd.DataFrame, keys: Sequence[str], name: str) -> bytes:
     """One offline page that gives back the CSV. The browser keeps progress under a digest, so no sheets share it."""
     from smartmtd_spark.report.page import templates  # Jinja is slow to import
 
-    header, *lines = _escaped_cells(rows)
+    header, *lines = zip(*(column.to_pylist() for column in _escaped_columns(rows)), strict=True)
     objects: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     for row, cells in zip(rows.to_dict("records"), lines, strict=True):
         shown = {column: row[column] for column in ("value", VERDICT, "decision", "confidence", "claimed_by")}
