@@ -22,6 +22,9 @@ CATALOG_PREFIX = "table:"
 
 _SCHEME = re.compile(r"[A-Za-z][\w+.-]+:/")
 
+_PY4J_BYTES = 4 * 2**20
+"""The most bytes in one call. Py4J sends them as one line of base64, which the JVM's heap holds several times over."""
+
 
 def local_path(location: str | os.PathLike[str]) -> Path | None:
     """The path that a location names on this machine, or None for a URI of something else."""
@@ -199,14 +202,17 @@ class HadoopFolder(Folder):
         try:
             size = self._system.getFileStatus(self._path(name)).getLen() - start
             stream.seek(start)
-            return bytes(self._io.toByteArray(stream, size if limit < 0 else min(size, limit)))
+            size = size if limit < 0 else min(size, limit)
+            offsets = range(0, size, _PY4J_BYTES)
+            return b"".join(self._io.toByteArray(stream, min(_PY4J_BYTES, size - offset)) for offset in offsets)
         finally:
             stream.close()
 
     def write(self, name: str, content: bytes) -> None:
         stream = self._system.create(self._path(name), True)
         try:
-            stream.write(bytearray(content))
+            for offset in range(0, len(content), _PY4J_BYTES):
+                stream.write(bytearray(content[offset : offset + _PY4J_BYTES]))
         finally:
             stream.close()
 

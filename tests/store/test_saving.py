@@ -78,6 +78,7 @@ def test_large_tables_go_through_spark_unchanged(spark, tmp_path, as_if_large, f
 
 def test_a_uri_goes_through_hadoop(spark, tmp_path, monkeypatch):
     """viewfs stands in for HDFS or an object store: it is reached only through Spark's Hadoop client."""
+    monkeypatch.setattr("smartmtd_spark.base.folders._PY4J_BYTES", 100)  # so that every file takes several calls
     spark.sparkContext._jsc.hadoopConfiguration().set("fs.viewfs.mounttable.test.link./data", tmp_path.as_uri())
     frame(HARRY_POTTER).to_csv(tmp_path / "claims.csv", index=False)
     assert not locate.is_small_and_local("viewfs://test/data/claims.csv")
