@@ -1,6 +1,7 @@
 """A table is a pandas or a Spark DataFrame. These few operations take either."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +19,10 @@ from smartmtd_spark.errors import InputError, TooLargeError, first_line
 Table: TypeAlias = pd.DataFrame | DataFrame
 AnyTable: TypeAlias = Table | pa.Table
 """The driver holds a result in Arrow, with ids as dictionaries, until somebody asks for pandas."""
+
+READ_OLD_DATES = {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECTED"}
+"""Options of the Parquet reader. Spark 3.5 refuses dates before 1582, and times before 1900, unless it is told that
+they are in the proleptic Gregorian calendar, which Arrow and Spark 4 take for granted."""
 
 _NULLABLE = {
     pa.int8(): pd.Int8Dtype(),
@@ -38,7 +43,10 @@ def _series(column: ArrowColumn) -> pd.Series:
         if not coded.null_count and len(coded.dictionary) < len(coded):  # each distinct text becomes an object once
             return _series(coded.dictionary).take(np.asarray(coded.indices)).reset_index(drop=True)
         column = coded.dictionary_decode()
-    return column.to_pandas(types_mapper=_NULLABLE.get if column.null_count else None, integer_object_nulls=True)
+    try:
+        return column.to_pandas(types_mapper=_NULLABLE.get if column.null_count else None, integer_object_nulls=True)
+    except pa.ArrowInvalid:  # pandas 1.5 has timestamps only from 1677 to 2262
+        return pd.Series(column.to_pylist(), dtype=object)
 
 
 def decoded(table: pa.Table) -> pa.Table:
@@ -164,7 +172,8 @@ def for_spark(table: pa.Table) -> pa.Table:
 
 def to_spark(table: AnyTable, spark: SparkSession) -> DataFrame:
     """Hand a table to Spark, with its column types."""
-    table = as_dataframe(table)
+    if isinstance(table, pa.Table):  # as Python objects, an empty column would lose its type
+        table = arrow_backed(table)
     if not isinstance(table, pd.DataFrame):
         return table
     arrow = for_spark(to_arrow(table))
@@ -175,6 +184,11 @@ def to_spark(table: AnyTable, spark: SparkSession) -> DataFrame:
         return spark.createDataFrame(arrow, schema)
     with temporary_options(spark, {"spark.sql.execution.arrow.pyspark.enabled": "true"}):
         return spark.createDataFrame(from_arrow(arrow), schema)
+
+
+def writing_old_dates(spark: SparkSession) -> AbstractContextManager[None]:
+    """Inside this, Spark 3.5 writes to Parquet and Delta the dates that `READ_OLD_DATES` lets it read."""
+    return temporary_options(spark, {f"spark.sql.parquet.{name}InWrite": mode for name, mode in READ_OLD_DATES.items()})
 
 
 def count(table: AnyTable) -> int:

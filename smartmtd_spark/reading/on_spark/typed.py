@@ -113,7 +113,7 @@ def _split_of_files(
     stored = [_StoredColumn(field.type) for field in wanted]
     empty = {field.name: pa.nulls(0, column.for_spark) for field, column in zip(wanted, stored, strict=True)}
     reader = spark.read.schema(tables.spark_schema(pa.table(empty))).option("recursiveFileLookup", "true")
-    frame = reader.format(format).load([file.spark_name() for file in files])
+    frame = reader.options(**tables.READ_OLD_DATES).format(format).load([file.spark_name() for file in files])
     columns = [F.col("`{}`".format(field.name.replace("`", "``"))).alias(f"c{n}") for n, field in enumerate(wanted)]
     if len(wanted) < len(selection.origins):  # the other columns are partition values, which are in the path
         columns.append(F.col("_metadata.file_path"))
