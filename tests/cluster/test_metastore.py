@@ -33,6 +33,8 @@ def test_other_processes_read_the_tables_and_overwriting_keeps_them(tmp_path, fo
     python("-m", "smartmtd_spark", "run", FILMS, "--out", "table:films", "--format", format)
     assert "F1 0.930" in python("-m", "smartmtd_spark", "evaluate", "table:films", "--gold", FILMS_GOLD)
     python(ROOT / "tests/cluster/overwriting.py", format)
+    if format == "delta":
+        python(ROOT / "tests/cluster/delta_columns.py")
 
 
 def test_a_job_gets_a_metastore_and_refuses_a_catalog_that_ends_with_it(tmp_path):

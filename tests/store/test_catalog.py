@@ -9,7 +9,7 @@ from cases import EVERYTHING, FILMS, HARRY_POTTER, frame, rows
 from smartmtd_spark import Result, SmartMTD, SmartMTDError
 from smartmtd_spark.base.spark import metastore
 from smartmtd_spark.store import lock
-from smartmtd_spark.store.catalog_tables import CatalogTables
+from smartmtd_spark.store.catalog_tables import CatalogTables, delta_options
 from smartmtd_spark.store.catalog_target import CatalogTarget
 
 pytestmark = pytest.mark.oldest
@@ -48,6 +48,24 @@ def test_overwriting_keeps_the_tables_and_a_reader_never_gets_a_mix(spark, resul
         rows(reader.values)
     with pytest.raises(Exception, match=r"was replaced while it was being read|does not exist"):
         truths.collect()
+
+
+def test_a_table_keeps_its_properties_and_comment_when_its_columns_change(spark):
+    tables, odd = CatalogTables(spark, "table:changed"), r"it's \d ${env:HOME}"
+    for table in ("noted", "bare"):
+        tables.create(spark.sql("SELECT 'x' AS Comment"), table, as_delta=False)
+    spark.sql(r"ALTER TABLE changed_noted SET TBLPROPERTIES ('mine' = 'it\'s \\d $\{env:HOME}', 'comment' = 'Golden')")
+    for table in ("noted", "bare"):
+        tables.overwrite(spark.sql("SELECT 1 AS `Unit Price`"), table, as_delta=False)
+    assert spark.table("changed_noted").columns == ["Unit Price"]
+    assert dict(spark.sql("SHOW TBLPROPERTIES changed_noted").collect())["mine"] == odd
+    assert [spark.catalog.getTable(f"changed_{table}").description for table in ("noted", "bare")] == ["Golden", None]
+
+
+def test_delta_gets_column_mapping_only_for_the_names_that_need_it():
+    assert delta_options(["object", "größe", "a.b", "a-b"]) == {}
+    for character in " ,;{}()\n\t=":
+        assert delta_options(["object", f"a{character}b"]) == {"delta.columnMapping.mode": "name"}
 
 
 def test_a_kill_while_tables_are_replaced_leaves_the_new_result_and_no_record_in_sight(spark, results, monkeypatch):
