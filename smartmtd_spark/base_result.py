@@ -7,13 +7,14 @@ from typing import Any, ClassVar, TypeVar
 import pandas as pd
 from pyspark.sql import SparkSession
 
+from smartmtd_spark.base import tables
 from smartmtd_spark.base.output_file import OutputFile
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.report.review import sheet
 from smartmtd_spark.report.summary import summary
 from smartmtd_spark.result_data import manifest, schema
-from smartmtd_spark.result_data.data import ResultData, to_spark
+from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.store import loading, saving
 
 R = TypeVar("R", bound="BaseResult")
@@ -51,14 +52,22 @@ class BaseResult(ABC):
         """reason, source, object, text: the input rows that could not be used. None if there were none."""
         return self._table(schema.REJECTED)
 
-    def save(self, location: str | os.PathLike[str], format: str = "parquet", overwrite: bool = False) -> None:
+    def save(
+        self,
+        location: str | os.PathLike[str],
+        format: str = "parquet",
+        overwrite: bool = False,
+        *,
+        escape_formulas: bool = True,
+    ) -> None:
         """Write the tables and run.json to a folder, or to the catalog as `table:schema.prefix`.
 
         Args:
             format: parquet, csv, json or delta.
             overwrite: Replace an earlier result, once this one is complete. Other files are never touched.
+            escape_formulas: In CSV, put an apostrophe before text that a spreadsheet would run, such as +44 20 7946.
         """
-        saving.save(self._data, os.fspath(location), format, overwrite)
+        saving.save(self._data, os.fspath(location), format, overwrite, escape_formulas)
 
     @classmethod
     def load(cls: type[R], location: str | os.PathLike[str], spark: SparkSession | None = None) -> R:
@@ -130,5 +139,5 @@ class BaseResult(ABC):
         data = self._data
         data.check_not_released()
         if table in data and table.name not in self._dataframes:
-            self._dataframes[table.name] = to_spark(data.held(table), data.spark) if data.spark else data[table]
+            self._dataframes[table.name] = tables.to_spark(data.held(table), data.spark) if data.spark else data[table]
         return self._dataframes.get(table.name)

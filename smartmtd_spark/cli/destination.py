@@ -23,6 +23,7 @@ class Destination:
     def __init__(self, context: Context, names: Iterable[str]) -> None:
         out, given = context.flags["out"], context.settings
         self._out, self._format, self._overwrite = out, given.get("format", "csv"), given.get("overwrite", False)
+        self._escape_formulas = given.get("escape_formulas", True)
         in_catalog = out.startswith(CATALOG_PREFIX)
         spark = context.spark_if(in_catalog or self._format == "delta" or local_path(out) is None)
         if spark and in_catalog and context.owns_spark:
@@ -50,7 +51,7 @@ class Destination:
 
     def save(self, data: ResultData) -> None:
         """Save a result, unless another run has saved one here since the check."""
-        saving.save(data, self._out, self._format, self._overwrite, self._checked)
+        saving.save(data, self._out, self._format, self._overwrite, self._escape_formulas, self._checked)
 
 
 def _tables_to_see(result: BaseResult) -> str:

@@ -80,7 +80,8 @@ def names_of(*kinds: type[Settings]) -> set[str]:
 
 READER = names_of(ReadOptions)
 MODEL = names_of(SmartMTD, CalibratedSmartMTD) - READER  # the reader has renamed the columns by then
-_SAVING, _RUN_AND_COMPARE = {"format", "overwrite", "gold_columns"}, {"method", "methods", "repeat"}
+_SAVING = {"format", "overwrite", "escape_formulas", "gold_columns"}
+_RUN_AND_COMPARE = {"method", "methods", "repeat"}
 
 
 def add_settings(parser: argparse.ArgumentParser, title: str, kind: type[Settings], but: Iterable[str] = ()) -> None:
@@ -122,6 +123,12 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=saving.FORMATS, default=unset, help="of the result's tables (default: csv)")
     parser.add_argument(
         "--overwrite", action="store_true", default=unset, help="replace an earlier result, once this one is complete"
+    )
+    parser.add_argument(
+        "--escape-formulas",
+        action=_SwitchAction,
+        default=unset,
+        help="in CSV, put an apostrophe before text that a spreadsheet would run (default: True)",
     )
 
 
@@ -183,8 +190,9 @@ def read_config(path: str | None, for_fuse: bool = False) -> tuple[dict[str, Any
     for name in sorted(settings.keys() - known):
         hint = did_you_mean(name, known) or "See --help for the settings."
         raise SettingError(f"{path} has an unknown setting {name!r}. {hint}")
-    if not isinstance(settings.get("overwrite", False), bool):
-        raise SettingError(f"{path}: overwrite must be true or false, without quotes.")
+    for name in ("overwrite", "escape_formulas"):
+        if not isinstance(settings.get(name, False), bool):
+            raise SettingError(f"{path}: {name} must be true or false, without quotes.")
     return settings | whole, spark
 
 

@@ -46,9 +46,15 @@ def field_rows(scores: dict[str, Any]) -> list[list[str]]:
     """For each field of fused records: its name, cells, accuracy, F1 and mean error."""
     rows = []
     for row in scores["by_field"]:
-        error = "" if row["error"] is None else f"{row['error']:,.6g}"
+        error = _error_text(row["error"])
         rows.append([printable(row["field"]), f"{row['cells']:,}", f"{row['accuracy']:.3f}", f"{row['f1']:.3f}", error])
     return rows
+
+
+def _error_text(error: float | None) -> str:
+    if error is None:
+        return ""
+    return f"{error:,.0f}" if error >= 100_000 else f"{error:,.6g}"
 
 
 def markdown(rows: Sequence[Sequence[str]]) -> str:

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.tables import AnyTable, Table
@@ -54,8 +53,3 @@ class ResultData:
         if self.on_release:
             self.on_release()
         self.stored, self._opened, self.on_release = {}, {}, None
-
-
-def to_spark(table: AnyTable, spark: SparkSession) -> DataFrame:
-    """Hand a held table to Spark. An Arrow one is not turned into objects, or an empty column would lose its type."""
-    return tables.to_spark(tables.arrow_backed(table) if isinstance(table, pa.Table) else table, spark)

@@ -15,12 +15,19 @@ MANIFEST = "run.json"
 FUSED, FUSED_VERSION = "fused_format_version", 2
 """Only the manifest of a fused result has this key. Its tables have a version of their own."""
 
+ESCAPE_FORMULAS = "escape_formulas"
+
 REPLACED = "The result in {} was replaced while it was being read. Load it again."
 
 
 def tables_of(run: dict[str, Any]) -> dict[str, Schema]:
     """The tables that a result of this kind may have."""
     return FUSED_TABLES if FUSED in run else TABLES
+
+
+def escapes_formulas(run: dict[str, Any]) -> bool:
+    """Whether a result's CSV files have an apostrophe before formulas. Those of earlier releases always have."""
+    return bool(run.get(ESCAPE_FORMULAS, True))
 
 
 def dump(run: dict[str, Any], format: str, stored: dict[str, dict[str, Any]]) -> str:

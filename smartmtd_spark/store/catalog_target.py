@@ -13,7 +13,7 @@ from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.errors import InputError, OutputError, first_line
 from smartmtd_spark.result_data import manifest
-from smartmtd_spark.result_data.data import ResultData, to_spark
+from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.result_data.schema import FUSED_TABLES, TABLES
 from smartmtd_spark.store.catalog_tables import RUN, STAGED, CatalogTables
 from smartmtd_spark.store.target import Target
@@ -62,7 +62,7 @@ class CatalogTarget(Target):
             with progress.stage("writing", spark):
                 for name, table in data.stored.items():
                     confirm_lock()
-                    self._tables.create(to_spark(table, spark), name + STAGED, self._as_delta)
+                    self._tables.create(tables.to_spark(table, spark), name + STAGED, self._as_delta)
                 described = {name: {"rows": tables.count(table), "files": []} for name, table in data.stored.items()}
                 manifest_row = spark.createDataFrame([(manifest.dump(data.run, "table", described),)], "json string")
                 confirm_lock()

@@ -137,16 +137,17 @@ def _read_table(folder: Folder, name: str, run: dict[str, Any], spark: SparkSess
         if len(folders) > 1:
             raise InputError("This result is not yet in place. Wait for the run that writes it, or run that again.")
         return spark.read.format("delta").load(folder.uri(f"{folders.pop()}.delta"))
+    table_format = table_files.TableFormat(format, manifest.escapes_formulas(run))
     data_files = [file for file in stored["files"] if not file.rpartition("/")[2].startswith(("_", "."))]
     paths = _current_paths(folder, data_files)
     needs_spark = stored["rows"] > thresholds.OPENED_ON_DRIVER_ROWS or not isinstance(folder, LocalFolder)
     if spark and data_files and needs_spark:
         if isinstance(folder, LocalFolder):
             check_visible([folder.path / path for path in paths], spark)
-        return table_files.read(spark, list(map(folder.uri, paths)), format, schema)
+        return table_files.read(spark, list(map(folder.uri, paths)), table_format, schema)
     try:
         pieces = [
-            table_files.decode(_content(folder, *names), format, schema)
+            table_files.decode(_content(folder, *names), table_format, schema)
             for names in zip(paths, data_files, strict=True)
         ]
         table = pa.concat_tables(pieces or [schema.empty_table()])

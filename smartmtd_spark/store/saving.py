@@ -11,7 +11,7 @@ from pathlib import Path
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base.folders import CATALOG_PREFIX, Folder, LocalFolder
-from smartmtd_spark.base.settings import named
+from smartmtd_spark.base.settings import SWITCH, named
 from smartmtd_spark.base.spark.tuning import driver_is_in_cluster
 from smartmtd_spark.errors import OutputError, SettingError, SmartMTDError, first_line
 from smartmtd_spark.result_data import manifest
@@ -45,9 +45,18 @@ def check_target(
         return CheckedTarget(target, target.manifest_text())
 
 
-def save(data: ResultData, location: str, format: str, overwrite: bool, checked: CheckedTarget | None = None) -> None:
+def save(
+    data: ResultData,
+    location: str,
+    format: str,
+    overwrite: bool,
+    escape_formulas: bool,
+    checked: CheckedTarget | None = None,
+) -> None:
     """Write a whole result, or leave what was there. A result saved since the target was `checked` is not replaced."""
-    data = replace(data, stored=data.all_tables())
+    if not SWITCH.accepts(escape_formulas):
+        raise SettingError(f"{named('escape_formulas')} must be {SWITCH.wording}, not {escape_formulas!r}.")
+    data = replace(data, stored=data.all_tables(), run=data.run | {manifest.ESCAPE_FORMULAS: escape_formulas})
     target = _target(location, format, data.spark)
     worth_keeping, committed = checked is not None, False  # a caller who has not checked may just try another place
     try:

@@ -15,7 +15,8 @@ from smartmtd_spark.base.folders import Folder
 from smartmtd_spark.base.machine import in_parallel
 from smartmtd_spark.base.sharing import check_shared
 from smartmtd_spark.claims.fields import registry
-from smartmtd_spark.result_data.data import ResultData, to_spark
+from smartmtd_spark.result_data import manifest
+from smartmtd_spark.result_data.data import ResultData
 from smartmtd_spark.result_data.schema import RECORDS
 from smartmtd_spark.store import table_files
 
@@ -34,19 +35,21 @@ def write_tables(data: ResultData, folder: Folder, subfolder: str, format: str) 
 def _write_table(data: ResultData, folder: Folder, subfolder: str, format: str, name: str) -> dict[str, Any]:
     table, path = data.stored[name], f"{subfolder}/{name}.{format}"
     rows = tables.count(table)
+    ratings = tuple(column.name for column in manifest.tables_of(data.run)[name].columns if column.kind == "double")
+    table_format = table_files.TableFormat(format, manifest.escapes_formulas(data.run), ratings)
     if name == RECORDS.name and format == "csv":
         table = batches.map_batches(table, partial(registry.records_for_csv, fields=registry.fields_of(data.run)))
     is_local = isinstance(table, pd.DataFrame | pa.Table)
     if format != "delta" and (is_local or rows <= thresholds.SINGLE_FILE_ROWS):
         keys = data.run["keys"] if name == RECORDS.name else _SORT_KEYS
         arrow: pa.Table = batches.arrow_or_spark(table) if is_local else _collect_sorted(table, keys)
-        folder.write(path, table_files.encode(arrow, format))
+        folder.write(path, table_files.encode(arrow, table_format))
         columns = {field.name: table_files.stored_type(field.type) for field in tables.decoded(arrow[:0]).schema}
     else:
         assert data.spark is not None
         check_shared(folder, data.spark)
-        frame = to_spark(table, data.spark)
-        table_files.write(frame, folder, path, format)
+        frame = tables.to_spark(table, data.spark)
+        table_files.write(frame, folder, path, table_format)
         columns = {field.name: field.dataType.jsonValue() for field in frame.schema}
     files = [file.removeprefix(f"{subfolder}/") for file in folder.files(path)]
     return {"rows": rows, "columns": columns, "files": files}
