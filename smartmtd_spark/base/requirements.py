@@ -28,6 +28,7 @@ LIBRARIES = (
     Library("faker", "faker", "20", "sometimes"),  # for its lists of given names
     Library("nicknames", "nicknames", "0.1.6", "sometimes"),
     Library("openpyxl", "openpyxl", "3.1", "sometimes"),
+    Library("phonenumberslite", "phonenumbers", "8.13", "sometimes"),
     Library("python-dateutil", "dateutil", "2.8.2", "sometimes"),
     Library("rapidfuzz", "rapidfuzz", "3.0", "sometimes"),
     Library("jinja2", "jinja2", "3.0", "never"),

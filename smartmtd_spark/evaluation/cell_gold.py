@@ -6,7 +6,7 @@ import logging
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,7 +18,7 @@ from smartmtd_spark.base.column_types import text
 from smartmtd_spark.claims.cells import on_driver
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields.field import Field
-from smartmtd_spark.claims.normalize import align
+from smartmtd_spark.claims.normalize import align, fold
 from smartmtd_spark.claims.rules import SPACES, column_key, listed
 from smartmtd_spark.errors import InputError, SmartMTDError
 from smartmtd_spark.evaluation.gold import MAX_GOLD_ROWS
@@ -48,7 +48,9 @@ class CellTruth:
 
     def against(self, claimed: Iterable[str], of_field: Field) -> CellTruth:
         """The same, with names spelled as in the claims, and with every claimed value that it makes false."""
-        true, false, claimed = self.true, self.false, set(claimed)
+        claimed = set(claimed)
+        true = {of_field.as_claimed(value, written, claimed): written for value, written in self.true.items()}
+        false = {of_field.as_claimed(value, value, claimed) for value in self.false}
         if of_field.normalize != "none":
             true = {name: name for name in align(sorted(true), sorted(claimed), of_field.normalize)}
             false = align(sorted(false), sorted(claimed), of_field.normalize) if false else false
@@ -124,6 +126,7 @@ def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth
             truth = cells[obj, n]
             truth.true[spelling if fields[n].normalize != "none" else value] = spelling.strip(SPACES)
             truth.complete = True
+    _drop_less_precise(cells, fields)
     if conflicting := sorted(
         cell for cell, truth in cells.items() if len(truth.true) > 1 and fields[cell[1]].single_truth
     ):
@@ -133,6 +136,7 @@ def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth
         )
         for cell in conflicting:
             del cells[cell]
+    denied: dict[tuple[Cell, str], set[str]] = defaultdict(set)  # the spellings of each value that are marked false
     for verdict in loaded.verdicts:
         parts = _TWO_PARTS.fullmatch(text(verdict.object))
         obj, name = (re.sub(r"\\([|\\])", r"\1", part) for part in parts.groups()) if parts else ("", "")
@@ -146,7 +150,11 @@ def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth
             truth.true.setdefault(value, text(verdict.value).strip(SPACES))
         else:
             truth.false.add(value)
+            denied[(obj, n), value].add(fold(text(verdict.value)))
+    _drop_less_precise(cells, fields)
     for (obj, n), truth in cells.items():
+        if fields[n].shows_spelling:  # a no to Jose beside a yes to José corrects the spelling
+            truth.false -= {value for value, one in truth.true.items() if fold(one) not in denied[(obj, n), value]}
         if both := sorted(truth.false & truth.true.keys()):
             raise InputError(
                 f"{both[0]!r} is given as both true and false for {fields[n].name!r} of {obj!r}. Mend one."
@@ -159,3 +167,11 @@ def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth
     if not cells:
         raise InputError("The known or gold records hold no values. Fill in some cells.")
     return dict(cells)
+
+
+def _drop_less_precise(cells: Mapping[Cell, CellTruth], fields: Sequence[Field]) -> None:
+    """Where both 1970 and 1970-04-12 are given as true of a cell, keep only the second."""
+    for (_, n), truth in cells.items():
+        if len(truth.true) > 1 and fields[n].partial_pattern:
+            fullest = max(truth.true, key=len)
+            truth.true = {v: one for v, one in truth.true.items() if v == fullest or not fullest.startswith(v)}

@@ -101,7 +101,7 @@ def _with_errors(by_cell: pd.DataFrame, pairs: Any, fields: list[Field]) -> pd.D
     for column in (column for column in fields if isinstance(column, NumericField)):
         rows = (by_cell["field"] == column.name).to_numpy()
         ours, true = (column.to_numbers(pa.array(side, pa.string())) for side in pairs[rows].T)
-        right = column.agree(ours, true)
+        right = column.agree(true, ours)  # a gold year allows any of its days, but a year is no answer to a gold day
         by_cell.loc[rows, "gold"], by_cell.loc[rows, "right"] = pairs[rows, 1], right
         by_cell.loc[rows, "precision"] = by_cell.loc[rows, "recall"] = right * 1.0
         by_cell.loc[rows, "error"] = column.distance(ours, true)

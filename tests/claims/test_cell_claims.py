@@ -53,7 +53,7 @@ def test_every_row_and_cell_is_accounted_for(caplog):
     assert [field.type for field in found.fields] == ["number", "number", "datetime", "set", "person-names"]
     assert claimed(found, "price") == [("a", "1200"), ("b", "1200")]
     assert claimed(found, "weight") == [("a", "1.234"), ("b", "2")]
-    assert claimed(found, "tags") == [("a", "y"), ("a", "z, w"), ("c", "y")]
+    assert claimed(found, "tags") == [("a", "y"), ("a", "z w"), ("c", "y")]
     assert {value for _, value in claimed(found, "at")} == {"2020-01-01T09:00:00Z"}
     assert len({value for _, value in claimed(found, "by")}) == 1
     assert found.rows == {"read": 7, "accepted": 6, "rejected": 1, "undated": 1}
@@ -103,7 +103,7 @@ def test_contradictions_sets_zones_and_mixed_columns():
     found = of(("a", 1, "Red"), ("a", 1, " red"), ("a", 1, "blue"), ("b", 1, "red"))
     assert sorted(found.contradictions["value"]) == ["blue", "red"]
     found = of(("a", 1, "x, y"), ("b", 1, "x, y; z"), ("b", 2, "v, w"), field="x:set")
-    assert claimed(found) == [("a", "x"), ("a", "y"), ("b", "v, w"), ("b", "x, y"), ("b", "z")]
+    assert claimed(found) == [("a", "x"), ("a", "y"), ("b", "v w"), ("b", "x y"), ("b", "z")]
     rows = ("a", 1, "2020-01-01 10:00:00"), ("b", 1, "2020-01-01T09:00Z")
     assert of(*rows).mixed_units == {"x": ["", "UTC"]}
     assert len(set(of(*rows, time_zone="Europe/Paris").claims["value"])) == 1

@@ -10,16 +10,7 @@ import pytest
 
 from smartmtd_spark import FusedResult, SmartMTDError, evaluate, fuse
 from smartmtd_spark.base import tables
-
-
-def fused(objects, kind=None, name="x", **settings):
-    """`objects` has a list for each object, of what the sources s0, s1 and so on wrote."""
-    rows = [(f"s{n}", obj, cell) for obj, cells in enumerate(objects) for n, cell in enumerate(cells)]
-    return fuse(pd.DataFrame(rows, columns=["source", "object", name], dtype=object), {name: kind}, **settings)
-
-
-def golden(objects, kind=None, name="x", **settings):
-    return fused(objects, kind, name, **settings).cells["value"].tolist()
+from tests.fusing import fused, golden
 
 
 def test_a_guessed_number_is_the_likeliest_of_those_given():
@@ -195,7 +186,29 @@ def messy_records(seed, objects=12):
         value = int(random.integers(1, 9000)) / 100
         return -value, [f"{value:.2f}° S", f"-{value:.2f}"]
 
+    def flag():
+        value = bool(random.integers(2))
+        return value, ["true", "Yes", "Y", "1"] if value else ["FALSE", "no", "N", "0"]
+
+    def phone():
+        line, extension = f"{random.integers(10**4):04}", pick(["", "7"])
+        forms = [f"+1 212 736 {line}", f"(212) 736-{line}", f"1.212.736.{line}"]
+        return f"+1212736{line}{extension and ' ext. 7'}", [form + (extension and " x7") for form in forms]
+
+    def email():
+        value = f"{pick(['a.lee', 'alee', 'a-lee', 'alee+x'])}@example.org"
+        return value, [value, value.upper(), f"mailto:{value}"]
+
+    def day_or_less():
+        return same(f"{random.integers(1970, 1972)}{pick(['', '-01', '-01-01', '-01-20', '-06-15'])}")
+
     makers = {
+        "active": flag,
+        "phone": phone,
+        "email": email,
+        "site": lambda: same(f"{pick(['', 'http://', 'https://www.'])}example.org/{pick(['a', 'b/', 'C'])}"),
+        "who": lambda: same(pick(["Zoë O'Neil", "Zoe ONeil", "Zoe O'Neil", "C", "C++"])),
+        "born": day_or_less,
         "price": price,
         "day": day,
         "at": timestamp,
@@ -230,7 +243,7 @@ def assert_faithful(result, faithful):
     for (obj, name), written in faithful.items():
         value = records.loc[obj, name]
         named = "; ".join(cells.loc[(cells["object"] == str(obj)) & (cells["field"] == name), "sources"]).split("; ")
-        values = list(value) if name == "tags" else [value]
+        values = list(value) if name == "tags" else [str(value) if name == "born" else value]
         assert all(any(one == given for _, given in written) for one in values), (obj, name, value, written)
         assert set(named) == {source for source, given in written if given in values}, (obj, name)
 
@@ -253,7 +266,7 @@ def test_spark_is_as_faithful_and_gives_the_same_warnings(spark, as_if_large, ca
 
 @pytest.mark.parametrize("format", ["csv", "json", "parquet"])
 def test_a_renamed_copy_of_the_records_is_read_back_unchanged(smartmtd, saved, tmp_path, format):
-    columns = {"phone": "+44 20 7946 0001", "fuel": 1.899, "since": dt.date(1962, 3, 15), "note": "=1+1"}
+    columns = {"phone": "+442079460001", "fuel": 1.899, "since": dt.date(1962, 3, 15), "note": "=1+1"}
     for source in "ab":
         saved(f"in/{source}.csv", "object;phone;fuel;since;note\n1;+44 20 7946 0001;1,899;15.03.1962;=1+1\n2;;2,5;;\n")
     smartmtd("fuse", "in", "--decimal-mark", "comma", "--format", format, "--out", "first")

@@ -84,9 +84,8 @@ def make_plan(
         within, relative = tolerances.get(name, (None, False))
         reading = readings.pop() if len(readings) == 1 else None
         first_year = layout.settings.first_year_of(name)
-        return types[name](name, not given.get(name), within, relative, reading=reading, first_year=first_year).adapted(
-            by_source
-        )
+        found = types[name](name, not given.get(name), within, relative, reading=reading, first_year=first_year)
+        return replace(found, region=layout.settings.phone_region).adapted(by_source)
 
     fields = {name: field(name) for name in types}
     if guessed := [

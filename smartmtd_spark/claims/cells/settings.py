@@ -10,7 +10,7 @@ from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, s
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.numeric import NumericField
 from smartmtd_spark.claims.fields.registry import TYPES
-from smartmtd_spark.claims.parsers import times
+from smartmtd_spark.claims.parsers import phones, times
 from smartmtd_spark.claims.rules import column_key, listed
 from smartmtd_spark.claims.survivorship import rules
 from smartmtd_spark.claims.survivorship.rules import Rule
@@ -43,7 +43,8 @@ class CellSettings(Settings):
     within: Texts = setting((), TEXTS, "FIELD=AMOUNT: values this near agree, as in price=0.05 or departure=5min")
     decimal_mark: Texts = setting((), TEXTS, "point or comma, where a column does not show it; or SOURCE=comma")
     date_order: Texts = setting((), TEXTS, "day-first or month-first, where a column does not show it; or SOURCE=...")
-    time_zone: str | None = setting(None, TEXT, "the zone of datetimes that name none, such as Europe/Paris")
+    time_zone: str | None = setting(None, TEXT, "the zone of dates, and of datetimes that name none: Europe/Paris")
+    phone_region: str | None = setting(None, TEXT, "the country of phone numbers that have no country code, such as US")
     split: Texts | None = setting(None, TEXTS, "what separates several values in a cell; may be given several times")
     first_year: Texts = setting((), TEXTS, "YEAR or FIELD=YEAR: two-digit years are in the hundred years from this one")
     missing: Texts = setting(
@@ -72,6 +73,10 @@ class CellSettings(Settings):
             raise SettingError(f"{named('split')} must be some text, not ''.")
         if self.time_zone and not times.zone_named(self.time_zone):
             raise SettingError(f"{named('time_zone')} {self.time_zone!r} is unknown. Try UTC or Europe/Paris.")
+        if self.phone_region is not None:
+            object.__setattr__(self, "phone_region", self.phone_region.upper())
+            if not phones.is_region(self.phone_region):
+                raise SettingError(f"{named('phone_region')} {self.phone_region!r} is unknown. Try US, GB or DE.")
         for name, choices in CHOICES.items():
             if odd := [choice for choice in self.by_name(name).values() if choice not in choices]:
                 raise SettingError(f"{named(name)} must be {' or '.join(choices)}, not {odd[0]!r}.")

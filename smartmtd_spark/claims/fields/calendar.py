@@ -76,7 +76,9 @@ class CalendarField(TemporalField):
         return replace(self, first_year=first)
 
     def settled_numbers(self, cells: Cells, formats: Sequence[SourceFormat]) -> Array:
-        seconds = self.numbers(cells, formats)
+        return self._with_centuries(self.numbers(cells, formats), cells)
+
+    def _with_centuries(self, seconds: Array, cells: Cells) -> Array:
         is_short = self._has_short_year(cells.strings)[cells.codes]
         if not is_short.any():
             return seconds

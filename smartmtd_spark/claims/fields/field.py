@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
@@ -35,6 +35,10 @@ class Field(ABC):
     unit: str | None = None  # of its numbers
     magnitude: int | None = None  # the power of ten of its median number
     first_year: int | None = None  # a two-digit year is in the hundred years from this one
+    loose: bool = False  # text is compared without accents and punctuation, and a date may lack its day or month
+    partial: bool = False  # some golden date lacks its day, so its column holds text
+    region: str | None = None  # of its phone numbers that have no country code, as the user set it
+    guessed_region: str | None = None  # that of nearly all its phone numbers that have a country code
 
     type: ClassVar[str]
     """The name that --field knows the type by."""
@@ -53,6 +57,9 @@ class Field(ABC):
 
     placeholder: ClassVar[str] = PLACEHOLDER
     """A pattern of the canonical values that stand for a missing one. They never beat a real value."""
+
+    partial_pattern: ClassVar[str | None] = None
+    """A pattern of the canonical values that make the field `partial` if they are golden."""
 
     # Guessing
 
@@ -98,6 +105,10 @@ class Field(ABC):
 
     # Comparing
 
+    def as_claimed(self, canonical: str, written: str, claimed: Collection[str]) -> str:
+        """The canonical form of a known or gold value, for a type in which that depends on the cell's claims."""
+        return canonical
+
     def to_numbers(self, canonical: pa.Array) -> Array:
         """The number that each value stands for, or NaN if the type has no order."""
         return np.full(len(canonical), np.nan)
@@ -106,8 +117,15 @@ class Field(ABC):
         """How far apart the values with these numbers are."""
         return np.abs(one - other)
 
+    def may_support_others(self, numbers: Array) -> Array:
+        """Which of the values with these numbers may `agree` with a value other than themselves."""
+        return np.full(len(numbers), bool(self.within))
+
     def agree(self, one: Array, other: Array) -> Array:
-        """Whether the values with these numbers are within the tolerance. It allows for 0.3 - 0.2 not being 0.1."""
+        """Whether a claim of `one` is right if `other` is true, which it is within the tolerance.
+
+        The comparison allows for 0.3 - 0.2 not being 0.1.
+        """
         if not self.within:
             return self.distance(one, other) == 0
         size = np.maximum(np.abs(one), np.abs(other))

@@ -18,7 +18,7 @@ from smartmtd_spark.claims.fields.field import UNIT, Field
 from smartmtd_spark.claims.parsers import numbers
 
 _MAX_LENGTH = 120
-_MIN_SHARE_TO_GUESS = 0.95
+MIN_SHARE_TO_GUESS = 0.95
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class NumericField(Field):
     def guess_priority(cls, evidence: TypeEvidence) -> float:
         """Nearly every cell must plainly have the type, and none may be a value that the type would lose or change."""
         counts = evidence.counts
-        is_usual = counts[cls.type] >= _MIN_SHARE_TO_GUESS * counts["filled"] > 0
+        is_usual = counts[cls.type] >= MIN_SHARE_TO_GUESS * counts["filled"] > 0
         return 1 if is_usual and not counts[f"unsafe as {cls.type}"] else 0
 
     @classmethod

@@ -7,19 +7,35 @@ import pyarrow as pa
 
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.base.column_types import combine_chunks
+from smartmtd_spark.claims.fields.boolean import BooleanField
 from smartmtd_spark.claims.fields.clock import ClockField
 from smartmtd_spark.claims.fields.column import PLACEHOLDER, Strings, TypeEvidence, matching
 from smartmtd_spark.claims.fields.date import DateField
+from smartmtd_spark.claims.fields.email import EmailField
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.number import NumberField
 from smartmtd_spark.claims.fields.person_names import PersonNamesField
+from smartmtd_spark.claims.fields.phone import PhoneField
 from smartmtd_spark.claims.fields.sets import SetField
 from smartmtd_spark.claims.fields.text import TextField
 from smartmtd_spark.claims.fields.timestamp import TimestampField
+from smartmtd_spark.claims.fields.url import UrlField
 
 TYPES: dict[str, type[Field]] = {
     kind.type: kind
-    for kind in (TextField, SetField, PersonNamesField, NumberField, DateField, TimestampField, ClockField)
+    for kind in (
+        TextField,
+        SetField,
+        PersonNamesField,
+        NumberField,
+        DateField,
+        TimestampField,
+        ClockField,
+        BooleanField,
+        PhoneField,
+        EmailField,
+        UrlField,
+    )
 }
 
 

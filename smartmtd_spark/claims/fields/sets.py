@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.claims.fields.column import ITEM_END, Cells, SourceFormat, Strings, TypeEvidence, escaped, matching
-from smartmtd_spark.claims.fields.text import TextField, fold_all
+from smartmtd_spark.claims.fields.text import TextField
 from smartmtd_spark.claims.list_cells import unpack
 from smartmtd_spark.claims.normalize import fold
 from smartmtd_spark.claims.rules import SPACES
@@ -47,7 +47,7 @@ class SetField(TextField):
         uses_commas = np.array([not source.counts["separated"] for source in formats], int)
         cell, spelling = split_items(cells, [_SEPARATORS, (",",)], uses_commas[cells.source.codes])
         distinct = spelling.dictionary_encode()
-        value = fold_all(distinct.dictionary).take(distinct.indices)
+        value = self._canonical(distinct.dictionary).take(distinct.indices)
         return pa.table({"cell": cell, "value": value, "spelling": spelling})
 
 

@@ -1,4 +1,4 @@
-"""Calendar dates. A date that lacks its day, month or year is no date."""
+"""Calendar dates, and the years and months that stand for a date whose day is not known."""
 
 import datetime as dt
 import re
@@ -24,6 +24,12 @@ _FILLER = re.compile(r"\b(?:at|on|the|of|de|del|le|am|um|à)\b|(?<=\d)(?:st|nd|r
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年년 ] ?(\d\d?) ?[-/.月월 ] ?(\d\d?)[日일]?")
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)")
+_PARTIAL = [
+    re.compile(r"(?P<year>[12]\d{3})(?:-00-00|[年년])?"),
+    re.compile(r"(?P<year>[12]\d{3})(?:[-/]|[年년] ?)(?P<month>\d\d?)(?:-00|[月월])?"),
+    re.compile(r"(?P<month>\d\d?(?=[-/])|\d\d|[^\W\d_]+)[-/. ]+(?P<year>[12]\d{3})"),
+    re.compile(r"(?P<year>[12]\d{3})[-/ ](?P<month>[^\W\d_]+)"),
+]
 _DEFAULTS = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 2)
 _PIVOT = 69  # as POSIX has it, so that the year does not hang on today's
 
@@ -38,6 +44,18 @@ def read(written: str) -> tuple[dt.date | None, dt.date | None]:
         one, other, year = int(found[1]), int(found[3]), _full_year(int(found[4]))
         return _date(year, other, one), _date(year, one, other)
     return (_with_named_month(text),) * 2
+
+
+def read_partial(written: str) -> tuple[int, int | None] | None:
+    """The year and the month of a text that gives a year, and at most a month besides."""
+    text = " ".join(_FILLER.sub(" ", written.lower()).split())
+    found = next(filter(None, (pattern.fullmatch(text) for pattern in _PARTIAL)), None)
+    if found is None:
+        return None
+    if (name := found.groupdict().get("month")) is None:
+        return int(found["year"]), None
+    month = int(name) if name.isdecimal() else _parser().info.month(name)
+    return (int(found["year"]), month) if month and month <= 12 else None
 
 
 @lru_cache(2**16)

@@ -77,11 +77,19 @@ def clock(written: str) -> Read:
     return seconds, seconds, "", parts.seconds == seconds and days.is_part_of_date(parts.rest)
 
 
-def date(written: str) -> Read:
-    """The start of the day as written, in seconds since 1970, with the day first and with the month first."""
+def date(written: str, zone: str | None = None) -> Read:
+    """The start of the day, in seconds since 1970, with the day first and with the month first.
+
+    It is the day as written, unless the text has a zone of its own and `zone` says where the day is to be counted.
+    """
     parts = _parts(written)
+    if parts and parts.zone and zone:
+        (one, is_midnight), (other, is_midnight_too) = (_day_in(zone, time) for time in timestamp(written)[:2])
+        return one, other, "", is_midnight or is_midnight_too
     one, other = map(_start, days.read(parts.rest if parts else _NOTE.sub(" ", written)))
-    return one, other, "", not (parts.seconds or parts.has_zone) if parts else days.is_unmistakable(written)
+    if not parts:
+        return one, other, "", days.is_unmistakable(written)
+    return one, other, ZONED if parts.has_zone and parts.seconds else "", not (parts.seconds or parts.has_zone)
 
 
 def timestamp(written: str, zone: str | None = None) -> Read:
@@ -110,6 +118,16 @@ def zone_named(name: str) -> dt.tzinfo | None:
         return dt.timezone(dt.timedelta(hours=_HOURS[name.upper()]))
     name = _REGIONS.get(name, name)
     return tz.gettz(name) if re.fullmatch(r"\w+(/[\w+-]+)+", name) else None
+
+
+def _day_in(zone: str, seconds: float) -> tuple[float, bool]:
+    """The start of the day that a zone has at some time since 1970, and whether that time is its midnight."""
+    try:
+        utc = dt.datetime.combine(_EPOCH, dt.time(), dt.timezone.utc) + dt.timedelta(seconds=seconds)
+        local = utc.astimezone(zone_named(zone))
+    except (ValueError, OverflowError):  # the time is NaN, or at an end of the calendar
+        return math.nan, False
+    return _start(local.date()), local.time() == dt.time()
 
 
 def _start(day: dt.date | None) -> float:

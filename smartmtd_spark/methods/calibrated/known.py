@@ -75,7 +75,8 @@ class Known:
         true_number = cell_ids.to_numbers(truth, np.where(np.asarray(truth.is_valid()), place, -1), fields)
         near_verdict = facts["verdict"].to_numpy().copy()
         for n, field in enumerate(fields):
-            near_verdict[(place == n) & field.agree(number, true_number)] = TRUE
+            rows = np.flatnonzero(place == n)
+            near_verdict[rows[field.agree(number[rows], true_number[rows])]] = TRUE
         return replace(self, candidates=facts.assign(field=place, near_verdict=near_verdict, true_number=true_number))
 
     @property

@@ -26,7 +26,8 @@ class Votes:
 
     Attributes:
         exact: The block as it was given, in which a source claims only what it wrote.
-        block: The same, but a source also claims every value within its field's tolerance of its own.
+        block: The same, but a source also claims every value that its own supports: one within the field's tolerance,
+            or a date within its year or month.
         field, number: For each fact, its field's place, and the number that its value stands for or NaN.
         total, share: For each fact, its object's total weight, and the share of that which claims it.
         initial: Each fact's confidence before any source is rated: a softened weighted vote.
@@ -40,7 +41,7 @@ class Votes:
         self.object_field = np.zeros(len(block.object_ids), self.field.dtype)  # in a plain run, one may have no facts
         self.object_field[block.fact_object] = self.field
         self._log_prior = facts["log_prior"] if facts else 0.0
-        self._near = self._pairs_within_tolerance()
+        self._near = self._supported_pairs()
         if self._near is not None:
             block = replace(block, incidence=(block.incidence @ self._near).sign())
         self.block = block
@@ -68,7 +69,7 @@ class Votes:
         return sum_by(self.rating_index, by_statement, shape[0] * shape[1]).reshape(*shape, *by_statement.shape[1:])
 
     def nearby(self, by_fact: Array) -> Array:
-        """For each fact, the sum over the facts within the tolerance of it, itself among them."""
+        """For each fact, the sum over the facts that it supports, itself among them."""
         return by_fact if self._near is None else self._near @ by_fact
 
     def score(self, sources: Columns, pooled: Pooled) -> Array:
@@ -78,7 +79,7 @@ class Votes:
         log_odds = block.over_claimers(self.weight * self.of_statements(claiming))
         log_odds += block.over_disclaimers(self.weight * self.of_statements(omitting))
         score = pooled.prior[self.field] + log_odds / design_effect(self.total, pooled.correlation[self.field])
-        if self._near is not None:
+        if any(field.within for field in self.fields):
             score += constants.EXACT_MATCH_BONUS * self.exact.over_claimers(self.weight) / self.total
         return score + self._log_prior
 
@@ -132,12 +133,14 @@ class Votes:
         )
         return np.array([sum_by(self.field, term, len(self.fields)) for term in terms])
 
-    def _pairs_within_tolerance(self) -> sparse.csr_matrix | None:
-        """A facts x facts matrix of the values of one object that agree, or None if no field has a tolerance."""
+    def _supported_pairs(self) -> sparse.csr_matrix | None:
+        """A facts x facts matrix of the values of its object that each supports, or None if each only has itself."""
         block, pairs = self.exact, []
+        if not len(self.number):
+            return None
         for place, field in enumerate(self.fields):
-            if field.within:
-                facts = np.flatnonzero(self.field == place)
+            facts = np.flatnonzero(self.field == place)
+            if len(facts := facts[field.may_support_others(self.number[facts])]):
                 obj = block.fact_object[facts]
                 one = np.repeat(facts, block.candidates[obj])
                 other = concat_ranges(offsets_of(block.candidates)[obj], block.candidates[obj])

@@ -9,7 +9,6 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.arrays import (
     Array,
     distinct,
-    factorize,
     index_in,
     is_argmax_by,
     is_first,
@@ -23,9 +22,9 @@ from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.number import NumberField
 from smartmtd_spark.claims.parsers import units
-from smartmtd_spark.claims.rules import SPACES
 from smartmtd_spark.claims.survivorship.groups import FieldGroup
 from smartmtd_spark.methods.fusion import choosing
+from smartmtd_spark.methods.fusion.best_spellings import best_spellings
 from smartmtd_spark.methods.fusion.choosing import KNOWN, MODEL, NO_DISPUTE
 from smartmtd_spark.result_data import schema
 
@@ -41,7 +40,7 @@ DECISIONS = pa.schema(
     + [(name, pa.float64()) for name in ("confidence", "midpoint")]
     + [(name, pa.bool_()) for name in ("is_true", "known", "agrees")]
 )
-"""The columns of DECIDED, and the `spelling` of a known value that nobody claimed."""
+"""The columns of DECIDED, and the `spelling` of a value that is known to be true."""
 
 CLAIMS = ["source", "object", "value", "spelling", "unit"]
 """The columns of the claims as the engine has them: the object is a cell's id, and the value is canonical."""
@@ -54,9 +53,9 @@ def compose(
     decided = pa.concat_tables([decided, _computed_by_rules(options)])
     cells, canonical = Categorical.of(to_plain_type(decided["object"])), Categorical.of(_with_midpoints(decided))
     keys = pack(cells.codes, canonical.codes)
-    order = np.argsort(~np.asarray(combine_chunks(decided["is_true"])), kind="stable")
+    order = np.lexsort([~np.asarray(combine_chunks(c)) for c in (decided["spelling"].is_valid(), decided["is_true"])])
     order = order[stable_argsort(keys[order])]
-    order = order[is_first(keys[order])]  # a midpoint replaces an equal claim that had no weight
+    order = order[is_first(keys[order])]  # a midpoint or a known value replaces an equal claim
     keys, cell, canonical, decided = keys[order], cells.codes[order], canonical.take(order), decided.take(order)
     objects, place = cell_ids.decode(pa.DictionaryArray.from_arrays(cell, cells.names), fields)
     confidence, by_model, agrees, known = (
@@ -91,13 +90,15 @@ def compose(
     is_listed = is_true | known | (supporters > 0)  # a computed value that lost is no candidate
 
     spelled = np.flatnonzero(shows_spelling[fact])
-    best = _best_spellings(fact[spelled], combine_chunks(claims["spelling"]).take(spelled), len(keys))
     given = pc.if_else(shows_spelling, combine_chunks(decided["spelling"]), None)
-    shown = pc.coalesce(best, given, canonical.names.take(canonical.codes))
+    is_named = is_true[fact]
+    best, is_as_shown = best_spellings(fact[spelled], combine_chunks(claims["spelling"]).take(spelled), given)
+    is_named[spelled] &= is_as_shown
+    shown = pc.coalesce(best, canonical.names.take(canonical.codes))
 
     answer = np.where(single_truth, _row_of_cell(cell, is_true)[cell], np.arange(len(keys)))
-    named = source.names.take(unpack(distinct(pack(fact, source.codes)[is_true[fact]]))[1])
-    named_count = np.where(is_true, supporters, 0)
+    named = source.names.take(unpack(distinct(pack(fact, source.codes)[is_named]))[1])
+    named_count = np.bincount(fact[is_named], minlength=len(keys))
     is_as_written = _in_unit_of_field(claims["unit"], place[fact], fields)
     is_written = (np.bincount(fact, is_as_written, len(keys)) > 0) | known
     others = is_listed & ~is_true & (~agrees | takes_median & (supporters == 0)[answer])
@@ -168,15 +169,3 @@ def _row_of_cell(cell: Array, marked: Array) -> Array:
     rows = np.full(cell.max() + 1, -1)
     rows[cell[marked]] = np.flatnonzero(marked)
     return rows
-
-
-def _best_spellings(fact: Array, written: pa.Array, facts: int) -> pa.Array:
-    """Each fact's most frequent spelling. Of equals, one in mixed case wins, and then the first in sorted order."""
-    spelling = Categorical.of(pc.utf8_trim(written, SPACES))
-    keys, group = factorize(pack(fact, spelling.codes))
-    of_fact, code = unpack(keys)
-    one_case = np.array(pc.or_(pc.utf8_is_upper(spelling.names), pc.utf8_is_lower(spelling.names)), bool)
-    best = is_argmax_by(of_fact, np.bincount(group, minlength=len(keys)) - one_case[code] / 2, facts)
-    chosen = np.full(facts, -1)
-    chosen[of_fact[best]] = code[best]
-    return spelling.names.take(pa.array(chosen, mask=chosen < 0))

@@ -86,20 +86,20 @@ def _fit(
         with load(tables.arrow_backed(claims) if isinstance(claims, pa.Table) else claims, method, needs) as workspace:
             engine = workspace.engine
             with progress.stage("preparing", spark):
-                matched, known_count = None, 0
+                matched, known_count, true_values = None, 0, None
                 if given:
-                    matched, known_count = known_cells.match(given, engine, found.objects, fields)
+                    matched, known_count, true_values = known_cells.match(given, engine, found.objects, fields)
                 solver = cell_model.make_solver(engine, found, method.detect_copying, matched)
             history, converged, checkpoints = iterate(method, workspace, solver)
             with progress.stage("deciding", spark):
                 model, learnt_from = cell_model.learn_from_cells(solver.model, found)
                 decided, ratings = cell_model.decide_cells(model, found)
-                unclaimed = matched.unclaimed if matched else None
                 rows = persist(
-                    output.composed(engine.named(decided, DECIDED), unclaimed, claims, found, engine.sizes.claims)
+                    output.composed(engine.named(decided, DECIDED), true_values, claims, found, engine.sizes.claims)
                 )
                 output.warn_of_placeholders(tables.where(rows, "is_true"), fields, settings)
                 decisions = output.count_decisions(rows)
+                found = replace(found, fields=output.with_partial_marked(tables.where(rows, "is_true"), fields))
                 copying, fitted = model.describe_copying()
                 stored = _tables(rows, found) | {"sources": output.sources(ratings, found), "copying": copying}
                 stored["records"] = persist(stored["records"])
@@ -116,7 +116,7 @@ def _fit(
             "method": "fuse",
             "settings": asdict(settings) | {name: getattr(method, name) for name in sorted(MODEL)},
             "keys": found.keys,
-            "fields": [field.as_dict() for field in fields],
+            "fields": [field.as_dict() for field in found.fields],
             "engine": {"name": engine.name, "reason": workspace.reason},
             "versions": versions(spark, engine.name),
             "rows": found.rows,

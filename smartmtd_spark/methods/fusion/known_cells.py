@@ -3,9 +3,9 @@
 import hashlib
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from smartmtd_spark.base import ids, tables
@@ -22,8 +22,8 @@ log = logging.getLogger(__name__)
 
 def match(
     given: Mapping[Cell, CellTruth], engine: Engine, objects: Table, fields: Sequence[Field]
-) -> tuple[Known, int]:
-    """What is known, and of how many cells. Each unclaimed value also has its `spelling`.
+) -> tuple[Known, int, pd.DataFrame]:
+    """What is known, of how many cells, and the object, value and spelling of each value that is known to be true.
 
     A known cell of an object that has a record counts, even if no source fills it.
     """
@@ -45,5 +45,5 @@ def match(
     written = repr([(cell, sorted(given[cell].true), sorted(given[cell].false)) for cell in cells])
     checked = {name: (set(truth.true), truth.false) for name, truth in truths.items()}
     known = Known.of(facts, checked, hashlib.sha256(written.encode()).hexdigest()).in_fields(fields)
-    spellings = [truths[name].true[value] for _, name, value in known.unclaimed.itertuples(index=False)]
-    return replace(known, unclaimed=known.unclaimed.assign(spelling=spellings)), len(cells)
+    spellings = [(name, *spelled) for name, truth in truths.items() for spelled in truth.true.items()]
+    return known, len(cells), pd.DataFrame(spellings, columns=["object", "value", "spelling"])

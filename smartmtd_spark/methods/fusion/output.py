@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +24,7 @@ from smartmtd_spark.claims.cells.layout import ROWS
 from smartmtd_spark.claims.cells.missing import named_values
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields import registry
+from smartmtd_spark.claims.fields.column import matching
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.methods.fusion.composing import CLAIMS, COMPOSED, DECISIONS, compose
 from smartmtd_spark.result_data import schema
@@ -50,14 +52,16 @@ def on_cells(rows: pa.Table, fields: Sequence[Field], columns: Sequence[str] = C
 
 
 def composed(
-    decided: AnyTable, unclaimed: pd.DataFrame | None, claims: AnyTable, found: CellClaims, size: int
+    decided: AnyTable, true_values: pd.DataFrame | None, claims: AnyTable, found: CellClaims, size: int
 ) -> AnyTable:
     """Run `compose` where the claims are, in Arrow or on Spark. `size` is how many claims there are."""
     fields, groups = found.fields, found.groups
     options = batches.map_batches(found.options, partial(on_cells, fields=fields, columns=_OPTIONS.names))
     added = DECISIONS.empty_table()
-    if unclaimed is not None and len(unclaimed):
-        added = _as(unclaimed.assign(confidence=1.0, midpoint=np.nan, is_true=True, known=True, agrees=True), DECISIONS)
+    if true_values is not None and len(true_values):
+        added = _as(
+            true_values.assign(confidence=1.0, midpoint=np.nan, is_true=True, known=True, agrees=True), DECISIONS
+        )
     if isinstance(decided, pa.Table):
         decided = tables.decoded(decided).append_column("spelling", pa.nulls(len(decided), pa.string()))
         decisions = pa.concat_tables([decided.select(DECISIONS.names), added])
@@ -86,6 +90,25 @@ def composed(
 
 def _as(rows: pd.DataFrame, wanted: pa.Schema) -> pa.Table:
     return pa.table([pa.array(rows[column.name], column.type, from_pandas=True) for column in wanted], schema=wanted)
+
+
+def with_partial_marked(accepted: AnyTable, fields: Sequence[Field]) -> list[Field]:
+    """The fields, of which those with a golden date that lacks its day are `partial`."""
+    patterns = {field.name: field.partial_pattern for field in fields if field.partial_pattern}
+    if not patterns:
+        return list(fields)
+
+    def names_in(rows: pa.Table) -> pa.Table:
+        names = [
+            name
+            for name, pattern in patterns.items()
+            if matching(combine_chunks(rows["canonical"].filter(pc.equal(rows["field"], name))), pattern).any()
+        ]
+        return pa.table({"field": pa.array(names, pa.string())})
+
+    found = tables.as_dataframe(batches.map_batches(tables.select(accepted, ["field", "canonical"]), names_in))
+    names = set(tables.to_pandas(found.drop_duplicates())["field"])
+    return [replace(field, partial=field.name in names) for field in fields]
 
 
 def records(accepted: AnyTable, found: CellClaims) -> AnyTable:
