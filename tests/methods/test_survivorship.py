@@ -194,7 +194,9 @@ def test_with_no_source_column_each_row_has_one_vote(caplog):
 
 def test_within_one_source_the_value_in_most_rows_wins_a_tie():
     result = fuse(CLUSTER.assign(source="crm"), object_column="cluster")
-    assert rows(result.cells, "value", "decided_by") == [("York", "most rows"), ("Zeta Inc", "most rows")]
+    assert rows(result.cells, "value", "decided_by") == [("York", "most rows"), ("Zeta Inc", "model")]  # it is longer
+    shorter = fuse(pd.DataFrame({"source": "crm", "object": 1, "name": ["Zeta", "Zeta", "Acme Holdings"]}))
+    assert rows(shorter.cells, "value", "decided_by") == [("Zeta", "most rows")]
 
 
 def random_records(size=400):

@@ -15,6 +15,9 @@ from smartmtd_spark.claims.survivorship.groups import FieldGroup
 KNOWN, NO_DISPUTE, MODEL, TOGETHER, MOST_ROWS = "known", "no dispute", "model", "together", "most rows"
 """What may decide a cell, beside a rule."""
 
+_TIED_QUALITY = 1e-4
+"""An option this near the best of its rank ties with it. The model's preference for a longer text is smaller."""
+
 
 @dataclass(frozen=True)
 class Candidates:
@@ -51,6 +54,8 @@ def choose(
     by_known = np.where(candidates.known & single_truth, np.where(candidates.is_true, 1, -1), 0)
     agreement = sum_by(option, by_known[member], len(keys))
     quality = sum_by(option, _quality(candidates, member, option, single_truth), len(keys)).round(9)
+    peers = factorize(pack(factorize(pack(dispute, rank.astype(int)))[1], factorize(agreement)[1]))[1]
+    quality = np.minimum(quality, max_by(peers, quality, len(keys))[peers] - _TIED_QUALITY)
     is_models = sum_by(option, candidates.is_true[member], len(keys))
     order = np.lexsort((-is_models, -rows, -quality, rank, -agreement, dispute))
     best = order[is_first(dispute[order])]
