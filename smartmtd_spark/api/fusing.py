@@ -42,7 +42,7 @@ def fuse(
             They may be DataFrames or files. They are held fixed, learnt from, and left out by `evaluate`.
         spark: The session that reads files. Without one they are read by pandas, and no JVM starts.
         files: By a file's name, its own `rename`, `extract`, `source` and reading options.
-        **settings: source_column, object_column, time_column, engine and the rest, as the flags of `smartmtd fuse`.
+        **settings: source_column, object_column, time_column, shape and the rest, as the flags of `smartmtd fuse`.
 
     Returns:
         A `FusedResult`. Its table `records` has the key's columns, then a typed column for each field.

@@ -102,6 +102,14 @@ def unusable_type(role: str, kind: object) -> InputError:
     return InputError(f"The {role} column has the type {kind}. It must hold text or numbers{arrays}: cast it first.")
 
 
+def list_of_structs(name: object) -> InputError:
+    """The error for a record's column that holds lists of structs or of JSON objects."""
+    return InputError(
+        f"The column {name!r} holds lists of structs or objects, which cannot be one field. Name the other fields with "
+        f"{named('field')}, or first turn it into a list of texts, or into a table with a row for each item."
+    )
+
+
 def not_text(setting: str, kind: object) -> InputError:
     """The error for normalising or splitting what is not text."""
     return InputError(f"{named(setting)} works on text, but the values have the type {kind}. Leave it off.")

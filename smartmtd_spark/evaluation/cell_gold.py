@@ -26,6 +26,7 @@ from smartmtd_spark.reading.columns.request import ORIGIN, VERDICT, ReadOptions,
 from smartmtd_spark.reading.finding import locate
 from smartmtd_spark.reading.read import read
 from smartmtd_spark.reading.read_records import read_records
+from smartmtd_spark.reading.shapes.reshape import as_records
 from smartmtd_spark.reading.verdicts import rows as sheet_rows
 from smartmtd_spark.reading.verdicts.rows import Verdict
 
@@ -119,7 +120,8 @@ def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth
     """What the tables say of each cell. A blank cell is not known."""
     cells: dict[Cell, CellTruth] = defaultdict(CellTruth)
     place = {column_key(one.name): n for n, one in enumerate(fields)}
-    for records in loaded.records:
+    for table in loaded.records:
+        records = as_records(table, loaded.settings, fields)
         claims: Any = on_driver.parse_records(records, loaded.settings, fields).claims
         for obj, name, value, spelling in claims[["object", "field", "value", "spelling"]].itertuples(index=False):
             n = place[column_key(name)]

@@ -1,5 +1,6 @@
 """Reading records, from one table or from files that each have their own columns."""
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -20,7 +21,11 @@ from smartmtd_spark.reading.columns.record_request import RecordRequest
 from smartmtd_spark.reading.columns.request import ReadOptions, as_list, stem_of
 from smartmtd_spark.reading.finding.input_file import COLUMNAR, InputFile
 from smartmtd_spark.reading.finding.source_names import source_names
+from smartmtd_spark.reading.formats import decoding, workbook
 from smartmtd_spark.reading.read import FileGroup, Locations, options_from, read
+from smartmtd_spark.reading.shapes import joined
+
+log = logging.getLogger(__name__)
 
 Files = Mapping[str, Mapping[str, Any]]
 """Settings for single files, by name or glob: `rename`, `extract`, `source`, and any reading options."""
@@ -54,8 +59,9 @@ def read_records(
     options = replace(options, **{name: getattr(settings, name) for name in _SHARED}, split=None)
     if options.wide or options.value_column != ReadOptions.value_column:
         raise SettingError(f"Records take neither {named('wide')} nor {named('value_column')}. Use {named('field')}.")
+    shape = None if sourceless else settings.shape
     request = RecordRequest(
-        options, sourceless, hints, fields=tuple(settings.declared), time_column=settings.time_column
+        options, sourceless, hints, fields=tuple(settings.declared), time_column=settings.time_column, shape=shape
     )
     by_pattern = {pattern: _file_request(request, settings, pattern, given) for pattern, given in (files or {}).items()}
     return read(locations, spark, request, True, partial(_groups, default=request, by_pattern=by_pattern))
@@ -65,19 +71,50 @@ def _groups(found: list[InputFile], default: RecordRequest, by_pattern: dict[str
     """Group the files by the request that applies to them. A file takes the first pattern that matches it."""
     names = source_names(found, [*as_list(default.options.object_column), *as_list(default.time_column)])
     found = [replace(file, source=name) for file, name in zip(found, names, strict=True)]
+    found = [sheet for file in found for sheet in _sheets(file, len(found), default, by_pattern)]
     for pattern in by_pattern:
         if not any(_matches(file, pattern) for file in found):
             raise SettingError(f"No file is named {pattern!r}. The files are {listed(f.base_name for f in found)}.")
-    are_several = len(set(names)) > 1
-    groups: dict[tuple[str, str], list[InputFile]] = defaultdict(list)
+    are_several = len({file.source for file in found}) > 1 or any(file.sheet for file in found)
+    groups: dict[tuple[str, str, str], list[InputFile]] = defaultdict(list)
     for file in found:
         pattern = next((pattern for pattern in by_pattern if _matches(file, pattern)), "")
         is_apart = not file.is_seekable and (file.format or COLUMNAR[0]) in COLUMNAR  # Connect merges their schemas
-        groups[pattern, file.source if is_apart else ""].append(file)
+        groups[pattern, file.source if is_apart else "", file.sheet].append(file)
     return [
-        (members, replace(by_pattern.get(pattern, default), file_may_be_source=are_several or bool(pattern)))
-        for (pattern, _), members in groups.items()
+        (
+            members,
+            replace(
+                by_pattern.get(pattern, default),
+                file_may_be_source=(are_several or bool(pattern)) and default.shape not in joined.SHAPES,
+            ),
+        )
+        for (pattern, *_), members in groups.items()
     ]
+
+
+def _sheets(
+    file: InputFile, file_count: int, default: RecordRequest, by_pattern: dict[str, RecordRequest]
+) -> list[InputFile]:
+    """A file, or each of its sheets if it is a workbook with a sheet for each source. Only a lone one is guessed so."""
+    request = next((request for pattern, request in by_pattern.items() if _matches(file, pattern)), default)
+    is_told, options = request.shape == "sheets", request.options
+    may_guess = file_count == 1 and not (request.gold or request.source) and request.shape in (None, "long")
+    if (options.input_format or file.format) != "xlsx" or options.sheet or not (is_told or may_guess):
+        return [file]
+    if file.path and not file.path.is_file():  # a pipe can be read only once
+        return [file]
+    requests = [replace(one, file_may_be_source=True) for one in (request, *by_pattern.values())]
+    titles = workbook.sheets_of_sources(decoding.decompress(file.read(), file.name), requests, file.name)
+    if titles and not is_told:
+        log.warning(
+            "%s: the sheets %s are taken for sources. To read only one, set %s.",
+            file.name,
+            listed(titles),
+            named("sheet"),
+        )
+    prefix = f"{file.source}/" if file_count > 1 else ""
+    return [replace(file, sheet=title, source=prefix + title) for title in titles] or [file]
 
 
 def _matches(file: InputFile, pattern: str) -> bool:

@@ -94,6 +94,22 @@ def test_label_studios_exports(read, saved, caplog):
     assert "'animal', 'stars' all count as values" in caplog.text
 
 
+@pytest.mark.parametrize("name", ["f.jsonl", "f.parquet"])
+def test_argillas_parallel_lists_give_each_user_an_answer(read, saved, name):
+    def export(answers, users):
+        table = pd.DataFrame({"id": ["r1", "r2", "r3"], "tags.responses": answers, "tags.responses.users": users})
+        return saved(name, table.to_parquet() if name == "f.parquet" else table.to_json(orient="records", lines=True))
+
+    options = {"source_column": "tags.responses.users", "object_column": "id", "value_column": "tags.responses"}
+    users = [["u1", "u2"], None, ["u2"]]
+    found = read(export([["x", "y"], None, ["z"]], users), **options)
+    assert (len(found), claims_in(found)) == (4, [("u1", "r1", "x"), ("u2", "r1", "y"), ("u2", "r3", "z")])
+    found = read(export([[["x", "y"], []], None, [["z"]]], users), **options)
+    assert claims_in(found) == [("u1", "r1", "x"), ("u1", "r1", "y"), ("u2", "r3", "z")]
+    with pytest.raises(SmartMTDError, match="a list of as many values"):
+        read_claims(export([["x"], None, ["z"]], users), **options)
+
+
 TABLE = pd.DataFrame({"object": ["o", "p"], "ann": ["x;y", None], "bob": ["x|z", "x"]})
 FORMS = {
     "f.csv": TABLE.to_csv(),

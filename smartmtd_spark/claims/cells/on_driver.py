@@ -2,7 +2,7 @@
 
 import numbers
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from smartmtd_spark.claims.cells.plan import make_plan
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields.column import ITEM_END
 from smartmtd_spark.claims.fields.field import Field
-from smartmtd_spark.claims.rules import NUMBER_MARK
+from smartmtd_spark.claims.rules import NUMBER_MARK, list_of_structs
 from smartmtd_spark.errors import InputError, first_line
+
+_LISTS = (list, tuple, set, np.ndarray)
 
 
 def parse_records(
@@ -35,7 +37,7 @@ def parse_records(
     opened = arrow_backed if in_arrow else from_arrow
     layout = Layout.of(list(records.columns), settings, like)
     of_fields = {place for places in layout.fields.values() for place in places}
-    columns = {place: _column(records.iloc[:, place], place in of_fields) for place in layout.places}
+    columns = {place: to_column(records.iloc[:, place], place in of_fields) for place in layout.places}
     rows = layout.rows(columns)
     accepted, rejected = rows.filter(rows["reason"].is_null()), rows.filter(rows["reason"].is_valid())
     batch = Batch(accepted, layout)
@@ -72,12 +74,14 @@ def parse_records(
     )
 
 
-def _column(series: pd.Series, is_field: bool) -> pa.Array:
-    """A column that mixes types, as one from a spreadsheet may, is read as text. A field's numbers are marked."""
+def to_column(series: pd.Series, is_field: bool) -> pa.Array:
+    """Convert a column to Arrow. One that mixes types is read as text, in which a field's numbers are marked."""
     try:
         return combine_chunks(column_of(series))
     except (pa.ArrowException, OverflowError, UnicodeError, TypeError, NotImplementedError):
         pass
+    if any(isinstance(item, Mapping) for cell in series if isinstance(cell, _LISTS) for item in cell):
+        raise list_of_structs(series.name)
     try:
         return pa.array(map(_marked_text if is_field else _text, series), pa.string(), size=len(series))
     except UnicodeError as error:
@@ -91,6 +95,6 @@ def _marked_text(cell: object) -> str | None:
 
 
 def _text(cell: object) -> str | None:
-    if isinstance(cell, list | tuple | set | np.ndarray):
+    if isinstance(cell, _LISTS):
         return "".join(item + ITEM_END for item in map(_text, cell) if item)
     return None if pd.isna(cell) else text(cell)

@@ -18,7 +18,7 @@ from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.outcomes import CLAIM, CONTRADICTION, OPTION, OUTCOMES, UNREADABLE, parse_batch
 from smartmtd_spark.claims.cells.plan import make_plan
 from smartmtd_spark.claims.cells.settings import CellSettings
-from smartmtd_spark.claims.rules import check_cells, unusable_type
+from smartmtd_spark.claims.rules import check_cells, list_of_structs, unusable_type
 
 MAX_COUNTS = 5_000_000
 """The most rows of a summary that are collected. There are a few for each source and field."""
@@ -34,9 +34,7 @@ def parse_records(
 ) -> cell_claims.CellClaims:
     """Turn records into claims on cells. The tables are usable until `scratch` is released."""
     layout = Layout.of(records.columns, settings)
-    for field in (records.schema[place] for place in layout.places):
-        if any(nested in field.dataType.simpleString() for nested in ("struct<", "map<", "array<array", "variant")):
-            raise unusable_type(repr(field.name), field.dataType.simpleString())
+    check_types(records, layout.places)
     narrow: DataFrame = tables.select_by_position(records, layout.places)
     kinds = dict(zip(layout.places, tables.arrow_schema(narrow.schema).types, strict=True))
     schema = layout.rows({place: pa.nulls(0, kind) for place, kind in kinds.items()}).schema
@@ -88,6 +86,16 @@ def parse_records(
         rejected_rows=rejected.select(*cell_claims.REJECTED),
         objects=accepted.select("object", *keys).distinct(),
     )
+
+
+def check_types(records: DataFrame, places: Iterable[int]) -> None:
+    """Refuse any of these columns whose cells are neither single values nor lists of them."""
+    for field in (records.schema[place] for place in places):
+        kind = field.dataType.simpleString()
+        if kind.startswith("array<struct<"):
+            raise list_of_structs(field.name)
+        if any(nested in kind for nested in ("struct<", "map<", "array<array", "variant")):
+            raise unusable_type(repr(field.name), kind)
 
 
 def _table(counts: Counts) -> pa.Table:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, setting, settings_from
+from smartmtd_spark.base.settings import SWITCH, TEXT, TEXTS, Settings, named, one_of, setting, settings_from
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.numeric import NumericField
 from smartmtd_spark.claims.fields.registry import TYPES
@@ -36,6 +36,11 @@ class CellSettings(Settings):
     source_column: str = setting("source", TEXT, "the column that names the source")
     object_column: Texts = setting("object", TEXTS, "the column that names the object; several make a compound key")
     time_column: str | None = setting(None, TEXT, "the column that dates a row; only a source's latest value counts")
+    shape: str | None = setting(
+        None,
+        one_of("records", "long", "joined", "prefixed", "sheets"),
+        "long: the columns field and value; joined: name_crm, name_erp; prefixed: crm_name; sheets: each is a source",
+    )
     field: Texts = setting((), TEXTS, f"NAME or NAME:TYPE, once for each field; the types are {', '.join(TYPES)}")
     field_type: Texts = setting((), TEXTS, "FIELD=TYPE: set a field's type, and still fuse the others")
     rule: Texts = setting((), TEXTS, f"FIELD=RULE[,RULE...]: prefer some values to others; the rules are {_RULE_NAMES}")

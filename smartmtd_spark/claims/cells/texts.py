@@ -11,7 +11,7 @@ from smartmtd_spark.claims.fields.column import ITEM_END
 from smartmtd_spark.claims.fields.number import NumberField
 from smartmtd_spark.claims.fields.text import fold_all
 from smartmtd_spark.claims.normalize import fold
-from smartmtd_spark.claims.rules import NUMBER_MARK, SPACES, unusable_type
+from smartmtd_spark.claims.rules import NUMBER_MARK, SPACES, list_of_structs, unusable_type
 
 _NONE = pa.scalar(None, pa.string())
 
@@ -22,6 +22,8 @@ def text_of(column: pa.Array, name: str, markers: Sequence[str] = ()) -> pa.Arra
     if not pa.types.is_list(column.type):
         text = _written(column, name)
         return pc.if_else(_is_blank(text, markers), _NONE, text)
+    if pa.types.is_struct(column.type.value_type):
+        raise list_of_structs(name)
     if pa.types.is_nested(column.type.value_type):
         raise unusable_type(repr(name), column.type)
     items = pc.binary_join_element_wise(text_of(column.flatten(), name, markers), ITEM_END, "").fill_null("")

@@ -15,8 +15,8 @@ from smartmtd_spark.claims.list_cells import unpack
 from smartmtd_spark.claims.normalize import fold
 from smartmtd_spark.claims.rules import SPACES
 
-_SEPARATORS = (";", "|", "\n")
-_JSON_LIST = r"""^\[(\s*["'].*["']\s*|[\d, ]+,[\d, ]+)\]$"""
+SEPARATORS = (";", "|", "\n")
+JSON_LIST = r"""^\[(\s*["'].*["']\s*|[\d, ]+,[\d, ]+)\]$"""
 
 
 class SetField(TextField):
@@ -27,7 +27,7 @@ class SetField(TextField):
 
     @classmethod
     def guess_marks(cls, strings: Strings) -> dict[str, Array]:
-        marks = {"list": matching(strings.written, ITEM_END) | matching(strings.trimmed, _JSON_LIST)}
+        marks = {"list": matching(strings.written, ITEM_END) | matching(strings.trimmed, JSON_LIST)}
         if strings.separators:
             marks["split"] = matching(strings.trimmed, "|".join(map(escaped, strings.separators)))
         return marks | cls.format_marks(strings)
@@ -41,11 +41,11 @@ class SetField(TextField):
 
     @classmethod
     def format_marks(cls, strings: Strings) -> dict[str, Array]:
-        return {"separated": matching(strings.trimmed, f"[{''.join(_SEPARATORS)}]")}
+        return {"separated": matching(strings.trimmed, f"[{''.join(SEPARATORS)}]")}
 
     def parse(self, cells: Cells, formats: Sequence[SourceFormat]) -> pa.Table:
         uses_commas = np.array([not source.counts["separated"] for source in formats], int)
-        cell, spelling = split_items(cells, [_SEPARATORS, (",",)], uses_commas[cells.source.codes])
+        cell, spelling = split_items(cells, [SEPARATORS, (",",)], uses_commas[cells.source.codes])
         distinct = spelling.dictionary_encode()
         value = self._canonical(distinct.dictionary).take(distinct.indices)
         return pa.table({"cell": cell, "value": value, "spelling": spelling})

@@ -30,12 +30,14 @@ from smartmtd_spark.methods.fusion.deciding import DECIDED
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.methods.rounds import iterate
 from smartmtd_spark.methods.versions import versions
+from smartmtd_spark.reading.shapes.reshape import as_records
 from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
 
 
 def fit(records: Table, settings: CellSettings, method: CalibratedSettings, known: LoadedGold | None) -> ResultData:
     """Fuse some records. Small ones are first collected from Spark, where each step takes longer than all do here."""
+    records = as_records(records, settings)
     if isinstance(records, pd.DataFrame):
         return _fit(records, settings, method, known, None)
     spark = records.sparkSession

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,11 +18,16 @@ from smartmtd_spark.errors import InputError
 from smartmtd_spark.reading.columns import numbers
 from smartmtd_spark.reading.columns.request import ReadOptions, Request, Selection, as_list, column_names, stem_of
 from smartmtd_spark.reading.columns.shaping import MARKS_NUMBERS, split_at
+from smartmtd_spark.reading.shapes import joined, long
 
 Pairs = tuple[tuple[str, str], ...]
 
 _SAVED_DECIMAL = r"^-?[1-9]\d{0,2}\.\d\d[1-9]$"
 """A number in our own CSV file that a person might have meant as thousands."""
+
+_LABEL_STUDIO_MARKS = {"annotator", "annotation id", "lead time"}
+_LABEL_STUDIO_COLUMNS = _LABEL_STUDIO_MARKS | {"id", "created at", "updated at"}
+"""The bookkeeping in Label Studio's flat exports, which is fused only if it is named as a field."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +41,12 @@ class RecordRequest(Request):
     extract: Pairs = ()  # a column, and a pattern for the part of its cells that is wanted
     source: str | None = None  # the source of every row, if the user named one
     file_may_be_source: bool = False  # a file with no source column is one source
+    shape: str | None = None
+
+    @property
+    def is_for_records(self) -> bool:
+        """Whether records are wanted, as they are here."""
+        return True
 
     @property
     def takes_all_columns(self) -> bool:
@@ -71,6 +83,11 @@ class RecordRequest(Request):
         """Count the wanted names that a row holds, once any guard against formulas is undone."""
         return super().matches(self._unescaped(header))
 
+    def names_source(self, header: Sequence[object]) -> bool:
+        """Whether a row is a complete header that has the source column, which records may lack."""
+        wanted = {column_key(name) for role, name in self.namings[0] if role == "source"}
+        return super().names_source(header) and not wanted.isdisjoint(map(column_key, self._unescaped(header)))
+
     def _unescaped(self, header: Sequence[object]) -> list[str]:
         names = list(map(str, header))
         if not self.options.unescape_formulas or not any(name.startswith("'") for name in names):
@@ -89,12 +106,15 @@ class RecordRequest(Request):
         columns = [*names, *(key for key in self.partition_columns if column_key(key) not in map(column_key, names))]
         present = list(map(column_key, columns))
         roles = self._roles[0 if column_key(self.options.source_column) in present else -1]
+        has_source = roles[0][0] == "source"
+        is_a_source = not has_source and not self.gold and bool(self.source or self.file_may_be_source)
+        may_be_joined = not (has_source or is_a_source or self.gold) and self.shape in (None, *joined.SHAPES)
+        by_source = self._columns_by_source(names) if may_be_joined else {}
+        roles = [(role, name) for role, name in roles if name not in by_source or column_key(name) in present]
         wanted = {name: find_column(columns, name, role, where) for role, name in roles}
-        others = [name.strip(SPACES) for name in names if not UNNAMED.fullmatch(column_key(name))]
         taken = [column_key(name) for name in (*wanted, self.options.source_column)]
-        fields = [
-            name for name in self.fields or others if column_key(name) in present and column_key(name) not in taken
-        ]
+        candidates = [*self._fields_among(names, present, taken, where), *chain(*by_source.values())]
+        fields = [name for name in dict.fromkeys(candidates) if column_key(name) not in taken]
         if not fields:
             raise InputError(
                 f"{where} has none of the fields: its columns are {listed(header)}. Check {named('field')}."
@@ -102,8 +122,6 @@ class RecordRequest(Request):
         wanted |= {name: find_column(columns, name, "object", where) for name in fields}
         if unknown := [name for name, _ in self.extract if name not in wanted]:
             raise InputError(f"{where} has no column {unknown[0]!r} to extract from. It gives {listed(wanted, 30)}.")
-        has_source = roles[0][0] == "source"
-        is_a_source = not has_source and not self.gold and bool(self.source or self.file_may_be_source)
         shaper = _RecordShaper(
             given=tuple(wanted),
             added=self.options.source_column if is_a_source else None,
@@ -127,6 +145,34 @@ class RecordRequest(Request):
             guarded_name=guarded_name,
             shaper=shaper,
         )
+
+    def _fields_among(self, names: list[str], present: list[str], taken: list[str], where: str) -> list[str]:
+        """The columns that hold the wanted fields. In a long table they are the field's name and its value."""
+        others = [name.strip(SPACES) for name in names if not UNNAMED.fullmatch(column_key(name))]
+        pair = long.field_and_value([name for name in others if column_key(name) not in taken])
+        if self.shape == "long":
+            if not pair:
+                raise long.lacking_columns(where, names)
+            return pair
+        if not self.fields:
+            bookkeeping = _LABEL_STUDIO_COLUMNS if _LABEL_STUDIO_MARKS.issubset(present) else set()
+            return [name for name in others if column_key(name) not in bookkeeping]
+        for name in self.fields:
+            inner = [other for other in others if column_key(other).startswith(f"{column_key(name)}.")]
+            if inner and column_key(name) not in present and self.shape not in joined.SHAPES:
+                raise InputError(
+                    f"{where}: {name!r} is nested. Name its fields with {named('field')}: {listed(inner)}."
+                )
+        return [name for name in self.fields if column_key(name) in present] or (
+            pair if self.shape in (None, "sheets") else []
+        )
+
+    def _columns_by_source(self, names: list[str]) -> dict[str, list[str]]:
+        """For the time and each named field, the columns that would hold it if the table were joined."""
+        present = set() if self.shape else set(map(column_key, names))
+        lacking = [name for name in (*self.fields, *as_list(self.time_column)) if column_key(name) not in present]
+        found = {field: [name.strip(SPACES) for name in names if joined.may_hold(name, field)] for field in lacking}
+        return {field: columns for field, columns in found.items() if columns}
 
 
 @dataclass(frozen=True)

@@ -133,6 +133,11 @@ class Request:
         return [[name for _, name in self.namings[0]]] if self.hints.columns else []
 
     @property
+    def is_for_records(self) -> bool:
+        """Whether records are wanted, whose structs and JSON objects are flattened, and not claims."""
+        return False
+
+    @property
     def is_wide(self) -> bool:
         """Whether each source has a column of its own."""
         return self.options.wide and not self.gold
@@ -165,6 +170,10 @@ class Request:
         hits = max(sum(column_key(name) in present for _, name in naming) for naming in self.namings)
         enough = hits and self._naming(header) and (len(header) > hits or not self.takes_all_columns)
         return -1 if enough else hits
+
+    def names_source(self, header: Sequence[object]) -> bool:
+        """Whether a row is a complete header that tells who claims what, as that of gold does not."""
+        return self.matches(header) == -1
 
     def is_review_header(self, header: Sequence[object]) -> bool:
         """Whether a row is the header of a sheet with the plain names, as `review` writes it."""

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.column_types import as_text, combine_chunks, common_type, lists_of, widen
+from smartmtd_spark.base.settings import named
 from smartmtd_spark.claims import list_cells
 from smartmtd_spark.claims.cells.texts import key_of
 from smartmtd_spark.claims.fields.column import escaped
@@ -18,6 +19,8 @@ from smartmtd_spark.reading.columns import numbers
 from smartmtd_spark.reading.columns.request import ReadOptions, Selection, as_list
 
 YES, NO = ("true", "yes", "y", "1"), ("false", "no", "n", "0")
+
+UNEVEN_LISTS = "a list of sources needs a list of as many values"
 
 MARKS_NUMBERS = {b"marks_numbers": b""}
 """The Arrow metadata of a record's field or time, whose numbers are marked if the column is widened to text."""
@@ -44,7 +47,8 @@ def shape(
 ) -> pa.Table:
     """Turn a file's selected columns into claims: trim, join a compound key, split values and blank out markers.
 
-    One row in gives one row out, but one for each source of a wide table, and none if it is marked as false.
+    One row in gives one row out, but one for each source of a wide table or of a list of sources, and none if it is
+    marked as false.
     """
     columns = with_partitions(stored, selection, partitions)
     if selection.is_sheet:
@@ -57,6 +61,8 @@ def shape(
     if selection.has_is_true:
         true = says_true(columns[-1], where)
         columns = [column.filter(true) for column in columns]
+    if selection.has_source and pa.types.is_list(columns[0].type):
+        columns = _by_listed_source(columns, selection, where)
     if options.trim:
         columns = [_trimmed(column) for column in columns]
     names, values = columns[: selection.values.start], columns[selection.values]
@@ -73,6 +79,22 @@ def shape(
     return pa.concat_tables(
         pa.table({"source": pa.repeat(source, len(obj)), "object": obj, "value": value}) for source, value in by_source
     )
+
+
+def _by_listed_source(columns: list[pa.Array], selection: Selection, where: str) -> list[pa.Array]:
+    """Make a row for each item of parallel lists of sources and values. A row with no sources is kept, as one."""
+    lengths = np.asarray(pc.list_value_length(columns[0]).fill_null(0))
+    rows = np.repeat(np.arange(len(lengths)), np.maximum(lengths, 1))
+    has_item = lengths[rows] > 0
+    items = pa.array(np.cumsum(has_item) - 1, mask=~has_item)
+    for column in columns[selection.values]:
+        if (
+            not pa.types.is_list(column.type)
+            or (np.asarray(pc.list_value_length(column).fill_null(0)) != lengths).any()
+        ):
+            raise InputError(f"{where}: {UNEVEN_LISTS}. Check {named('source_column')} and {named('value_column')}.")
+    is_key = range(1, selection.values.start)
+    return [column.take(rows) if n in is_key else column.flatten().take(items) for n, column in enumerate(columns)]
 
 
 def common_schema(schemas: Sequence[pa.Schema]) -> pa.Schema:

@@ -47,6 +47,7 @@ class InputFile:
     in_result: bool = False
     is_table: bool = False  # it is a Delta or a catalog table, whose files only Spark knows
     source: str = ""  # the source of its records, if they have no source column
+    sheet: str = ""  # the one to read, in a workbook that has a sheet for each source
 
     @property
     def format(self) -> str | None:
@@ -84,6 +85,7 @@ class InputFile:
         """Add to a request what the file's location tells: its partitions, its source, and whether we wrote it."""
         is_saved_csv = self.in_result and self.format == "csv"
         columns = () if self.is_table else tuple(partition_values(self.location))
+        request = replace(request, options=replace(request.options, sheet=self.sheet)) if self.sheet else request
         return replace(request, partition_columns=columns, is_saved_csv=is_saved_csv, file_source=self.source)
 
     def read(self, start: int = 0, limit: int | None = None) -> bytes:

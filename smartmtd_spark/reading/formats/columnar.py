@@ -9,22 +9,23 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import orc, parquet
 
-from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
+from smartmtd_spark.base.column_types import to_plain_type
 from smartmtd_spark.errors import InputError, first_line
 from smartmtd_spark.reading.columns.request import Request
 from smartmtd_spark.reading.finding.input_file import InputFile
 from smartmtd_spark.reading.formats.records import ParsedFile
+from smartmtd_spark.reading.shapes import nested
 
 
 def parse_columnar(file: InputFile, format: str, request: Request, content: bytes) -> ParsedFile:
     """Read a file's wanted columns on the driver. `content` is empty unless the file had to be loaded whole."""
     with reporting_damage(file, format):
         reader = reader_of(pa.BufferReader(content) if content else file.open(), format)
-        names = schema_of(reader).names
-        selection = replace(request.select(names, file.name), escaped=False)
-        wanted = [names[index] for index in selection.indices]
-        table = reader.read(columns=list(dict.fromkeys(wanted)))
-    return ParsedFile(selection, iter(()), [combine_chunks(to_plain_type(table[name])) for name in wanted])
+        leaves = nested.leaves(schema_of(reader), request.is_for_records)
+        selection = replace(request.select([leaf.name for leaf in leaves], file.name), escaped=False)
+        wanted = [leaves[index].path for index in selection.indices]
+        table = reader.read(columns=list(dict.fromkeys(path[0] for path in wanted)))
+    return ParsedFile(selection, iter(()), [to_plain_type(nested.arrow_column(table, path)) for path in wanted])
 
 
 def reader_of(source: Any, format: str) -> Any:

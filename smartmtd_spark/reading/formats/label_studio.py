@@ -1,6 +1,13 @@
 """Label Studio's nested JSON export: tasks, each with annotations, each with the answers to some questions."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class _Annotation(NamedTuple):
+    context: dict[str, Any]  # the annotation's times, and the task's data
+    answers: dict[str, list[Any]]
+    names: dict[str, Any]  # the annotator and the task's id, under each name that they go by
 
 
 def is_task(item: Any) -> bool:
@@ -9,31 +16,53 @@ def is_task(item: Any) -> bool:
 
 
 def rows_of(task: Any) -> list[dict[str, Any]]:
-    """A flat record for each annotation that was not skipped.
+    """A flat row of claims for each annotation that was not skipped.
 
     `source` is the annotator and `object` the task's id, which also go by the names that the flat exports use.
     `value` holds all the answers. Each question, and each field of the task's data, is a column as well.
     """
+    return [
+        {**context, "value": [item for items in answers.values() for item in items], **answers, **names}
+        for context, answers, names in _annotations(task)
+    ]
+
+
+def records_of(task: Any, most_answers: Mapping[str, int]) -> list[dict[str, Any]]:
+    """The same rows without `value`, given each question's greatest number of answers.
+
+    A question that never has several holds its one answer, and not a list. One that was not answered is null.
+    """
+
+    def cell(question: str, items: list[Any]) -> Any:
+        return items[0] if len(items) == 1 and most_answers.get(question) == 1 else items or None
+
+    return [
+        context | {name: cell(name, answers.get(name, [])) for name in (*most_answers, *answers)} | names
+        for context, answers, names in _annotations(task)
+    ]
+
+
+def answer_counts(task: Any) -> list[tuple[str, int]]:
+    """The name of each question that each annotation answers, and how many answers it gives."""
+    return [(name, len(items)) for _, answers, _ in _annotations(task) for name, items in answers.items()]
+
+
+def _annotations(task: Any) -> list[_Annotation]:
     try:
-        return [_row(task, annotation) for annotation in task["annotations"] if not annotation.get("was_cancelled")]
+        return [_annotation(task, one) for one in task["annotations"] if not one.get("was_cancelled")]
     except (KeyError, TypeError, AttributeError):
         raise ValueError("not a Label Studio task, as the file's first record is") from None
 
 
-def questions_of(task: dict[str, Any]) -> set[str]:
-    """The names of the questions that a task has answers to. Call `rows_of` first, which checks the task."""
-    kept = (annotation for annotation in task["annotations"] if not annotation.get("was_cancelled"))
-    return {name for annotation in kept for name in _answers(annotation)}
-
-
-def _row(task: dict[str, Any], annotation: dict[str, Any]) -> dict[str, Any]:
-    annotator, answers = annotation.get("completed_by"), _answers(annotation)
+def _annotation(task: dict[str, Any], annotation: dict[str, Any]) -> _Annotation:
+    annotator = annotation.get("completed_by")
     if isinstance(annotator, dict):
         annotator = annotator.get("email") or annotator.get("id")
-    names = dict.fromkeys(("source", "annotator", "completed_by"), annotator) | dict.fromkeys(
-        ("object", "id"), task["id"]
+    names = dict.fromkeys(("source", "annotator", "completed_by"), annotator)
+    times: dict[str, Any] = {name: annotation[name] for name in ("created_at", "updated_at") if name in annotation}
+    return _Annotation(
+        {**times, **task["data"]}, _answers(annotation), names | dict.fromkeys(("object", "id"), task["id"])
     )
-    return {**task["data"], "value": [item for items in answers.values() for item in items], **answers, **names}
 
 
 def _answers(annotation: dict[str, Any]) -> dict[str, list[Any]]:

@@ -19,6 +19,8 @@ from smartmtd_spark.reading.columns.request import Request, Selection, as_list
 from smartmtd_spark.reading.finding.input_file import InputFile, partition_values, path_of
 from smartmtd_spark.reading.formats.columnar import reader_of, reporting_damage, schema_of
 from smartmtd_spark.reading.on_spark.splits import Batches, InputSplit, slices_by_file
+from smartmtd_spark.reading.shapes import nested
+from smartmtd_spark.reading.shapes.nested import Leaf
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,13 @@ def splits_of(files: list[InputFile], format: str, request: Request, spark: Spar
     fields = {}
     for file in files:
         with reporting_damage(file, format):
-            schema = merged or _schema_for_spark(reader_of(file.open(), format))
-        selection = file.refine(request).select(schema.names, file.name)
-        wanted = [schema[index] for index in selection.indices]
-        key = selection, tuple((field.name, str(field.type)) for field in wanted)
+            if merged:
+                leaves = nested.leaves(merged, request.is_for_records)
+            else:
+                leaves = _leaves_for_spark(reader_of(file.open(), format), request.is_for_records)
+        selection = file.refine(request).select([leaf.name for leaf in leaves], file.name)
+        wanted = [leaves[index] for index in selection.indices]
+        key = selection, tuple((leaf.path, str(leaf.dtype)) for leaf in wanted)
         groups[key].append(file)
         fields[key] = wanted
     return [_split_of_files(members, format, key[0], fields[key], request, spark) for key, members in groups.items()]
@@ -87,34 +92,35 @@ def _merged_schema(files: list[InputFile], format: str, spark: SparkSession) -> 
     return None
 
 
-def _schema_for_spark(reader: Any) -> pa.Schema:
-    """A file's schema, but with ORC's and INT96 timestamps as Spark reads them, not in nanoseconds."""
+def _leaves_for_spark(reader: Any, into_structs: bool) -> list[Leaf]:
+    """A file's columns, but with ORC's and INT96 timestamps as Spark reads them, not in nanoseconds."""
     is_parquet = isinstance(reader, parquet.ParquetFile)
     in_int96 = {column.path for column in reader.schema if column.physical_type == "INT96"} if is_parquet else set()
 
-    def dtype(field: pa.Field) -> pa.DataType:
-        plain = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
-        if pa.types.is_timestamp(plain) and (field.name in in_int96 or not is_parquet):
+    def dtype(leaf: Leaf) -> pa.DataType:
+        plain = leaf.dtype.value_type if pa.types.is_dictionary(leaf.dtype) else leaf.dtype
+        if pa.types.is_timestamp(plain) and (leaf.name in in_int96 or not is_parquet):
             return pa.timestamp("us", "UTC")
         is_other_list = pa.types.is_large_list(plain) or pa.types.is_fixed_size_list(plain)
         return pa.list_(plain.value_type) if is_other_list else plain
 
-    return pa.schema([(field.name, dtype(field)) for field in schema_of(reader)])
+    return [Leaf(leaf.path, dtype(leaf)) for leaf in nested.leaves(schema_of(reader), into_structs)]
 
 
 def _split_of_files(
     files: list[InputFile],
     format: str,
     selection: Selection,
-    wanted: list[pa.Field],
+    wanted: list[Leaf],
     request: Request,
     spark: SparkSession,
 ) -> InputSplit:
-    stored = [_StoredColumn(field.type) for field in wanted]
-    empty = {field.name: pa.nulls(0, column.for_spark) for field, column in zip(wanted, stored, strict=True)}
+    stored = [_StoredColumn(leaf.dtype) for leaf in wanted]
+    read = [Leaf(leaf.path, column.for_spark) for leaf, column in zip(wanted, stored, strict=True)]
+    empty = {field.name: pa.nulls(0, field.type) for field in nested.fields_holding(read)}
     reader = spark.read.schema(tables.spark_schema(pa.table(empty))).option("recursiveFileLookup", "true")
     frame = reader.options(**tables.READ_OLD_DATES).format(format).load([file.spark_name() for file in files])
-    columns = [F.col("`{}`".format(field.name.replace("`", "``"))).alias(f"c{n}") for n, field in enumerate(wanted)]
+    columns = [nested.spark_column(leaf.path).alias(f"c{n}") for n, leaf in enumerate(wanted)]
     if len(wanted) < len(selection.origins):  # the other columns are partition values, which are in the path
         columns.append(F.col("_metadata.file_path"))
     raw = frame.select(*columns)
@@ -126,8 +132,9 @@ def _split_of_files(
 
 def split_of_table(frame: DataFrame, request: Request, where: str) -> InputSplit:
     """Make the input split of a Delta or catalog table, which Spark has opened."""
-    selection = request.select(frame.columns, where)
-    raw = tables.select_by_position(frame, selection.indices)
+    flat = nested.flatten(frame) if request.is_for_records else frame
+    selection = request.select(list(flat.columns), where)
+    raw = tables.select_by_position(flat, selection.indices)
     assert not isinstance(raw, pd.DataFrame)
     return _shaping_split(raw, None, selection, request, where)
 
@@ -152,6 +159,7 @@ def _shaping_split(
     empty = [pa.nulls(0, field.type) for field in tables.arrow_schema(raw.schema)][:count]
     schema = shape(empty, defaultdict(str)).schema
     changes_cells = selection.shaper or options.trim or options.split or options.lists or as_list(options.missing)
-    changes_rows = is_partitioned or selection.sources or count != len(schema)
+    has_many_sources = selection.has_source and pa.types.is_list(empty[0].type)
+    changes_rows = is_partitioned or has_many_sources or selection.sources or count != len(schema)
     is_shaped = not changes_cells and not changes_rows and all(column.is_native for column in stored or [])
     return InputSplit(raw, schema, parse_batches, is_shaped)
