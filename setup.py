@@ -31,7 +31,7 @@ setup(
     extras_require={
         "test": [
             *("pytest>=8", "chispa>=0.10", "hypothesis>=6.100", "pyspark[connect]"),
-            *("databricks-bundles>=0.250", "pyyaml>=6", "selenium>=4.20"),
+            *("databricks-bundles>=0.250", "pyyaml>=6", "selenium>=4.20", "splink>=5,<6"),
         ],
         "cluster": ["moto[s3]>=5.1", "flask>=3", "flask-cors>=5"],
         "lint": ["ruff>=0.17,<0.18", "mypy>=2.5,<2.6", "import-linter>=2.6", "pre-commit>=3"],

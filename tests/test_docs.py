@@ -1,6 +1,7 @@
 """The README's examples run, and the manual's links lead somewhere."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -44,6 +45,18 @@ def test_the_python_examples_run(spark, in_a_clone, capsys):
     printed = capsys.readouterr().out
     assert re.search("Accuracy +(.*)", blocks("text")[0])[1] in printed
     assert "mirror-1" in printed
+
+
+def test_splink_and_fuse_turn_duplicates_into_golden_records():
+    records = runpy.run_path(str(ROOT / "examples/splink/golden_records.py"))["result"].records
+    golden = [(name, str(born), city) for name, born, city in rows(records, "name", "born", "city")]
+    assert len(golden) == 12
+    assert {
+        ("Ada Thornbury", "1984-03-14", "York"),
+        ("Ingrid Vasko", "1996-01-30", "Edinburgh"),
+        ("Mei Hartopp", "1988-07-25", "Reading"),
+        ("Tomas Okerlund", "1975-09-18", "Cardiff"),
+    } <= set(golden)
 
 
 def test_ci_calls_the_readmes_test_command():
