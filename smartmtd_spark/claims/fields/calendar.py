@@ -102,7 +102,7 @@ class CalendarField(TemporalField):
         years = _years(np.fmin(readings.first, readings.second)[is_short])
         is_short[is_short] = [
             all(abs(int(digits) - year) > 1 for digits in re.findall(r"\d{4}", text))
-            for text, year in zip(strings.trimmed.filter(is_short).to_pylist(), years, strict=True)
+            for text, year in zip(strings.trimmed.filter(pa.array(is_short)).to_pylist(), years, strict=True)
         ]
         return is_short
 

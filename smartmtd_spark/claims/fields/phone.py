@@ -44,11 +44,11 @@ class PhoneField(Field):
     def guess_marks(cls, strings: Strings) -> dict[str, Array]:
         texts = strings.trimmed
         is_phone = matching(texts, phones.PATTERN)
-        is_phone[is_phone] = matching(texts.filter(is_phone), _SEVEN_DIGITS) & ~matching(
-            texts.filter(is_phone), _AMOUNT
-        )
+        candidates = texts.filter(pa.array(is_phone))
+        is_phone[is_phone] = matching(candidates, _SEVEN_DIGITS) & ~matching(candidates, _AMOUNT)
         is_valid = is_phone & matching(texts, r"\+")
-        is_valid[is_valid] = [bool(found and found.is_valid) for found in _international(texts.filter(is_valid))]
+        numbers = _international(texts.filter(pa.array(is_valid)))
+        is_valid[is_valid] = [bool(found and found.is_valid) for found in numbers]
         return {"like a phone": is_phone, "in groups": is_phone & matching(texts, r"\d\D+\d"), cls.type: is_valid}
 
     @classmethod
