@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from smartmtd_spark.base.arrays import Array, pack
 from smartmtd_spark.base.settings import named
