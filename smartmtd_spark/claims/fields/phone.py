@@ -44,8 +44,8 @@ class PhoneField(Field):
     def guess_marks(cls, strings: Strings) -> dict[str, Array]:
         texts = strings.trimmed
         is_phone = matching(texts, phones.PATTERN)
-        candidates = texts.filter(pa.array(is_phone))
-        is_phone[is_phone] = matching(candidates, _SEVEN_DIGITS) & ~matching(candidates, _AMOUNT)
+        shaped = texts.filter(pa.array(is_phone))
+        is_phone[is_phone] = matching(shaped, _SEVEN_DIGITS) & ~matching(shaped, _AMOUNT)
         is_valid = is_phone & matching(texts, r"\+")
         numbers = _international(texts.filter(pa.array(is_valid)))
         is_valid[is_valid] = [bool(found and found.is_valid) for found in numbers]
@@ -123,7 +123,7 @@ class PhoneField(Field):
         """A number with its country: its own, that of the same number among `in_full`, or the field's."""
         if phone.digits.startswith("+"):
             return phones.dialled_in(phone.digits, None)
-        for other in in_full:
+        for other in (other for other in in_full if other.e164[-4:] == phone.digits[-4:]):  # parsing is slow
             if phone.digits == f"00{other.e164[1:]}" or phones.dialled_in(phone.digits, other.region) == other:
                 return other
         if self.region:
