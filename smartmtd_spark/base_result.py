@@ -100,7 +100,8 @@ class BaseResult(ABC):
         """Return the objects, or the fused cells, most worth checking: a pandas table to fill in and give as `known`.
 
         It has a row for each of their values: object, field (for cells), value, verdict, decision, confidence and
-        claimed_by. The verdict is empty, but for a value that was checked before.
+        claimed_by, and for cells record and source_values. The verdict is empty, but for a value that was
+        checked before.
 
         Args:
             top: How many objects or cells.

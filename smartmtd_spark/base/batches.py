@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd
 import pyarrow as pa
+from pyspark.sql import functions as F
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.spark.workers import using_driver_python
@@ -29,3 +30,19 @@ def map_batches(table: AnyTable, function: Callable[[pa.Table], pa.Table]) -> An
 
     with using_driver_python(table.sparkSession):
         return tables.select_by_position(table, range(len(schema))).mapInArrow(task, tables.spark_schema(output))
+
+
+def map_groups(table: AnyTable, key: str, function: Callable[[pa.Table], pa.Table], count: int) -> AnyTable:
+    """As `map_batches`, but the rows with one key are in one batch. Spark makes `count` batches."""
+    table = arrow_or_spark(table)
+    if isinstance(table, pa.Table):
+        return function(table)
+    schema = tables.arrow_schema(table.schema)
+    output = function(schema.empty_table())
+
+    def task(batch: pd.DataFrame) -> pd.DataFrame:
+        return tables.from_arrow(function(pa.Table.from_pandas(batch, schema, preserve_index=False)))
+
+    with using_driver_python(table.sparkSession):
+        batched = table.withColumn("_batch", F.pmod(F.xxhash64(key), F.lit(count))).repartition(count, "_batch")
+        return batched.groupBy("_batch").applyInPandas(task, tables.spark_schema(output))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from cases import AWKWARD_TEXTS, frame, rows, said
 
-from smartmtd_spark import CalibratedSmartMTD, Result, read_gold
+from smartmtd_spark import CalibratedSmartMTD, Result, fuse, read_gold
 from smartmtd_spark.baselines import Majority
 
 CSS = "css selector"
@@ -57,6 +57,17 @@ def test_keys_alone_go_from_the_page_to_the_next_run(show, smartmtd, tmp_path):
         *(("007", '=any, "new"', True), ("007", "x", True), ("007", "z", False)),
         *(("b", "p", True), ("b", "q", False)),
     ]
+
+
+def test_a_cell_is_shown_with_its_record_and_its_csv_comes_back(show, tmp_path):
+    records = pd.DataFrame(
+        {"source": list("abc"), "object": "k", "title": "<b>Up | Down", "city": ["OSLO", "Oslo", "Bern"]}
+    )
+    page = show(fuse(records))
+    context = [entry.text for entry in page.find_elements(CSS, "#context dd")]
+    assert context == ["title: <b>Up | Down", "a: OSLO\nb: Oslo\nc: Bern"]
+    press(page, "n", "y")
+    assert fuse(records, known=download(page, tmp_path / "review.csv")).records["city"][0] == "Bern"
 
 
 def test_progress_outlives_a_reload_and_stays_with_its_sheet(show):

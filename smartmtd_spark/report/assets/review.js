@@ -80,9 +80,17 @@ function mark(index) {
   return items[current];
 }
 
+function drawContext() {
+  const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
+  byId("context").replaceChildren(...sheet.objects[state.at].context.flatMap(([title, entries]) => (
+    [element("dt", title), element("dd", entries.join("\n"))]
+  )));
+}
+
 function draw(index) {
   byId("place").textContent = `Object ${state.at + 1} of ${steps.length}`;
   byId("object").textContent = sheet.objects[state.at].key.join(" · ");
+  drawContext();
   const items = document.createDocumentFragment();
   rowsOf(state.at).forEach((row, own) => items.append(drawRow(row, own)));
   byId("values").replaceChildren(items);

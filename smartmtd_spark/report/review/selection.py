@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
-from smartmtd_spark.base import ids, tables
+from smartmtd_spark.base import ids, tables, windows
 from smartmtd_spark.base.column_types import text
 from smartmtd_spark.base.settings import COUNT, named
 from smartmtd_spark.base.tables import Table
@@ -36,9 +36,18 @@ _SUMS = ["accepted", "expected", "expected_hits", "unknown"]
 
 def objects_to_review(result: ResultData, top: int) -> pd.DataFrame:
     """The rows of a review sheet: the object of highest priority first, and its likeliest value first."""
+    return sheet_rows(result, first(_diversified(_priorities(result)), {"priority": False}, top))
+
+
+def first(ranked: Table, by: dict[str, bool], top: int) -> pd.DataFrame:
+    """Collect the `top` objects that come first in an order. Ties go to the lower id."""
     if not COUNT.accepts(top):
         raise SettingError(f"{named('top')} must be {COUNT.wording}, not {top!r}.")
-    chosen = tables.top(_diversified(_priorities(result)), {"priority": False, "object": True}, min(top, MAX_ROWS + 1))
+    return tables.top(ranked, by | {"object": True}, min(top, MAX_ROWS + 1))
+
+
+def sheet_rows(result: ResultData, chosen: pd.DataFrame) -> pd.DataFrame:
+    """A row for each value of the chosen objects. `chosen` has each `object` and how many `sources` cover it."""
     objects = ids.cells(chosen["object"])
     fix = f"Lower {named('top')}."
     values = tables.collect_bounded(ids.matching(result[schema.VALUES], "object", objects), MAX_ROWS, "The sheet", fix)
@@ -76,10 +85,8 @@ def _priorities(result: ResultData) -> Table:
     is_local, is_calibrated = isinstance(values, pd.DataFrame), "known" in values.columns
     maths: Any = np if is_local else F
 
-    # Other methods' confidences are no probabilities: some never near 0, some always do. The vote tempers both.
-    probability = values["confidence"]
-    if not is_calibrated:
-        probability = (probability + values["supporters"] / values["sources"]) / 2
+    # With the vote mixed in, an object on which many sources disagree with a sure model is in doubt too.
+    probability = (values["confidence"] + values["supporters"] / values["sources"]) / 2
     probability = maths.floor(probability * _UNIT + _HALF).astype("long")
     accepted = values["is_true"].astype("long")
     unknown = (~values["known"]).astype("long") if is_calibrated else accepted * 0 + 1
@@ -111,14 +118,14 @@ def _diversified(ranked: Any) -> Table:
 def _claimants(result: ResultData, objects: list[Any]) -> dict[tuple[Any, Any], list[str]]:
     """The first few sources of each of these objects' values."""
     claims = ids.matching(result[schema.USED_CLAIMS], "object", objects).dropna(subset=["value"])
-    if isinstance(claims, pd.DataFrame):
-        first = claims.sort_values("source").groupby(["object", "value"], sort=False).head(_NAMED_SOURCES)
-    else:
-        place = F.row_number().over(Window.partitionBy("object", "value").orderBy("source"))
-        placed = claims.withColumn("place", place).where(F.col("place") <= _NAMED_SOURCES)
-        first = tables.to_pandas(placed).sort_values("place")
+    placed: Any = windows.with_row_number(claims, "place", ["object", "value"], {"source": True})
+    few = tables.to_pandas(placed[placed["place"] <= _NAMED_SOURCES]).sort_values("place")
     names = defaultdict(list)
-    for obj, value, source in zip(*(ids.cells(first[role]) for role in ("object", "value", "source")), strict=True):
-        name = text(source)
-        names[obj, value].append(name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "\u2026")
+    for obj, value, source in zip(*(ids.cells(few[role]) for role in ("object", "value", "source")), strict=True):
+        names[obj, value].append(shortened(text(source)))
     return names
+
+
+def shortened(written: str, length: int = _LONGEST_NAME) -> str:
+    """Cut a text to a length, and mark the cut."""
+    return written if len(written) <= length else written[:length] + "\u2026"

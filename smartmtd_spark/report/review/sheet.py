@@ -1,6 +1,6 @@
 """Writing rows to check as a file, in the format that its name gives.
 
-The rows have some key columns, then value and verdict, then whatever helps to judge: decision, confidence, claimed_by.
+The rows have some key columns, then value and verdict, then whatever helps to judge, such as the confidence.
 """
 
 import hashlib
@@ -22,6 +22,7 @@ from smartmtd_spark.errors import OutputError
 from smartmtd_spark.reading.columns.request import AS_WRITTEN, VERDICT
 from smartmtd_spark.reading.verdicts import as_written
 from smartmtd_spark.report.review import workbook
+from smartmtd_spark.report.review.cells import CONTEXT, entries_of
 
 
 def checked_file(location: str | os.PathLike[str], overwrite: bool, spark: SparkSession | None = None) -> OutputFile:
@@ -85,11 +86,18 @@ def _as_page(rows: pd.DataFrame, keys: Sequence[str], name: str) -> bytes:
     for row, cells in zip(rows.to_dict("records"), lines, strict=True):
         shown = {column: row[column] for column in ("value", VERDICT, "decision", "confidence", "claimed_by")}
         objects.setdefault(tuple(row[key] for key in keys), []).append(shown | {"cells": cells})
+    shown_context = [column for column in CONTEXT if column in rows]
+    context = {
+        tuple(row[key] for key in keys): [
+            [CONTEXT[column], entries_of(row[column])] for column in shown_context if row[column]
+        ]
+        for row in rows.drop_duplicates(list(keys)).to_dict("records")
+    }
     sheet = {
         "file": f"{name}.csv",
         "digest": hashlib.sha256(json.dumps([name, lines]).encode()).hexdigest(),
         "header": header,
         "keys": list(range(len(keys))),
-        "objects": [{"key": key, "values": values} for key, values in objects.items()],
+        "objects": [{"key": key, "values": values, "context": context[key]} for key, values in objects.items()],
     }
     return templates().get_template("review.html").render(name=name, sheet=sheet).encode()

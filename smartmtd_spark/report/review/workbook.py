@@ -20,7 +20,7 @@ _HELP = (
     "Leave it blank if you did not check. A blank is never taken for no.",
     "If a true value is missing, add a row with its object, the value and yes.",
     "You may sort and filter the rows. Hidden rows still count.",
-    "Save the file, and give it to smartmtd run with --known.",
+    "Save the file, and give it to smartmtd run or fuse with --known.",
 )
 
 
