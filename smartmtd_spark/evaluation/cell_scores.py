@@ -13,7 +13,7 @@ from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.numeric import NumericField
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.evaluation.cell_gold import Cell, CellTruth
-from smartmtd_spark.evaluation.scores import harmonic_mean
+from smartmtd_spark.evaluation.scores import calibration_bands, harmonic_mean
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.data import ResultData
 
@@ -31,6 +31,7 @@ class CellScores:
         by_field: A pandas table of field, cells, accuracy, precision, recall, f1 and error. That is the mean absolute
             error, in seconds for times.
         by_cell: One of object, field, value, gold, right, precision, recall and error.
+        calibration: For each of ten bands that holds an accepted value: their mean confidence, accuracy and count.
     """
 
     accuracy: float
@@ -39,6 +40,7 @@ class CellScores:
     known_cells: int
     by_field: pd.DataFrame = field(repr=False, compare=False)
     by_cell: pd.DataFrame = field(repr=False, compare=False)
+    calibration: list[dict[str, float]] = field(default_factory=list, repr=False, compare=False)
 
     @property
     def mistakes(self) -> pd.DataFrame:
@@ -49,7 +51,7 @@ class CellScores:
         """The numbers, as JSON can hold them."""
         by_field = self.by_field.astype(object).where(self.by_field.notna(), None).to_dict("records")
         counts = {name: getattr(self, name) for name in ("accuracy", "cells", "unclaimed_cells", "known_cells")}
-        return counts | {"by_field": by_field}
+        return counts | {"by_field": by_field, "calibration": self.calibration}
 
     def __str__(self) -> str:
         return accuracy_line(self.as_dict())
@@ -74,7 +76,8 @@ def score(result: ResultData, gold: dict[Cell, CellTruth], fields: list[Field]) 
     candidates = defaultdict(list)
     for row in found.itertuples():
         candidates[row.object, row.field].append(row)
-    rows, pairs, unclaimed, known = [], [], 0, 0
+    rows: list[tuple[Any, ...]] = []
+    pairs, judged, unclaimed, known = [], [], 0, 0
     for (obj, place), given in sorted(gold.items()):
         values_of_cell = candidates[obj, fields[place].name]
         if not values_of_cell:
@@ -86,6 +89,9 @@ def score(result: ResultData, gold: dict[Cell, CellTruth], fields: list[Field]) 
             hits = len(accepted.keys() & truth.true)
             shown = ("; ".join(sorted(values.values())) for values in (accepted, truth.true))
             shares = hits / max(len(accepted), 1), hits / len(truth.true)
+            judged += [
+                (len(rows), row.confidence, row.canonical in truth.true) for row in values_of_cell if row.is_true
+            ]
             rows.append((obj, fields[place].name, *shown, accepted.keys() == truth.true.keys(), *shares, np.nan))
             pairs.append((min(accepted, default=None), min(truth.true)))
     if not rows:
@@ -94,7 +100,10 @@ def score(result: ResultData, gold: dict[Cell, CellTruth], fields: list[Field]) 
             "A cell of a sheet needs a yes, and a set a verdict on each value."
         )
     by_cell = _with_errors(pd.DataFrame(rows, columns=_BY_CELL), np.array(pairs, object), fields)
-    return CellScores(float(by_cell["right"].mean()), len(rows), unclaimed, known, _by_field(by_cell, fields), by_cell)
+    cell, confidence, is_in_gold = np.array(judged, float).reshape(-1, 3).T
+    is_right = (is_in_gold > 0) | by_cell["right"].to_numpy()[cell.astype(int)]  # or it is within the tolerance
+    accuracy, bands = float(by_cell["right"].mean()), calibration_bands(confidence, is_right)
+    return CellScores(accuracy, len(rows), unclaimed, known, _by_field(by_cell, fields), by_cell, bands)
 
 
 def _with_errors(by_cell: pd.DataFrame, pairs: Any, fields: list[Field]) -> pd.DataFrame:

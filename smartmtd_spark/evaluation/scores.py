@@ -41,6 +41,7 @@ class Scores:
         unclaimed_objects: Gold objects left out because no claim is about them.
         known_objects: Gold objects left out because the fit was given their truths as known.
         by_object: A pandas table of object, popularity, precision, recall, missed and wrong, most popular first.
+        calibration: For each of ten bands that holds an accepted value: their mean confidence, accuracy and count.
     """
 
     precision: float
@@ -54,6 +55,7 @@ class Scores:
     unclaimed_objects: int
     known_objects: int
     by_object: pd.DataFrame = field(repr=False, compare=False)
+    calibration: list[dict[str, float]] = field(default_factory=list, repr=False, compare=False)
 
     @property
     def mistakes(self) -> pd.DataFrame:
@@ -63,7 +65,7 @@ class Scores:
 
     def as_dict(self) -> dict[str, Any]:
         """The numbers, by attribute name."""
-        return {number.name: getattr(self, number.name) for number in fields(self) if number.repr}
+        return {number.name: getattr(self, number.name) for number in fields(self) if number.name != "by_object"}
 
     def __str__(self) -> str:
         return metrics_line(self.as_dict())
@@ -108,7 +110,7 @@ def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
         if row.is_true:
             accepted[obj].add(value)
         if obj in truths:
-            judged.append((row.confidence, value in truths[obj]))
+            judged.append((row.confidence, value in truths[obj], row.is_true))
 
     rows = []
     for obj, popularity in zip(ids.cells(popular["object"]), popular["popularity"], strict=True):
@@ -117,7 +119,7 @@ def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
             right = len(found & true)
             missed, wrong = sorted(map(text, true - found)), sorted(map(text, found - true))
             rows.append((text(obj), popularity, right / max(len(found), 1), right / len(true), missed, wrong))
-    if judged and not any(is_right for _, is_right in judged):
+    if judged and not any(is_right for _, is_right, _ in judged):
         warn_that_no_value_matches("gold")
     if not rows:
         raise InputError(
@@ -132,7 +134,10 @@ def score(values: Table, objects: Table, gold: Gold, normalize: str) -> Scores:
         metrics += [float(precision), float(recall), float(harmonic_mean(precision, recall))]
     counts = {"objects": len(rows), "unclaimed_objects": unclaimed, "known_objects": len(known)}
     numbers: dict[str, Any] = dict(zip(METRICS.values(), metrics, strict=True)) | counts
-    return Scores(**numbers, calibration_error=_calibration_error(judged), by_object=by_object)
+    confidence, is_right, is_accepted = np.array(judged, dtype=float).reshape(-1, 3).T
+    numbers["calibration_error"] = _calibration_error(confidence, is_right)
+    numbers["calibration"] = calibration_bands(confidence[is_accepted > 0], is_right[is_accepted > 0])
+    return Scores(**numbers, by_object=by_object)
 
 
 def _fully_checked(truths: dict[Any, set[Any]], half_checked: set[Any], all_known: bool) -> dict[Any, set[Any]]:
@@ -151,11 +156,23 @@ def _fully_checked(truths: dict[Any, set[Any]], half_checked: set[Any], all_know
     return kept
 
 
-def _calibration_error(judged: list[tuple[float, bool]]) -> float:
+def _calibration_error(confidence: Array, is_right: Array) -> float:
     """The expected calibration error, in ten bins."""
-    confidence, is_right = np.array(judged, dtype=float).reshape(-1, 2).T
     bands = np.minimum(confidence * 10, 9).astype(int)
-    return float(np.abs(np.bincount(bands, confidence - is_right)).sum() / max(len(judged), 1))
+    return float(np.abs(np.bincount(bands, confidence - is_right)).sum() / max(len(confidence), 1))
+
+
+def calibration_bands(confidence: Array, is_right: Array) -> list[dict[str, float]]:
+    """The points of a reliability diagram: the mean confidence, accuracy and count in each tenth that has a value."""
+    bands = np.minimum(np.round(confidence * 10, 6), 9).astype(int)  # rounded, so that engines agree at an edge
+    return [
+        {
+            "confidence": float(confidence[bands == band].mean().round(6)),
+            "accuracy": float(is_right[bands == band].mean()),
+            "count": int(np.sum(bands == band)),
+        }
+        for band in np.unique(bands)
+    ]
 
 
 def warn_if_few_match(scores: Scores) -> None:

@@ -127,6 +127,17 @@ def _convergence(axes: Axes, data: pd.DataFrame) -> None:
         axes.legend(frameon=False, fontsize=9)
 
 
+def _calibration(axes: Axes, data: pd.DataFrame) -> None:
+    axes.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1)
+    size = 16 + 130 * data["count"] / data["count"].max()
+    axes.scatter(data["confidence"], data["accuracy"], size, BLUE, linewidths=0, clip_on=False, zorder=3)
+    for place, band in enumerate(data.to_dict("records")):
+        is_above = place % 2 == 0 or band["accuracy"] < 0.1  # neighbours' counts would overlap on one side
+        point, offset = (band["confidence"], band["accuracy"]), (0, 8 if is_above else -15)
+        axes.annotate(f"{band['count']:,}", point, offset, textcoords="offset points", ha="center", size=8, color=INK)
+    axes.set(xlim=(0, 1.04), ylim=(0, 1.12), xlabel="confidence of the accepted values", ylabel="share that are right")
+
+
 def _variants(axes: Axes, data: pd.DataFrame) -> None:
     metrics = data.drop(columns=["method", "seconds"])
     places, width = np.arange(metrics.shape[1]), 0.8 / len(data)
@@ -152,6 +163,7 @@ _PLOTS = {
     "sources-per-object": ("Sources per object", _sources_per_object),
     "popularity": ("Popularity by rank", _popularity),
     "convergence": ("Convergence", _convergence),
+    "calibration": ("Confidence against accuracy", _calibration),
     "variants": ("The variants of SmartMTD", _variants),
     "rounds": ("Precision and recall by round", _rounds),
 }

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
+import pandas as pd
 
 from smartmtd_spark.base import column_types
 from smartmtd_spark.evaluation.cell_scores import accuracy_line
@@ -14,7 +15,7 @@ from smartmtd_spark.evaluation.scores import METRICS
 from smartmtd_spark.reading.columns.request import as_list
 from smartmtd_spark.report import content
 from smartmtd_spark.report.score_tables import field_rows
-from smartmtd_spark.report.summary import facts_of, gold_line, plural
+from smartmtd_spark.report.summary import cautions, facts_of, gold_line, plural
 from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
 
@@ -27,7 +28,24 @@ def report_page(result: ResultData, scores: Any) -> str:
     name, parts = ("fused.html", _fused_parts) if manifest.FUSED in result.run else ("report.html", _fit_parts)
     accuracy = scores.as_dict() if scores else result.run.get("evaluation")
     shared = {"run": result.run, "limits": content, "mistakes": scores.mistakes if scores else None}
+    shared |= {"cautions": cautions(result.run), "calibration": _calibration(result.run, accuracy)}
     return templates().get_template(name).render(shared | parts(result, accuracy))
+
+
+def _calibration(run: dict[str, Any], accuracy: dict[str, Any] | None) -> dict[str, Any] | None:
+    """The reliability diagram: on gold if there is any, and otherwise on the known objects."""
+    on_gold = (accuracy or {}).get("calibration")
+    if not (bands := on_gold or run["model"].get("learning", {}).get("calibration")):
+        return None
+    from smartmtd_spark.report.charts import draw  # Matplotlib is slow to import
+
+    data = pd.DataFrame(bands)
+    return {
+        "chart": draw("calibration", lambda _: data, ["calibration"]),
+        "on_gold": bool(on_gold),
+        "count": int(data["count"].sum()),
+        "gap": np.average((data["confidence"] - data["accuracy"]).abs(), weights=data["count"]),
+    }
 
 
 def _fit_parts(result: ResultData, accuracy: dict[str, Any] | None) -> dict[str, Any]:
@@ -55,6 +73,7 @@ def _fused_parts(result: ResultData, accuracy: dict[str, Any] | None) -> dict[st
             fact
             for fact in facts_of(result.run)
             if fact[0] not in ("Method", "Fields", "Rules", "", "Accuracy", "Records")
+            and fact not in cautions(result.run)
         ],
         "heat": content.heat_map(result),
         "calls": calls,

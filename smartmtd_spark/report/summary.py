@@ -1,5 +1,6 @@
 """The summary of a result, and the helpers that all plain-text output shares."""
 
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -53,7 +54,28 @@ def facts_of(run: dict[str, Any]) -> Facts:
     """The lines of a result's summary, each with its label."""
     ending = "converged in" if run["converged"] else "stopped, not converged, after"
     method = f"{run['method']} on the {run['engine']['name']} engine, {ending} {plural(len(run['history']), 'round')}"
-    return [("Method", method), *(_facts_of_fuse(run) if manifest.FUSED in run else _facts_of_fit(run))]
+    return [("Method", method), *(_facts_of_fuse(run) if manifest.FUSED in run else _facts_of_fit(run)), *cautions(run)]
+
+
+def cautions(run: dict[str, Any]) -> Facts:
+    """The lines that say what a user should check before acting on the result."""
+    lines = [("Disputed", _dissent_line(run["dissent"]))] if run.get("dissent") else []
+    if run["method"] in ("fuse", "smartmtd-calibrated") and not run["model"].keys() & {"known", "learnt"}:
+        fix = "to check them, fill in a sheet from `smartmtd review` and run again with --known"
+        lines.append(("Note", f"the confidences are unchecked; {fix}"))
+    return lines
+
+
+def _dissent_line(dissent: Sequence[dict[str, Any]]) -> str:
+    """A rule is suggested for each field's first source, unless --rule would split a name at its = or its comma."""
+    fields = ", ".join(f"{row['field']} ({' or '.join(row['sources'])})" for row in dissent)
+    rules = [
+        "--rule " + shlex.quote(f"{row['field']}=source:{row['sources'][0]}")
+        for row in dissent
+        if "=" not in row["field"] and "," not in row["sources"][0]
+    ]
+    fix = "check with `smartmtd review`" + (f", or if it is right, set {' '.join(rules)}" if rules else "")
+    return printable(f"a source nearly always differs from the rest on {fields}; {fix}")
 
 
 def _facts_of_fit(run: dict[str, Any]) -> Facts:

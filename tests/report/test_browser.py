@@ -31,7 +31,7 @@ def column(page, table, number):
 
 def test_it_loads_nothing_and_draws_every_chart(page):
     assert page.execute_script("return performance.getEntriesByType('resource').length") == 0
-    assert page.execute_script("return [...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
+    assert page.execute_script("return [...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
     assert page.get_log("browser") == []
     assert column(page, "groups", 1)[0].split() == ["mirror-1", "mirror-2", "rumours"]
 

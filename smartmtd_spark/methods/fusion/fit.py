@@ -25,7 +25,7 @@ from smartmtd_spark.errors import DriverTooSmallError
 from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.evaluation.cell_gold import LoadedGold
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
-from smartmtd_spark.methods.fusion import cell_model, known_cells, output
+from smartmtd_spark.methods.fusion import cell_model, dissent, known_cells, output
 from smartmtd_spark.methods.fusion.deciding import DECIDED
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.methods.rounds import iterate
@@ -101,6 +101,7 @@ def _fit(
                 )
                 output.warn_of_placeholders(tables.where(rows, "is_true"), fields, settings)
                 decisions = output.count_decisions(rows)
+                dissenting = dissent.find(model, found)
                 found = replace(found, fields=output.with_partial_marked(tables.where(rows, "is_true"), fields))
                 copying, fitted = model.describe_copying()
                 stored = _tables(rows, found) | {"sources": output.sources(ratings, found), "copying": copying}
@@ -125,6 +126,7 @@ def _fit(
             "counts": counts | {"records": tables.count(stored["records"])},
             **_account(found),
             "decisions": decisions,
+            "dissent": dissenting,
             "history": history,
             "converged": converged,
             "model": ({"known": {"cells": known_count, "learnt_from": learnt_from}} if matched else {}) | fitted,
