@@ -5,11 +5,11 @@ import itertools
 
 import pandas as pd
 import pytest
+from fusing import fused, golden
 
 from smartmtd_spark import FusedResult, SmartMTDError, evaluate, fuse
 from smartmtd_spark.claims.fields.registry import fields_of
 from smartmtd_spark.claims.parsers.spellings import fold_loosely
-from tests.fusing import fused, golden
 
 pytestmark = pytest.mark.oldest
 

@@ -7,10 +7,10 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+from fusing import fused, golden
 
 from smartmtd_spark import FusedResult, SmartMTDError, evaluate, fuse
 from smartmtd_spark.base import tables
-from tests.fusing import fused, golden
 
 
 def test_a_guessed_number_is_the_likeliest_of_those_given():
