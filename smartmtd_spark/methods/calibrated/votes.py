@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from smartmtd_spark.base.arrays import Array, Columns, concat_ranges, offsets_of, sum_by
+from smartmtd_spark.base.arrays import TIE, Array, Columns, concat_ranges, offsets_of, sum_by
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.fields.sets import SetField
 from smartmtd_spark.claims.fields.text import TextField
@@ -93,10 +93,13 @@ class Votes:
         if self._near is not None:
             near_hits = np.outer(self.exact.over_claims(self.nearby(confidence) - confidence), [1, -1])
             claimed, omitted = claimed + near_hits, omitted - near_hits
-        return {
-            "claimed": np.maximum(self.per_source_and_field(claimed), 0),
-            "omitted": np.maximum(self.per_source_and_field(omitted), 0),
-        }
+        return self.checked_counts(claimed, omitted)
+
+    def checked_counts(self, claimed: Array, omitted: Array) -> Columns:
+        """Sum the statements' counts, but for those that no independent source could have contradicted."""
+        is_checked = (self.block.per_object(self.weight) > 1 + TIE)[self.block.object, None]
+        counts = {"claimed": claimed, "omitted": omitted}
+        return {name: np.maximum(self.per_source_and_field(count * is_checked), 0) for name, count in counts.items()}
 
     def initial_counts(self) -> Columns:
         """The expected counts under the initial confidence, and each source's statements with their total weight."""

@@ -83,9 +83,8 @@ def _counts(votes: Votes, is_right: Array, answer: Array) -> Columns:
     is_single = np.broadcast_to(votes.decider.single_truth, len(answer))[block.object]
     omitted[is_single, 0] = 1 - claimed[is_single, 0]
     by_statement = {
-        "claimed": claimed,
-        "omitted": np.maximum(omitted, 0),
         "error": np.where(np.isnan(error), 0, error),
         "measured": (~np.isnan(error)).astype(float),
     }
-    return {name: votes.per_source_and_field(column) for name, column in by_statement.items()}
+    errors = {name: votes.per_source_and_field(column) for name, column in by_statement.items()}
+    return votes.checked_counts(claimed, np.maximum(omitted, 0)) | errors
