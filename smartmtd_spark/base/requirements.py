@@ -25,7 +25,7 @@ LIBRARIES = (
     Library("scipy", "scipy", "1.10", "always"),
     Library("charset-normalizer", "charset_normalizer", "2.0.4", "always"),
     Library("anyascii", "anyascii", "0.3.2", "sometimes"),
-    Library("faker", "faker", "20", "sometimes"),  # for its lists of given names
+    Library("faker", "faker", "28", "sometimes"),  # for its lists of given names
     Library("nicknames", "nicknames", "0.1.6", "sometimes"),
     Library("openpyxl", "openpyxl", "3.1", "sometimes"),
     Library("phonenumberslite", "phonenumbers", "8.13", "sometimes"),
