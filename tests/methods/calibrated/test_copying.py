@@ -267,3 +267,10 @@ def test_spark_finds_the_same_groups(spark, mixed):
     rounds, claims = {"tolerance": 0, "max_rounds": 1}, to_spark(mixed, spark)
     with CalibratedSmartMTD(engine="dataframe", partitions=2, **rounds).fit(claims) as result:
         assert_same(result, fit(mixed, **rounds))
+
+
+def test_a_majority_of_accurate_sources_keeps_its_votes_against_a_few_poor_ones():
+    """They are similar and often outvoted as one. But they deviate anywhere, and not to the winner as copiers do."""
+    random, wrong = np.random.default_rng(0), {f"good {n}": 0.03 for n in range(6)} | dict.fromkeys("abc", 0.4)
+    claims = [(s, f"o{o}", f"v{int(random.random() < rate)}") for o in range(600) for s, rate in wrong.items()]
+    assert CalibratedSmartMTD().fit(frame(claims)).copying.empty

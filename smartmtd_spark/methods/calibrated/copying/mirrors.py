@@ -63,9 +63,8 @@ def find_mirrors(
 
 
 def _is_outvoted_together(groups: Columns) -> Array:
-    """Whether each group is often outvoted as one, both in number and beside how often its members deviate from it."""
-    often = groups["outvoted_pairs"] >= constants.MIN_OUTVOTED_PAIRS
-    return often & (groups["outvoted_together"] >= constants.MIN_OUTVOTED_PER_DEVIATION * groups["deviations"])
+    """Whether each group is often outvoted as one."""
+    return groups["outvoted_pairs"] >= constants.MIN_OUTVOTED_PAIRS
 
 
 def _is_corroborated(groups: Columns) -> Array:
@@ -110,9 +109,7 @@ def _vote_statistics(block: Block, groups: Groups) -> Columns:
         "corroboration_squared": corroboration**2 * agreeing,
         "outnumbers": np.sign(2 * present - block.coverage[obj]),
         "outvoted": outvoted,
-        "outvoted_together": outvoted_together,
         "outvoted_pairs": outvoted_together * (agreeing - 1) / 2,
-        "deviations": ~conforms,
         "deviations_to_winner": ~conforms & outvoted & (votes == top_votes),
         "deviations_elsewhere": ~conforms & ~outvoted,
         "representative": groups.representative_of(block.source_ids)[block.source],
