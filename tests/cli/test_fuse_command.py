@@ -111,9 +111,10 @@ def test_records_keep_their_types_and_names_in_every_format(tmp_path, format):
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])
-def test_the_stored_sample_opens(format):
+@pytest.mark.parametrize("sample", ["fused-1", "fused-2"])
+def test_the_stored_sample_opens(sample, format):
     """Never write these again: they stand for the results that users have."""
-    result = FusedResult.load(ROOT / "tests/stored/fused-1" / format)
+    result = FusedResult.load(ROOT / "tests/stored" / sample / format)
     assert (result.records["shop"][0], list(result.records["sells"][0])) == ("001", ["books", "maps"])
     assert "1987-01-19: accepted" in result.explain("005").text()
     assert len(result.review(2)) == 4
