@@ -6,6 +6,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from smartmtd_spark import read_claims, read_gold
@@ -23,6 +24,9 @@ REAL_SETS = (
     "product-match",
     "weather",
 )
+MAX_SCORED = 3000
+FLIGHT_COLUMNS = ["source", "object", "sched_dep", "actual_dep", "dep_gate", "sched_arr", "actual_arr", "arr_gate"]
+FLIGHT_TIMES = [name for name in FLIGHT_COLUMNS if name.startswith(("sched", "actual"))]
 
 
 def data_folder() -> Path:
@@ -35,6 +39,13 @@ def data_folder() -> Path:
 def real(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Claims and gold."""
     return read_claims(data_folder() / name / "claims.csv"), read_gold(data_folder() / name / "gold.csv")
+
+
+def split(gold: pd.DataFrame, count: int, draw: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Known truths and the gold that is left, which is at least a third."""
+    objects = np.random.default_rng(draw).permutation(gold["object"].unique())
+    count = min(count, 2 * len(objects) // 3)
+    return gold[gold["object"].isin(objects[:count])], gold[gold["object"].isin(objects[count:][:MAX_SCORED])]
 
 
 def yes_no_tasks(claims: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -12,14 +12,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import data_folder, real, show
+from common import FLIGHT_COLUMNS, FLIGHT_TIMES, data_folder, real, show
 
 from smartmtd_spark import FusedResult, evaluate, fuse
 
 DRAWS = 5
 TIMED_OBJECTS = 25_000
-FLIGHT_COLUMNS = ["source", "object", "sched_dep", "actual_dep", "dep_gate", "sched_arr", "actual_arr", "arr_gate"]
-TIMES = [name for name in FLIGHT_COLUMNS if name.startswith(("sched", "actual"))]
 
 
 def drawn(gold: pd.DataFrame, count: int, seed: int) -> pd.DataFrame:
@@ -36,7 +34,7 @@ def most_frequent(result: FusedResult) -> pd.Series:
 
 def flights() -> list[list[str]]:
     """The share of gold cells that are right. One that no source fills counts as wrong."""
-    folder, fields = data_folder() / "flights-raw", dict.fromkeys(TIMES, "clock")
+    folder, fields = data_folder() / "flights-raw", dict.fromkeys(FLIGHT_TIMES, "clock")
     gold = pd.read_csv(folder / "gold.tsv", sep="\t", names=FLIGHT_COLUMNS[1:], dtype=str, encoding="latin-1")
 
     def fused(known: pd.DataFrame | None = None) -> FusedResult:
@@ -142,10 +140,11 @@ def speed() -> list[list[str]]:
 
         run = ("run", folder / "claims.csv", "--method", "smartmtd-calibrated")
         fusing = ("fuse", folder / "records.csv", *(f"--field={field}" for field in fields))
-        plain, fused = np.min([[seconds(*run), seconds(*fusing)] for _ in range(3)], axis=0)
+        ruling = (*fusing, "--rule=name=source:s0,longest", "--rule=price=max", "--rule=opens=vote", "--rule=since=min")
+        plain, fused, ruled = np.min([[seconds(*own) for own in (run, fusing, ruling)] for _ in range(3)], axis=0)
     return [
-        ["calibrated run", "fuse", "ratio", "target"],
-        [f"{plain:.2f} s", f"{fused:.2f} s", f"{fused / plain:.2f}", "≤ 1.5"],
+        ["calibrated run", "fuse", "ratio", "target", "with four rules", "over fuse"],
+        [f"{plain:.2f} s", f"{fused:.2f} s", f"{fused / plain:.2f}", "≤ 1.5", f"{ruled:.2f} s", f"{ruled / fused:.2f}"],
     ]
 
 

@@ -7,9 +7,8 @@ import sys
 import timeit
 from functools import cache
 
-import numpy as np
 import pandas as pd
-from common import REAL_SETS, dawid_skene, real, show
+from common import REAL_SETS, dawid_skene, real, show, split
 from matplotlib.figure import Figure
 
 from smartmtd_spark import CalibratedSmartMTD, evaluate
@@ -21,7 +20,6 @@ from smartmtd_spark.report.charts import BLUE, GREY, ORANGE
 SETS = tuple(name for name in REAL_SETS if name != "football")  # it has 15 objects in all
 COUNTS = (0, 5, 10, 30, 100)
 DRAWS = 5
-MAX_SCORED = 3000
 COLOURS = {"calibrated": BLUE, "crowd-kit Dawid-Skene": ORANGE, "voting": GREY}
 
 
@@ -31,13 +29,6 @@ def prepared(name: str) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, object]]:
     claims, gold = real(name)
     fits = {"voting": Voting().fit(claims), "unaided": CalibratedSmartMTD().fit(claims)}
     return claims, gold[gold["object"].isin(claims["object"])], fits
-
-
-def split(gold: pd.DataFrame, count: int, draw: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Known truths and the gold that is left, which is at least a third."""
-    objects = np.random.default_rng(draw).permutation(gold["object"].unique())
-    count = min(count, 2 * len(objects) // 3)
-    return gold[gold["object"].isin(objects[:count])], gold[gold["object"].isin(objects[count:][:MAX_SCORED])]
 
 
 def trial(name: str, count: int, draw: int) -> dict[str, Scores]:

@@ -63,10 +63,10 @@ class Field:
         self.prior, self.correlation = prior, min(max(excess / most, 0), 0.3) if most > 1e-9 else 0
 
     def counts(self, confidence):
-        """How many true and false values each source is expected to have claimed and omitted."""
+        """How many true and false values each source is expected to have claimed and omitted, on shared objects."""
         counts = {s: Counter() for s in self.mean_weight}
         for (o, v), c in confidence.items():
-            for s, answer in self.answers[o].items():
+            for s, answer in self.answers[o].items() if self.total[o] > 1 + 1e-9 else ():
                 act = "claimed" if v in answer else "omitted"
                 counts[s].update({f"{act} true": c, f"{act} false": 1 - c})
         return counts
@@ -95,6 +95,27 @@ class Field:
             worth[frozenset()] = prod(1 - p for p in c.values())
         best = max(worth.values())
         return [subset for subset in worth if worth[subset] > best - 1e-7]
+
+    def agreement(self):
+        """How often two sources of an object give the same value."""
+        chances = []
+        for o in (o for o in self.answers if self.total[o] > 1 + 1e-9):
+            squares = sum(self.w[s, o] ** 2 for s in self.answers[o])
+            agreeing = sum(self.votes[o, v] ** 2 for v in self.values[o])
+            chances.append(min(max((agreeing - squares) / (self.total[o] ** 2 - squares), 0), 1))
+        return (sum(chances) + 1) / (len(chances) + 2)
+
+    def tempered(self, probability, truths):
+        """Step 7. `truths` has the accepted facts."""
+        if not self.single_truth:
+            return probability
+        a, k, pulled = self.agreement(), len({v for _, v in self.facts}), {}
+        for o, v in self.facts:
+            possible = max(k, 2) if k <= 20 else len(self.values[o]) + 1
+            smoothed = (self.votes[o, v] + 1 / possible) / (self.total[o] + 1)
+            pulled[o, v] = (self.votes[o, v] + k * (a * probability[o, v] + (1 - a) * smoothed)) / (self.total[o] + k)
+        accepted = {o: (pulled[o, v] + max(pulled[o, u] for u in self.values[o])) / 2 for o, v in truths}
+        return {(o, v): accepted[o] if (o, v) in truths else min(pulled[o, v], accepted[o]) for o, v in self.facts}
 
 
 def shrunk_rates(fields, counts):

@@ -13,6 +13,8 @@ import smartmtd_spark
 from smartmtd_spark import baselines, errors
 from smartmtd_spark.cli.main import main
 
+ROUNDS = {"tolerance": 0, "max_rounds": 4}  # run.json names a stage for each round
+
 
 def arguments(owner, function):
     """Each argument with its default, and its place if it may be given by place."""
@@ -49,7 +51,7 @@ def in_python():
 
 def returned():
     claims = pd.DataFrame({"source": ["s", None], "object": "o", "value": "v"})
-    result = smartmtd_spark.CalibratedSmartMTD(normalize="text").fit(claims)
+    result = smartmtd_spark.CalibratedSmartMTD(normalize="text", **ROUNDS).fit(claims)
     for thing in (smartmtd_spark.evaluate(result, claims), smartmtd_spark.compare(claims), result.explain("o")):
         yield from members(type(thing).__name__, type(thing))
     for name in dir(result):
@@ -67,7 +69,7 @@ def returned_by_fuse():
     records = pd.DataFrame(
         {"source": ["a", "a", "b", None], "object": "o", "name": ["x", "y", "x", "x"], "size": ["1", "1", "big", "2"]}
     )
-    result = smartmtd_spark.fuse(records, {"name": "text", "size": "number"})
+    result = smartmtd_spark.fuse(records, {"name": "text", "size": "number"}, **ROUNDS)
     scores, explanation = smartmtd_spark.evaluate(result, records[:1].drop(columns="source")), result.explain("o")
     for owner, thing in {"fused": result, "fused scores": scores, "fused explanation": explanation}.items():
         yield from members(owner, type(thing))

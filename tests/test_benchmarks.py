@@ -60,6 +60,8 @@ def tiny_data(tmp_path_factory):
     for file, table, numbers in (("records", rows, noisy), ("gold", one_each, true[:40])):
         times = [f"10:{minute + 5:02}" for minute in numbers]
         write(f"flights-raw/{file}.tsv", table.assign(a=times, b=times, gate="A1", c=times, d=times, e="B2"), **as_tsv)
+    for file, table, numbers in (("records", rows, noisy), ("gold", one_each, true[:40])):
+        write(f"films-records/{file}.csv", table.rename(columns={"object": "entity"}).assign(year=1950 + numbers))
     write("books-raw/book.txt", rows.assign(title="A title", authors=people[noisy // 8 % 3]), **as_tsv)
     write("books-raw/book_golden.txt", one_each.assign(authors=people[true[:40] // 8 % 3]), **as_tsv)
     return folder
@@ -134,6 +136,12 @@ def test_learning(script, printed, tmp_path):
     script("learning", COUNTS=(0, 30), DRAWS=1).main(str(tmp_path / "curves.png"), "books")
     assert printed() == ["set", "books", "mean", "known objects", "mean", "worst set"]
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
+
+
+@covers("confidence")
+def test_confidence(script, printed):
+    script("confidence", DRAWS=1, LABEL_SETS=["weather"]).main()
+    assert printed() == ["set", "weather", "mean", "set", "films-records", "flights-raw, three sites"]
 
 
 @covers("review")

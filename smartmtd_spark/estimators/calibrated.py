@@ -28,7 +28,7 @@ class CalibratedSmartMTD(CalibratedSettings, Method):
 
     Args:
         detect_copying: Find sources that copy, and let each group of them count as about one source.
-        single_truth: Give every object exactly one value, with confidences that sum to 1.
+        single_truth: Give every object exactly one value. Confidences are then tempered toward the vote share.
 
     It also takes the settings that all methods share, such as the column names, `normalize` and `engine`.
 

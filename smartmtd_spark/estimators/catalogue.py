@@ -5,6 +5,7 @@ from typing import Any
 
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.estimators.baselines.average_log import AverageLog
+from smartmtd_spark.estimators.baselines.dawid_skene import DawidSkene
 from smartmtd_spark.estimators.baselines.ltm import LTM
 from smartmtd_spark.estimators.baselines.majority import Majority
 from smartmtd_spark.estimators.baselines.sums import Sums
@@ -23,6 +24,7 @@ METHODS: dict[str, tuple[type[Method], dict[str, Any]]] = {
     "truthfinder": (TruthFinder, {}),
     "two-estimates": (TwoEstimates, {}),
     "ltm": (LTM, {}),
+    "dawid-skene": (DawidSkene, {}),
     "smartmtd-core": (SmartMTD, {"detect_copying": False, "popularity": "none"}),
     "smartmtd-c": (SmartMTD, {"detect_copying": True, "popularity": "none"}),
     "smartmtd-p": (SmartMTD, {"detect_copying": False}),

@@ -69,7 +69,12 @@ class LogOdds(DecisionRule):
         single = run["settings"]["single_truth"]
         choice = "The likeliest value is accepted" if single else "The values that maximise expected F1 are accepted"
         learnt = " Both were corrected by learning from the known objects." if "learnt" in run["model"] else ""
-        return f"Each source adds log-odds to a prior, and a copier adds less.{learnt} {choice}."
+        if "rivals" in run["model"]:
+            learnt += (
+                " The probabilities are mixed with those of simpler rivals, by their records on the known objects."
+            )
+        tempered = ", and its confidence is pulled toward the vote share" if "tempering" in run["model"] else ""
+        return f"Each source adds log-odds to a prior, and a copier adds less.{learnt} {choice}{tempered}."
 
     def terms(self, sources: pd.DataFrame, run: dict[str, Any]) -> Terms:
         model, weight = run["model"], 1 - sources["positive_dependence"].to_numpy()

@@ -15,7 +15,7 @@ from smartmtd_spark.evaluation.scores import METRICS
 from smartmtd_spark.reading.columns.request import as_list
 from smartmtd_spark.report import content
 from smartmtd_spark.report.score_tables import field_rows
-from smartmtd_spark.report.summary import cautions, facts_of, gold_line, plural
+from smartmtd_spark.report.summary import Facts, cautions, facts_of, gold_line, plural
 from smartmtd_spark.result_data import manifest, schema
 from smartmtd_spark.result_data.data import ResultData
 
@@ -71,9 +71,8 @@ def _fused_parts(result: ResultData, accuracy: dict[str, Any] | None) -> dict[st
     return {
         "facts": [
             fact
-            for fact in facts_of(result.run)
-            if fact[0] not in ("Method", "Fields", "Rules", "", "Accuracy", "Records")
-            and fact not in cautions(result.run)
+            for fact in _joined(facts_of(result.run))
+            if fact[0] not in ("Method", "Fields", "Rules", "Accuracy", "Records") and fact not in cautions(result.run)
         ],
         "heat": content.heat_map(result),
         "calls": calls,
@@ -84,6 +83,17 @@ def _fused_parts(result: ResultData, accuracy: dict[str, Any] | None) -> dict[st
         "accuracy": accuracy and accuracy_line(accuracy),
         "by_field": accuracy and field_rows(accuracy),
     }
+
+
+def _joined(facts: Facts) -> Facts:
+    """With each line that has no label added to the one before it."""
+    joined: Facts = []
+    for label, line in facts:
+        if not label:
+            label, start = joined.pop()
+            line = f"{start} {line}"
+        joined.append((label, line))
+    return joined
 
 
 def notebook_summary(result: ResultData) -> str:

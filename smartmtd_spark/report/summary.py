@@ -11,6 +11,7 @@ from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.rules import column_key
 from smartmtd_spark.evaluation.cell_scores import accuracy_line
 from smartmtd_spark.evaluation.scores import metrics_line
+from smartmtd_spark.methods.calibrated.rivals import CONFUSION, VOTE
 from smartmtd_spark.methods.fusion.choosing import KNOWN, MODEL, NO_DISPUTE
 from smartmtd_spark.result_data import manifest
 
@@ -67,15 +68,16 @@ def cautions(run: dict[str, Any]) -> Facts:
 
 
 def _dissent_line(dissent: Sequence[dict[str, Any]]) -> str:
-    """A rule is suggested for each field's first source, unless --rule would split a name at its = or its comma."""
+    """A rule is suggested for each field's first source."""
     fields = ", ".join(f"{row['field']} ({' or '.join(row['sources'])})" for row in dissent)
-    rules = [
-        "--rule " + shlex.quote(f"{row['field']}=source:{row['sources'][0]}")
-        for row in dissent
-        if "=" not in row["field"] and "," not in row["sources"][0]
-    ]
+    rules = list(filter(None, (_rule_flag(row["field"], f"source:{row['sources'][0]}") for row in dissent)))
     fix = "check with `smartmtd review`" + (f", or if it is right, set {' '.join(rules)}" if rules else "")
     return printable(f"a source nearly always differs from the rest on {fields}; {fix}")
+
+
+def _rule_flag(field: str, rule: str) -> str:
+    """The flag as a shell wants it, or nothing if --rule would split a name at its = or its comma."""
+    return "" if "=" in field or "," in rule else "--rule " + shlex.quote(f"{field}={rule}")
 
 
 def _facts_of_fit(run: dict[str, Any]) -> Facts:
@@ -95,7 +97,7 @@ def _facts_of_fit(run: dict[str, Any]) -> Facts:
         lines.append(("Mirrors", f"{plural(mirrors, 'source')} have nearly the same claims as another; {hint}"))
     if "copying_pairs" in model:
         lines.append(("Copying", _copying_line(model)))
-    lines += _known_lines(model)
+    lines += _known_lines(model) + _learning_lines(run)
     if scores := run.get("evaluation"):
         lines += [("Accuracy", metrics_line(scores)), ("Gold", gold_line(scores))]
         if run["method"] == "smartmtd-calibrated":
@@ -124,6 +126,7 @@ def _facts_of_fuse(run: dict[str, Any]) -> Facts:
     lines += _rule_lines(run)
     if known := model.get("known"):
         lines.append(("Known", f"{plural(known['cells'], 'cell')} held, {known['learnt_from']:,} learnt from"))
+    lines += _learning_lines(run)
     voter = "row" if run.get("rows_are_sources") else "source"
     shared = f", {counts['shared_records']:,} of them from more than one {voter}" if "shared_records" in counts else ""
     lines.append(("Records", f"{counts['records']:,}{shared}"))
@@ -168,14 +171,34 @@ def _known_lines(model: dict[str, Any]) -> Facts:
         if learning:
             line += f"; learnt from {learning['objects']:,}"
         lines.append(("Known", line))
+    return lines
+
+
+def _learning_lines(run: dict[str, Any]) -> Facts:
+    """Which rival beat the model on each field, and how accurate the result is estimated to be."""
+    learning, is_fused = run["model"].get("learning", {}), manifest.FUSED in run
+    lines = [("Learnt", _follows_line(winner, is_fused)) for winner in learning.get("follows", [])]
     if "after" in learning:
         before, after = ("{f1:.3f} ({low:.2f} to {high:.2f})".format(**learning[when]) for when in ("before", "after"))
+        what = "cells" if is_fused else "objects"
         lines += [
             ("Estimate", f"F1 {before} before learning, {after} after"),
-            ("", f"by cross-validation on {learning['scored_objects']:,} known objects, with 95% intervals;"),
-            ("", "objects that were picked for doubt make it pessimistic"),
+            ("", f"by cross-validation on {learning['scored_objects']:,} known {what}, with 95% intervals;"),
+            ("", f"{what} that were picked for doubt make it pessimistic"),
         ]
     return lines
+
+
+def _follows_line(winner: dict[str, Any], is_fused: bool) -> str:
+    rival = winner["rival"]
+    names = {VOTE: "the plain vote", CONFUSION: "the sources' confusion matrices"}
+    whom = rival.removeprefix("source:") if rival.startswith("source:") else names.get(rival, f"the rule {rival}")
+    line = f"follows {whom}, right on {winner['right']:,} of {winner['of']:,} known"
+    line += f" (the model: {winner['model_right']:,})"
+    if not is_fused:
+        return printable(line)
+    flag = "" if rival == CONFUSION else _rule_flag(winner["field"], rival)
+    return printable(f"{winner['field']}: {line}" + (f"; to keep that, set {flag}" if flag else ""))
 
 
 def gold_line(scores: dict[str, Any]) -> str:

@@ -76,7 +76,13 @@ SOURCES = Schema(
         ColumnSpec("objects", "long", counted=True),
         *_columns("double", "trust", "sensitivity", "precision", "recall", "false_positive_rate", optional=True),
         *_columns(
-            "double", "precision_evidence", "recall_evidence", "learnt_claiming", "learnt_omitting", optional=True
+            "double",
+            "precision_evidence",
+            "recall_evidence",
+            "learnt_claiming",
+            "learnt_omitting",
+            "rival_weight",
+            optional=True,
         ),
     ),
 )
@@ -110,6 +116,8 @@ COPYING = Schema(
     ),
 )
 VALUE_WEIGHTS = Schema("value_weights", (ColumnSpec("value", USER_TYPE), ColumnSpec("weight", "double")))
+LABELS = Schema("labels", (ColumnSpec("value", USER_TYPE), ColumnSpec("label", "long"), ColumnSpec("prior", "double")))
+CONFUSION = Schema("confusion", (*_columns(USER_TYPE, "source", "truth", "value"), ColumnSpec("probability", "double")))
 
 TABLES = {
     table.name: table
@@ -124,6 +132,8 @@ TABLES = {
         REJECTED,
         COPYING,
         VALUE_WEIGHTS,
+        LABELS,
+        CONFUSION,
     )
 }
 

@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from cases import EVERYTHING, FILMS, ROOT, assert_same, frame
+from cases import EVERYTHING, FILMS, ROOT, assert_same, frame, rows
 
 from smartmtd_spark import CalibratedSmartMTD, SmartMTD, SmartMTDError
 from smartmtd_spark.base.tables import to_spark
@@ -84,18 +84,22 @@ def test_runs_that_share_a_folder_leave_each_other_and_other_files_alone(tmp_pat
     assert [path.name for path in tmp_path.iterdir()] == ["smartmtd-notes.txt"]
 
 
-@pytest.mark.parametrize(
-    ("sample", "method", "given"),
-    [
-        ("checkpoint-1", SmartMTD, {}),
-        ("checkpoint-1-calibrated", CalibratedSmartMTD, {"known": CLAIMS[:3][["object", "value"]]}),
-    ],
-)
-def test_checkpoints_of_format_1_still_resume(tmp_path, sample, method, given):
+def test_checkpoints_of_format_1_still_resume(tmp_path):
     """Never write these files again: they stand for what users have stored."""
-    folder = shutil.copytree(ROOT / "tests/stored" / sample, tmp_path / "state")
-    resumed = method(checkpoint_dir=folder, resume=True, **ROUNDS).fit(CLAIMS, **given)
-    assert_same(resumed, method(**ROUNDS).fit(CLAIMS, **given))
+    folder = shutil.copytree(ROOT / "tests/stored/checkpoint-1", tmp_path / "state")
+    assert_same(SmartMTD(checkpoint_dir=folder, resume=True, **ROUNDS).fit(CLAIMS), SmartMTD(**ROUNDS).fit(CLAIMS))
+    assert not list(folder.iterdir())
+
+
+def test_calibrated_checkpoints_of_format_1_still_resume(tmp_path):
+    """Nor these. Their rates counted lone claims, so the rounds that follow end near a new fit's, and not on them."""
+    folder, known = shutil.copytree(ROOT / "tests/stored/checkpoint-1-calibrated", tmp_path / "state"), CLAIMS[:3]
+    stored = json.loads(max(folder.rglob("*.json")).read_text())["history"]
+    resumed = CalibratedSmartMTD(checkpoint_dir=folder, resume=True, **ROUNDS).fit(CLAIMS, known[["object", "value"]])
+    anew = CalibratedSmartMTD(**ROUNDS).fit(CLAIMS, known[["object", "value"]])
+    assert resumed.history[: len(stored)] == stored
+    assert rows(resumed.truths, "object", "value") == rows(anew.truths, "object", "value")
+    assert resumed.values["confidence"].tolist() == pytest.approx(anew.values["confidence"].tolist(), abs=0.01)
     assert not list(folder.iterdir())
 
 

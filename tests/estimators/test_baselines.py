@@ -1,12 +1,12 @@
 """Each baseline against its equations, written out here with sets and loops."""
 
 from collections import Counter, defaultdict
-from math import exp, log
+from math import exp, log, prod
 
 import pytest
 from cases import EVERYTHING, HARRY_POTTER, assert_close, frame, keyed, rows, said
 
-from smartmtd_spark.baselines import LTM, AverageLog, Majority, Sums, TruthFinder, TwoEstimates, Voting
+from smartmtd_spark.baselines import LTM, AverageLog, DawidSkene, Majority, Sums, TruthFinder, TwoEstimates, Voting
 
 ROUNDS = 3
 ANSWERS = defaultdict(lambda: defaultdict(frozenset))
@@ -107,3 +107,36 @@ def test_ltm():
         }
         p = {f: 1 / (1 + exp(-x)) for f, x in odds.items()}
     assert_gives(fit(LTM), ["sensitivity", "false_positive_rate"], rates, p)
+
+
+def dawid_skene(answers, labels):
+    """Each task's posterior, from {task: {source: label}}."""
+    p = {t: {k: list(given.values()).count(k) / len(given) for k in labels} for t, given in answers.items()}
+    for _ in range(ROUNDS):
+        gave, had = Counter(), Counter()
+        for task, given in answers.items():
+            for s, label in given.items():
+                gave.update({(s, k, label): p[task][k] for k in labels})
+                had.update({(s, k): p[task][k] for k in labels})
+        prior = {k: sum(own[k] for own in p.values()) for k in labels}
+        for task, given in answers.items():
+            joint = {
+                k: prior[k] * prod((gave[s, k, x] + 1 / len(labels)) / (had[s, k] + 1) for s, x in given.items())
+                for k in labels
+            }
+            p[task] = {k: joint[k] / sum(joint.values()) for k in labels}
+    return p
+
+
+def test_dawid_skene_asks_yes_or_no_of_each_value_where_sources_give_several():
+    p = dawid_skene({f: {s: s in FOR[f] for s in ANSWERS[f[0]]} for f in FOR}, [True, False])
+    assert_close(keyed(fit(DawidSkene).values, ["object", "value"], "confidence"), {f: p[f][True] for f in p}, 1e-9)
+
+
+def test_dawid_skene_takes_the_values_as_labels_where_each_source_gives_one():
+    answers = {o: {s: "xyz"[(o + (o * s % 5 == 1) + (o * s % 7 == 3)) % 3] for s in range(o % 2, 5)} for o in range(20)}
+    claims = [(s, o, label) for o, given in answers.items() for s, label in given.items()]
+    result, p = DawidSkene(tolerance=0, max_rounds=ROUNDS, partitions=2).fit(frame(claims)), dawid_skene(answers, "xyz")
+    expected = {(o, v): p[o][v] / sum(p[o][k] for k in set(answers[o].values())) for _, o, v in claims}
+    assert_close(keyed(result.values, ["object", "value"], "confidence"), expected, 1e-9)
+    assert sorted(result.truths["object"]) == list(answers)

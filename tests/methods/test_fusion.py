@@ -254,3 +254,11 @@ def test_spark_gives_the_drivers_result_and_saves_it(spark, as_if_large, tmp_pat
 def test_records_parsed_by_spark_may_still_be_fitted_on_the_driver(spark, as_if_large):
     result = fuse(spark.createDataFrame([("a", 1, 1.0), ("b", 1, 2.0)], ["source", "object", "x"]), {"x": "number"})
     assert (result.run["engine"]["name"], result.records.collect()) == ("driver", [(1, 1.5)])
+
+
+def test_a_source_that_gives_both_a_year_and_a_day_in_it_is_rated_alike_in_any_partitioning():
+    given = [("a", n, "1970-04-12") for n in range(12)] + [("b", n, "1970-04-12") for n in range(12)]
+    given += [("c", n, day) for n in range(12) for day in (["1970", "1970-04-12"] if n % 2 else ["1971-02-03"])]
+    records = pd.DataFrame(given, columns=["source", "object", "born"])
+    whole, split = (fuse(records, {"born": "date"}, partitions=partitions).sources for partitions in (1, 5))
+    pd.testing.assert_frame_equal(whole, split)

@@ -214,6 +214,14 @@ def test_results_of_format_1_still_open(tmp_path, format):
         )
 
 
+@pytest.mark.parametrize("sample", ["result-1-learnt", "result-1-rivals"])
+def test_results_that_learnt_still_score_as_they_did(sample):
+    """Nor these. The first was stored by 5afd841, so it has neither tempering nor rivals, and must gain none."""
+    result = Result.load(ROOT / "tests/stored" / sample)
+    pd.testing.assert_frame_equal(result.score(result.used_claims).values, result.values)
+    assert ("rivals" in result.explain("o12").text()) == ("rivals" in sample)
+
+
 def test_every_part_of_a_large_csv_has_its_header(spark, tmp_path, as_if_large, monkeypatch):
     monkeypatch.setattr(table_files, "ROWS_PER_FILE", 10)
     expected = Majority().fit(AWKWARD)

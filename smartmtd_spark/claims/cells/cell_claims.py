@@ -21,7 +21,7 @@ from smartmtd_spark.errors import InputError
 
 log = logging.getLogger(__name__)
 
-CLAIMS = ["source", "object", "field", "value", "number", "spelling", "unit"]
+CLAIMS = ["source", "object", "field", "value", "number", "spelling", "unit", "time"]
 OPTIONS = ["object", "field", "value", "option", "rank", "rule", "cells"]
 UNPARSED = ["source", "object", "field", "spelling"]
 REJECTED = ["reason", "source", "object", "text"]
@@ -37,6 +37,7 @@ class CellClaims:
     groups: list[FieldGroup]
     options: Table  # OPTIONS, as survivorship.options gives them
     rows_are_sources: bool
+    has_times: bool
     unparsed: Table  # UNPARSED
     rejected: Table  # REJECTED
     objects: Table  # object, and key_0, key_1... in their own types
@@ -91,6 +92,7 @@ def account(layout: Layout, plan: Plan, counts: Counts, rejected: int, **tables:
     return CellClaims(
         fields=plan.fields,
         groups=plan.groups,
+        has_times=plan.time is not None,
         rows_are_sources=layout.rows_are_sources,
         keys=list(layout.keys),
         rows={"read": accepted + rejected, "accepted": accepted, "rejected": rejected, "undated": undated},

@@ -18,7 +18,8 @@ from smartmtd_spark.claims.survivorship.options import Records, rank_options
 
 OUTCOMES = pa.schema(
     [(name, pa.string()) for name in ("outcome", "source", "object", "field", "value")]
-    + [("number", pa.float64()), ("spelling", pa.string()), ("unit", pa.string()), ("cells", pa.int64())]
+    + [("number", pa.float64()), ("time", pa.float64())]
+    + [("spelling", pa.string()), ("unit", pa.string()), ("cells", pa.int64())]
     + [(name, pa.int64()) for name in ("option", "rank", "rule")]
 )
 """A row is a claim, a contradiction (which is a claim too), an unreadable cell, a value of an option, or a count."""
@@ -57,7 +58,7 @@ def _parse_group(batch: Batch, group: FieldGroup, plan: Plan, row_time: Array) -
         for field in fields:
             field.keep_rows(is_latest)
     for field in fields:
-        yield from field.outcomes()
+        yield from field.outcomes(row_time)
 
     has_rules = bool(group.rules) or len(fields) > 1
     if not has_rules and (group.fields[0].takes_median or not len(fields[0].contradicted_objects)):
@@ -107,7 +108,7 @@ class _ParsedField:
         values = values.append_column("record", pa.array(record_of_row[self.cells.rows[np.asarray(values["cell"])]]))
         return values if self._field.single_truth else values.group_by(["record", "value"]).aggregate([])
 
-    def outcomes(self) -> Iterator[pa.Table]:
+    def outcomes(self, row_time: Array) -> Iterator[pa.Table]:
         """The claims, the cells that do not parse, and each source's counts."""
         cells, latest, spellings = self.cells, self._latest, self._spellings
         record = self._batch.record[cells.rows]
@@ -120,6 +121,9 @@ class _ParsedField:
             used = latest[_first_of_repeats(record[latest], cells.codes[latest], spellings.take(latest))]
             values = _drop_repeats(_of_cells(self._values, used, spellings), record)
             contradicts = np.zeros(len(values), bool)
+        values = values.append_column(
+            "time", pa.array(row_time[cells.rows[np.asarray(values["cell"])]], from_pandas=True)
+        )
         unparsed = np.flatnonzero(self._is_unparsed)
         yield self._labelled(CLAIM, values.filter(pa.array(~contradicts)))
         yield self._labelled(CONTRADICTION, values.filter(pa.array(contradicts)))

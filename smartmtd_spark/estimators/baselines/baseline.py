@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -62,10 +62,10 @@ class Baseline(Method):
         return sources
 
     def _solver(self, engine: Engine) -> Solver:
-        return _BaselineSolver(self, engine)
+        return BaselineSolver(self, engine)
 
 
-class _BaselineSolver(Solver):
+class BaselineSolver(Solver):
     """Runs a baseline's rounds. The columns `now` and `before` hold all its ratings, to measure the change."""
 
     def __init__(self, method: Baseline, engine: Engine) -> None:
@@ -92,16 +92,26 @@ class _BaselineSolver(Solver):
         self._set_ratings(self._sources.load(ratings, "source_id"))
 
     def values(self) -> Table:
+        blocks, decide = self._deciding()
+
+        def rows(given: Any, sources: Columns) -> Columns:
+            block, decision = decide(given, sources)
+            return block.fact_keys() | decision._asdict()
+
+        return self._sources.gather(blocks, rows).table(schema.VALUES.found())
+
+    def _deciding(self) -> tuple[Partitions[Any], Callable[[Any, Columns], tuple[Block, BlockDecision]]]:
+        """The partitions to decide, and a kernel that gives each one's block and decision."""
         decide = self._method._decision_kernel(self._blocks, self._sources)
-        decided = self._sources.gather(self._blocks, lambda block, c: block.fact_keys() | decide(block, c)._asdict())
-        return decided.table(schema.VALUES.found())
+        return self._blocks, lambda block, sources: (block, decide(block, sources))
 
     def solution(self) -> Solution:
         """Build the tables. A source's precisions are the shares of its claims and omissions that were upheld."""
-        decide, blocks = self._method._decision_kernel(self._blocks, self._sources), self._blocks
+        blocks, decide = self._deciding()
 
-        def upheld(block: Block, sources: Columns) -> Columns:
-            return block.expected_counts(decide(block, sources).is_true.astype(float))
+        def upheld(given: Any, sources: Columns) -> Columns:
+            block, decision = decide(given, sources)
+            return block.expected_counts(decision.is_true.astype(float))
 
         def precision(c: Columns) -> Columns:
             return {
@@ -113,7 +123,7 @@ class _BaselineSolver(Solver):
         return Solution(
             self.values(),
             sources.to_source_table(schema.SOURCES.found(*self._method._ratings)),
-            blocks.map(_independent).table(schema.DEPENDENCE.found()),
+            self._blocks.map(_independent).table(schema.DEPENDENCE.found()),
         )
 
 

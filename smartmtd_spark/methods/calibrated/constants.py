@@ -55,6 +55,29 @@ OMISSION_SCALE = 0.5
 FOLDS = 5
 """The folds of the cross-validation behind the estimate of accuracy. Each one is a further fit."""
 
+MAX_LABELS, MIN_OBJECTS_PER_LABEL = 20, 10
+"""A field's values are labels that recur if there are no more of them than this, with this many objects for each."""
+
+PLATT_SCALE_VARIANCE, PLATT_SHIFT_VARIANCE = 0.25, 1.0
+"""Prior variances of the scale and the shift that known objects give all log-odds. Thirty can move .9 to .7."""
+
+# Rivals of the model
+
+RIVAL_PRIORS = {"learnt": 0.35, "unlearnt": 0.2, "vote": 0.08, "confusion": 0.2, "sources": 0.2, "rule": 0.04}
+"""The weights before any object is known. The model, with and without its correction, outweighs any one rival."""
+
+LOG_WEIGHT_PER_HIT = 1.3
+"""Each known object that a rival gets right adds this to the log of its weight. A lead of three overturns the model."""
+
+MIN_KNOWN_FOR_RIVALS = 3
+"""A field with fewer wholly known objects has no rivals, as one or two could be any source's luck."""
+
+MIN_RIVAL_COVERAGE, MAX_RIVAL_SOURCES = 0.2, 100
+"""A source is a rival if it covers this share of a field, and is among so many widest. Narrow ones win by chance."""
+
+CONFUSION_ROUNDS, MAX_CONFUSION_ENTRIES = 10, 2_000_000
+"""The rounds of EM for the confusion matrices, which then hardly move, and the most numbers that they may all hold."""
+
 # Medians of numbers, in `fuse`
 
 ERROR_PSEUDO_CELLS = 3
@@ -93,9 +116,6 @@ MIRROR_GAP_SLACK = 0.005
 
 MIN_OUTVOTED_PAIRS = 30
 """A group must be outvoted together in this many pairs of statements. Independent sources share a few mistakes too."""
-
-MIN_OUTVOTED_PER_DEVIATION = 0.5
-"""A group's statements outvoted together, for each that deviates from it. Accurate sources mostly err one at a time."""
 
 MAX_CORROBORATION = 2
 """A z-score. If outsiders agree with a group this much more than with each other, it is accurate and no mirror."""

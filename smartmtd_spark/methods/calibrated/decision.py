@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from smartmtd_spark.base.arrays import TIE, Array, is_argmax_by, max_by, sum_by
 from smartmtd_spark.engines.blocks.block import Block
@@ -59,6 +59,11 @@ class Decider:
             return expit(score)
         odds = np.exp(score - self.largest(score))
         return odds / self.total(odds)[self.object]
+
+    def scores_of(self, probability: Array) -> Array:
+        """Undo `probability`, as far as doubles allow."""
+        probability = np.clip(probability, 1e-300, 1 - 1e-15)
+        return np.where(self.is_single, np.log(probability), logit(probability))
 
     def decide(self, score: Array) -> Decision:
         """Accept each object's best value, or its best set of values."""

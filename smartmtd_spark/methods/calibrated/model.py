@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from smartmtd_spark.base import ids, tables
-from smartmtd_spark.base.arrays import Array, Columns, pack, sum_by
+from smartmtd_spark.base.arrays import Array, Columns
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
@@ -20,7 +19,10 @@ from smartmtd_spark.methods.calibrated.correction import SOURCE_COEFFICIENTS, Co
 from smartmtd_spark.methods.calibrated.decision import CERTAIN
 from smartmtd_spark.methods.calibrated.known import TRUE, UNCHECKED, Known, Verdicts
 from smartmtd_spark.methods.calibrated.rates import STATE, Pooled
+from smartmtd_spark.methods.calibrated.rivals import Rivals
+from smartmtd_spark.methods.calibrated.tempering import Tempering
 from smartmtd_spark.methods.calibrated.votes import Votes
+from smartmtd_spark.methods.labels import with_value_columns
 
 R = TypeVar("R")
 
@@ -39,9 +41,14 @@ class CalibratedModel:
     sources: ShardedTable  # the ratings; each column has the shape (sources, fields)
     pooled: Pooled
     usual_rates: Columns
+    objects_per_field: Array
+    tempering: Tempering | None  # if any field has a single truth
     known: Known | None = None
     corrections: Sequence[Correction] = ()
     value_coefficients: pd.DataFrame | None = None  # field, value and weight, if there are corrections
+    rivals: Rivals | None = None
+    labels: pd.DataFrame | None = None  # field, value and label, if there are confusion matrices
+    has_times: bool = False  # the facts have the times that the rules latest and earliest need
 
     def gather(self, kernel: PredictionKernel[R], reads: Sequence[str] = ()) -> Partitions[R]:
         """Predict on each block, and run a kernel on the outcome. `reads` names any further ratings that it needs."""
@@ -67,55 +74,69 @@ class CalibratedModel:
 
     @property
     def _reads(self) -> Sequence[str]:
-        return (*STATE, *SOURCE_COEFFICIENTS) if self.corrections else STATE
+        learnt = (*SOURCE_COEFFICIENTS, *(self.rivals.reads if self.rivals else ())) if self.corrections else ()
+        return (*STATE, *learnt)
+
+    @cached_property
+    def labelled_votes(self) -> Partitions[tuple[Votes, Array]]:
+        """Each block's votes, with each fact's label, or -1 if its field has none."""
+        if self.labels is None:
+            return self.votes.map(lambda votes: (votes, np.full(len(votes.field), -1)))
+        return with_value_columns(self.engine, self.votes, self.labels, lambda votes: (votes.exact, votes.field), -1)
+
+    @cached_property
+    def _blocks(self) -> Partitions[tuple[tuple[Votes, Array], Array]]:
+        """The `labelled_votes`, with the learnt coefficient of each fact's value."""
+        if self.value_coefficients is None:
+            return self.labelled_votes.map(lambda pair: (pair, np.zeros(1)))
+        by_value = self.value_coefficients[["field", "value", "weight"]]
+        return with_value_columns(
+            self.engine, self.labelled_votes, by_value, lambda pair: (pair[0].exact, pair[0].field), 0.0
+        )
 
     def _after_predicting(self, kernel: PredictionKernel[R]) -> Callable[[Any, Columns], R]:
-        pooled, verdicts, corrections = self.pooled, self.verdicts, self.corrections
+        pooled, verdicts = self.pooled, self.verdicts  # the kernel is pickled, and must not refer to self
+        corrections, rivals, tempering = self.corrections, self.rivals, self.tempering
+        uncalibrated = tempering and Tempering(tempering.agreement, tempering.values)
 
-        def predict(block: tuple[Votes, Columns | None], sources: Columns) -> R:
-            votes, value_coefficients = block
-            score, verdict = votes.score(sources, pooled), verdicts.on(votes.block, "verdict")
-            prediction = decide(votes, score, verdict)
+        def predict(block: tuple[tuple[Votes, Array], Array], sources: Columns) -> R:
+            (votes, label), by_value = block
+            score = unlearnt = votes.score(sources, pooled)
+            verdict = verdicts.on(votes.block, "verdict")
+            prediction = decide(votes, score, verdict, uncalibrated)
             if corrections:
-                by_value = _by_fact(votes, value_coefficients)
                 for correction in corrections:
                     score = correction.apply(votes, score, sources, by_value)
+                final, decider = score, votes.decider
+                if rivals:
+                    learnt = decider.probability(score)
+                    mixed = rivals.mix(votes, learnt, decider.probability(unlearnt), sources, label)
+                    final = np.where(
+                        decider.total(mixed != learnt)[decider.object] > 0, decider.scores_of(mixed), score
+                    )
                 before = {"confidence_before": prediction["confidence"], "is_true_before": prediction["is_true"]}
-                prediction = decide(votes, score, verdict) | before
-            return kernel(votes, prediction, sources)
+                prediction = decide(votes, final, verdict, tempering) | before
+            return kernel(votes, prediction | {"score": score}, sources)
 
         return predict
 
-    @cached_property
-    def _blocks(self) -> Partitions[tuple[Votes, Columns | None]]:
-        """Each block's votes, with the learnt coefficients of its values."""
-        if self.value_coefficients is None:
-            return self.votes.map(lambda votes: (votes, None))
-        facts = tables.select(self.engine.facts, ["object_id", "value_id", "value"])
-        coefficients = ids.in_type(self.value_coefficients, "value", ids.kind_of(facts, "value"))
-        rows = tables.select(
-            tables.join_small(facts, coefficients, "value"), ["object_id", "value_id", "field", "weight"]
-        )
-        return self.engine.colocate(self.votes, rows).persist()
 
+def decide(votes: Votes, score: Array, verdict: Array, tempering: Tempering | None) -> Columns:
+    """The decision on each fact. A verdict outranks any score.
 
-def decide(votes: Votes, score: Array, verdict: Array) -> Columns:
-    """The columns of the values table, for each fact. A verdict outranks any score."""
-    known = verdict != UNCHECKED
-    decision = votes.decider.decide(np.where(known, verdict * CERTAIN, score))
+    `probability` is that the truth is the value or near it, and `confidence` is the same after any tempering.
+    """
+    known, decider = verdict != UNCHECKED, votes.decider
+    probability, is_true, threshold = decider.decide(np.where(known, verdict * CERTAIN, score))
+    probability = confidence = np.minimum(votes.nearby(probability), 1)
+    if tempering:
+        tempered = np.where(known, 0, tempering.apply(decider, probability, is_true, tempering.terms(votes)))
+        midway = (decider.largest(tempered) + decider.largest(tempered * ~is_true)) / 2
+        confidence, threshold = np.where(decider.is_single, [tempered, midway], [confidence, threshold])
     return {
-        "confidence": np.where(known, verdict == TRUE, decision.confidence),
-        "is_true": np.where(known, verdict == TRUE, decision.is_true),
-        "score": score,
-        "threshold": np.where(known, 0.5, decision.threshold),
+        "probability": np.where(known, verdict == TRUE, probability),
+        "confidence": np.where(known, verdict == TRUE, confidence),
+        "is_true": np.where(known, verdict == TRUE, is_true),
+        "threshold": np.where(known, 0.5, threshold),
         "known": known,
     }
-
-
-def _by_fact(votes: Votes, rows: Columns | None) -> Array:
-    """Each fact's coefficient. One text may be a value of several fields, and has a coefficient in each."""
-    keys = pack(*votes.block.fact_keys().values())
-    if rows is None:
-        return np.zeros(len(keys))
-    fact = np.searchsorted(keys, pack(rows["object_id"], rows["value_id"]))
-    return sum_by(fact, np.where(rows["field"] == votes.field[fact], rows["weight"], 0), len(keys))

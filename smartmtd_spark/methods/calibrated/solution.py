@@ -4,14 +4,18 @@ import logging
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from smartmtd_spark.base import tables
 from smartmtd_spark.base.arrays import Array, Columns
 from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.methods.calibrated import constants, rates
 from smartmtd_spark.methods.calibrated.correction import SOURCE_COEFFICIENTS
-from smartmtd_spark.methods.calibrated.learning.estimate import cross_validate
 from smartmtd_spark.methods.calibrated.learning.learn import learn
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
+from smartmtd_spark.methods.calibrated.rivals import CONFUSION, SOURCE_WEIGHT
 from smartmtd_spark.methods.calibrated.votes import Votes
 from smartmtd_spark.methods.solver import Solution
 from smartmtd_spark.result_data import schema
@@ -25,9 +29,9 @@ def after_learning(model: CalibratedModel) -> Solution:
     """Learn from any known objects, complete the sources' ratings, and make the tables."""
     learning: dict[str, Any] = {}
     if model.known:
-        model, regressions = learn(model, by_field=False)
-        if regressions:
-            learning["learning"] = {"objects": regressions[0].objects} | cross_validate(regressions[0])
+        model, record = learn(model, of_cells=False)
+        if record:
+            learning["learning"] = record
         else:
             log.info(
                 "The known truths are held, but nothing is learnt from them: that takes %d checked objects, "
@@ -37,7 +41,7 @@ def after_learning(model: CalibratedModel) -> Solution:
     counts, usual = model.sources.assign(rates.evidence_counts), model.usual_rates
     if model.known:  # precision is counted again under the final decisions; no score depends on it
         model = replace(model, sources=counts)
-        counts = model.scatter_add(lambda votes, prediction, _: votes.expected_counts(prediction["confidence"]))
+        counts = model.scatter_add(lambda votes, prediction, _: votes.expected_counts(prediction["probability"]))
         recounted = rates.usual_rates(counts)
         usual = usual | {name: recounted[name] for name in _PRECISIONS}
     found = of(model, counts.assign(lambda shard: rates.source_rates(shard, usual, _PRECISIONS)), usual)
@@ -51,15 +55,15 @@ def values(model: CalibratedModel) -> Table:
     return rows.table(schema.VALUES.found("score", "threshold", "known", *changes))
 
 
-def source_columns(is_corrected: bool) -> list[str]:
+def source_columns(is_corrected: bool, has_rivals: bool) -> list[str]:
     """The ratings that the sources table holds."""
     ratings = [*rates.RATES, "precision_evidence", "recall_evidence"]
-    return [*ratings, *SOURCE_COEFFICIENTS] if is_corrected else ratings
+    return [*ratings, *(SOURCE_COEFFICIENTS if is_corrected else ()), *([SOURCE_WEIGHT] if has_rivals else ())]
 
 
 def of(model: CalibratedModel, sources: ShardedTable, usual: Columns) -> Solution:
     """The tables of a model, given all the `source_columns` and the usual rates."""
-    names = source_columns(bool(model.corrections))
+    names = source_columns(bool(model.corrections), bool(model.rivals))
 
     def source_rows(source_ids: Array, columns: Columns) -> Columns:
         rows = {name: columns[name][:, 0] for name in names}
@@ -85,6 +89,13 @@ def of(model: CalibratedModel, sources: ShardedTable, usual: Columns) -> Solutio
         unclaimed = schema.VALUES.arrange(known.unclaimed.assign(supporters=0, **certain, **before))
     if model.corrections:
         more["value_weights"], record["learnt"] = model.value_coefficients, model.corrections[0].coefficients
+    if model.tempering:
+        record["tempering"] = model.tempering.as_dict()
+    if model.rivals:
+        record["rivals"] = {name: float(weight[0]) for name, weight in model.rivals.weights.items()}
+        if model.labels is not None and model.rivals.label_priors is not None:
+            more["confusion"] = _confusion_table(model, model.labels, sources)
+            more["labels"] = model.labels.assign(prior=model.rivals.label_priors[0])
     return Solution(
         values(model),
         sources.table(schema.SOURCES.found(*names), source_rows),
@@ -93,3 +104,13 @@ def of(model: CalibratedModel, sources: ShardedTable, usual: Columns) -> Solutio
         model=record,
         unclaimed_values=unclaimed,
     )
+
+
+def _confusion_table(model: CalibratedModel, labels: pd.DataFrame, sources: ShardedTable) -> pd.DataFrame:
+    """The confusion matrices by name. They have at most MAX_CONFUSION_ENTRIES rows."""
+    matrices = sources.collect()[CONFUSION][:, 0]
+    names = tables.to_pandas(model.engine.sources).sort_values("source_id")["source"]
+    source, truth, given = np.indices(matrices.shape).reshape(3, -1)
+    columns = {"source": names.iloc[source], "truth": labels["value"].iloc[truth], "value": labels["value"].iloc[given]}
+    rows = pd.DataFrame({name: column.reset_index(drop=True) for name, column in columns.items()})
+    return rows.assign(probability=matrices.ravel()).sort_values(["source", "truth", "value"], ignore_index=True)

@@ -17,7 +17,9 @@ from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
 from smartmtd_spark.methods.calibrated.rates import STATE
+from smartmtd_spark.methods.calibrated.tempering import Tempering, agreement_sums
 from smartmtd_spark.methods.calibrated.votes import Votes
+from smartmtd_spark.methods.labels import count_values
 from smartmtd_spark.methods.solver import Solution, Solver
 
 
@@ -50,7 +52,11 @@ class CalibratedSolver(Solver):
             engine.source_shards.scatter_add(votes, lambda block, _: block.initial_counts())
         )
         pooled = rates.pool(np.sum(sources.gather(votes, Votes.moments, reads=["recall"]).collect(), axis=0))
-        self.model = CalibratedModel(engine, fields, votes, copying, sources, pooled, usual, known)
+        agreeing, shared, objects = np.sum(votes.map(_object_sums).collect(), axis=0)
+        tempered = None
+        if any(field.single_truth for field in fields):
+            tempered = Tempering((agreeing + 1) / (shared + 2), count_values(engine, fields))
+        self.model = CalibratedModel(engine, fields, votes, copying, sources, pooled, usual, objects, tempered, known)
 
     def inputs(self) -> dict[str, str]:
         digests = {"known truths": self.model.known.digest if self.model.known else ""}
@@ -100,6 +106,10 @@ class CalibratedSolver(Solver):
 
     def solution(self) -> Solution:
         return solution.after_learning(self.model)
+
+
+def _object_sums(votes: Votes) -> Array:
+    return np.vstack([agreement_sums(votes), np.bincount(votes.object_field, minlength=len(votes.fields))])
 
 
 def _state(sources: Columns) -> Array:

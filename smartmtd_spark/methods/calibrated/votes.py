@@ -28,6 +28,7 @@ class Votes:
         exact: The block as it was given, in which a source claims only what it wrote.
         block: The same, but a source also claims every value that its own supports: one within the field's tolerance,
             or a date within its year or month.
+        facts: What `fuse` knows of each fact, by name.
         field, number: For each fact, its field's place, and the number that its value stands for or NaN.
         total, share: For each fact, its object's total weight, and the share of that which claims it.
         initial: Each fact's confidence before any source is rated: a softened weighted vote.
@@ -37,6 +38,7 @@ class Votes:
         """`facts` has the field, number and `Field.log_prior` of each fact. A single field of categories needs none."""
         self.exact, self.weight, self.fields = block, weight, fields
         self.field = facts["field"] if facts else np.zeros(len(block.fact_object), np.int8)
+        self.facts = facts or {}
         self.number = facts["number"] if facts else np.empty(0)
         self.object_field = np.zeros(len(block.object_ids), self.field.dtype)  # in a plain run, one may have no facts
         self.object_field[block.fact_object] = self.field
@@ -58,6 +60,11 @@ class Votes:
         if len(self.fields) == 1:
             return self.block.source
         return self.block.source.astype(np.int64) * len(self.fields) + self.object_field[self.block.object]
+
+    @property
+    def is_shared(self) -> Array:
+        """Which objects have more than one source, with mirrors counted once."""
+        return self.block.per_object(self.weight) > 1 + TIE
 
     def of_statements(self, ratings: Array) -> Array:
         """For each statement, the rating of its source on its field."""
@@ -96,10 +103,14 @@ class Votes:
         return self.checked_counts(claimed, omitted)
 
     def checked_counts(self, claimed: Array, omitted: Array) -> Columns:
-        """Sum the statements' counts, but for those that no independent source could have contradicted."""
-        is_checked = (self.block.per_object(self.weight) > 1 + TIE)[self.block.object, None]
+        """Sum the statements' counts, but for those that no independent source could have contradicted.
+
+        A count is negative if two claims of a statement support one value. It is clipped before the sum, as the sum
+        depends on the partitioning.
+        """
+        is_checked = self.is_shared[self.block.object, None]
         counts = {"claimed": claimed, "omitted": omitted}
-        return {name: np.maximum(self.per_source_and_field(count * is_checked), 0) for name, count in counts.items()}
+        return {name: self.per_source_and_field(np.maximum(count, 0) * is_checked) for name, count in counts.items()}
 
     def initial_counts(self) -> Columns:
         """The expected counts under the initial confidence, and each source's statements with their total weight."""

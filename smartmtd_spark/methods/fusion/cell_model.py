@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import functions as F
 
 from smartmtd_spark.base import batches, tables
 from smartmtd_spark.base.arrays import Array, Columns, pack, ratio, stable_argsort, take
@@ -26,7 +28,7 @@ from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.learning.learn import learn
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
 from smartmtd_spark.methods.calibrated.solver import CalibratedSolver
-from smartmtd_spark.methods.fusion import medians
+from smartmtd_spark.methods.fusion import medians, output
 from smartmtd_spark.methods.fusion.deciding import DECIDED, CellDecider
 from smartmtd_spark.methods.fusion.partial_mirrors import FieldCoverage, cells_by_field
 
@@ -36,7 +38,10 @@ log = logging.getLogger(__name__)
 def make_solver(engine: Engine, claims: CellClaims, detect_copying: bool, known: Known | None) -> CalibratedSolver:
     """The solver for an engine whose objects are cells. Copying is sought once, over all fields."""
     fields = claims.fields
-    facts = batches.map_batches(engine.facts_table(), partial(_described, fields=fields))
+    facts = engine.facts_table()
+    if known and claims.has_times:
+        facts = _with_times(engine.facts, claims)
+    facts = batches.map_batches(facts, partial(_described, fields=fields, for_rivals=known is not None))
     blocks = engine.colocate(engine.blocks, tables.as_dataframe(facts)).map(_in_block_order).persist()
     copying = Copying.none()
     if detect_copying and not claims.rows_are_sources:
@@ -46,12 +51,15 @@ def make_solver(engine: Engine, claims: CellClaims, detect_copying: bool, known:
     return CalibratedSolver(engine, fields, copying, known, blocks, rates_sources=not claims.rows_are_sources)
 
 
-def learn_from_cells(model: CalibratedModel, claims: CellClaims) -> tuple[CalibratedModel, int]:
-    """The model with what its known cells teach, and how many it learnt from. Each source gets a `trust` in medians."""
+def learn_from_cells(model: CalibratedModel, claims: CellClaims) -> tuple[CalibratedModel, int, dict[str, Any]]:
+    """The model with what its known cells teach, how many it learnt from, and the record of `learn`.
+
+    Each source also gets a `trust`, which is its weight in medians.
+    """
     fields, mirrors, verdicts = len(model.fields), model.copying.mirrors, model.verdicts
     model = replace(model, sources=model.sources.assign(lambda c: {"trust": np.ones((len(c["weight"]), fields))}))
     if model.known is None or claims.rows_are_sources:
-        return model, 0
+        return model, 0, {}
     facts = model.known.candidates
     in_medians = np.array([field.takes_median for field in model.fields])[facts["field"].to_numpy()]
     learnt = facts["object_id"][in_medians & facts["true_number"].notna()].nunique()
@@ -66,14 +74,14 @@ def learn_from_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Calibr
         model = replace(model, sources=errors.assign(lambda counts: {"trust": medians.trust(counts)}))
     else:
         learnt = 0
-    model, regressions = learn(model, by_field=True)
-    learnt += sum(regression.objects for regression in regressions)
+    model, record = learn(replace(model, has_times=claims.has_times), of_cells=True)
+    learnt += record.get("objects", 0)
     if not learnt:
         log.info(
             "The known cells are held, but too few to learn from: that takes %d disputed ones.",
             constants.MIN_KNOWN_OBJECTS,
         )
-    return model, learnt
+    return model, learnt, record
 
 
 def decide_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Table, pd.DataFrame]:
@@ -108,10 +116,28 @@ def _ratings(counts: Columns, usual: Columns, sources: Array, fields: Sequence[F
     )
 
 
-def _described(facts: pa.Table, fields: Sequence[Field]) -> pa.Table:
+def _with_times(facts: Table, claims: CellClaims) -> Table:
+    """The facts, with the time of the `latest` and of the `earliest` row that gives each."""
+    dated: Any = batches.map_batches(
+        claims.claims, partial(output.on_cells, fields=claims.fields, columns=["object", "value", "time"])
+    )
+    if isinstance(dated, pa.Table):
+        ends = dated.group_by(["object", "value"]).aggregate([("time", "max"), ("time", "min")])
+        times = tables.from_arrow(ends).rename(columns={"time_max": "latest", "time_min": "earliest"})
+    else:
+        times = dated.groupBy("object", "value").agg(F.max("time").alias("latest"), F.min("time").alias("earliest"))
+    return tables.join(
+        facts, tables.to_pandas(times) if isinstance(facts, pd.DataFrame) else times, ["object", "value"]
+    )
+
+
+def _described(facts: pa.Table, fields: Sequence[Field], for_rivals: bool) -> pa.Table:
     """What `Votes` wants to know of each fact."""
     place = cell_ids.decode(facts["object"], fields)[1]
     ids = {name: facts[name] for name in ("object_id", "value_id")}
+    ids |= {name: facts[name] for name in ("latest", "earliest") if name in facts.column_names}
+    if for_rivals:
+        ids["length"] = pc.utf8_length(to_plain_type(facts["value"]))
     values, log_prior = combine_chunks(to_plain_type(facts["value"])), np.zeros(len(place))
     for n, field in enumerate(fields):
         log_prior[place == n] = field.log_prior(values.filter(pa.array(place == n)))

@@ -34,7 +34,7 @@ class CellDecider:
     def __call__(self, votes: Votes, prediction: Columns, sources: Columns) -> tuple[Columns, Columns]:
         """Rows of DECIDED, and the counts of each source on each field under those decisions."""
         block, known, mirror_share = votes.exact, prediction["known"], self.mirrors.shares(votes.exact)
-        confidence = np.minimum(votes.nearby(prediction["confidence"]), 1)
+        confidence = prediction["confidence"]
         answer = np.full(len(block.object_ids), np.nan)
         answer[block.fact_object] = self.verdicts.on(block, "true_number")
         by_median = medians.is_median_cell(votes) & (votes.decider.total(~known) > 0)
@@ -56,7 +56,7 @@ class CellDecider:
         agrees = (self.verdicts.on(block, "near_verdict") == TRUE) | ((votes.nearby(chosen.astype(float)) > 0) & ~known)
         rows = keys | {"confidence": np.where(known, is_true, confidence), "midpoint": np.full(len(known), np.nan)}
         rows |= {"is_true": is_true, "known": known, "agrees": agrees}
-        counts = _counts(votes, np.where(in_median | known, agrees, confidence), answer)
+        counts = _counts(votes, np.where(in_median | known, agrees, prediction["probability"]), answer)
         return concat([rows, *midpoints]), counts | {"mirror_share": votes.per_source_and_field(mirror_share)}
 
     def _to_average(self, votes: Votes, score: Array, low: Array, high: Array) -> tuple[Array, Array]:
@@ -87,4 +87,4 @@ def _counts(votes: Votes, is_right: Array, answer: Array) -> Columns:
         "measured": (~np.isnan(error)).astype(float),
     }
     errors = {name: votes.per_source_and_field(column) for name, column in by_statement.items()}
-    return votes.checked_counts(claimed, np.maximum(omitted, 0)) | errors
+    return votes.checked_counts(claimed, omitted) | errors

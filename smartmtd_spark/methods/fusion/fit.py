@@ -94,7 +94,7 @@ def _fit(
                 solver = cell_model.make_solver(engine, found, method.detect_copying, matched)
             history, converged, checkpoints = iterate(method, workspace, solver)
             with progress.stage("deciding", spark):
-                model, learnt_from = cell_model.learn_from_cells(solver.model, found)
+                model, learnt_from, learning = cell_model.learn_from_cells(solver.model, found)
                 decided, ratings = cell_model.decide_cells(model, found)
                 rows = persist(
                     output.composed(engine.named(decided, DECIDED), true_values, claims, found, engine.sizes.claims)
@@ -129,7 +129,9 @@ def _fit(
             "dissent": dissenting,
             "history": history,
             "converged": converged,
-            "model": ({"known": {"cells": known_count, "learnt_from": learnt_from}} if matched else {}) | fitted,
+            "model": ({"known": {"cells": known_count, "learnt_from": learnt_from}} if matched else {})
+            | ({"learning": learning} if learning else {})
+            | fitted,
             "seconds": time.perf_counter() - began,
             "stages": dict(current.seconds),
         }

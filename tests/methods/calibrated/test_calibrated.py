@@ -115,10 +115,11 @@ def test_saved_ratings_score_new_claims_without_refitting(tmp_path):
         SmartMTD().fit(read_claims(FILMS)).score(read_claims(FILMS))
 
 
-def test_a_single_truth_takes_all_the_probability():
-    by_object = CalibratedSmartMTD(single_truth=True).fit(read_claims(FILMS)).values.groupby("object")
-    assert set(by_object["is_true"].sum()) == {1}
-    assert by_object["confidence"].sum().to_numpy() == pytest.approx(1)
+def test_a_single_truth_has_the_highest_confidence_and_leaves_room_for_a_value_that_nobody_claimed():
+    values = CalibratedSmartMTD(single_truth=True).fit(frame(said("a", s="x", t="x", u="y") + said("b", s="z"))).values
+    assert rows(values[values["is_true"]], "value") == [("x",), ("z",)]
+    assert values.groupby("object")["confidence"].sum().between(0.7, 0.99).all()
+    assert values.loc[values.groupby("object")["confidence"].idxmax(), "is_true"].all()
 
 
 def test_an_object_that_most_found_nothing_for_has_no_truth():

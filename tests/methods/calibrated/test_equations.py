@@ -30,13 +30,14 @@ def assert_matches_equations(result, claims, single_truth, weights=None):
     scores = field.scores(rates["value"])
     confidence = field.confidence(scores)
     assert_close(keyed(result.values, ["object", "value"], "score"), scores, 1e-9)
-    assert_close(keyed(result.values, ["object", "value"], "confidence"), confidence, 1e-9)
+    truths = rows(result.truths, "object", "value")
+    assert_close(keyed(result.values, ["object", "value"], "confidence"), field.tempered(confidence, truths), 1e-9)
     for rate in dense.RATES:
         assert_close(keyed(result.sources, "source", rate), rates["value"][rate], 1e-9)
     assert result.run["model"]["prior"] == pytest.approx(field.prior, abs=1e-9)
     assert result.run["model"]["correlation"] == pytest.approx(field.correlation, abs=1e-9)
     assert [entry["change"] for entry in result.history] == pytest.approx(changes, abs=1e-12)
-    assert_best_sets(field, confidence, rows(result.truths, "object", "value"))
+    assert_best_sets(field, confidence, truths)
 
 
 @truth_modes
@@ -116,8 +117,9 @@ def test_fuse_follows_the_equations_with_rates_shrunk_across_fields(names):
     for name, field in fields.items():
         confidence = field.confidence(field.scores(rates[name]))
         candidates = result.candidates[result.candidates["field"] == name]
-        assert_close(keyed(candidates, ["object", "value"], "confidence"), confidence, 1e-9)
-        assert_best_sets(field, confidence, rows(candidates[candidates["is_true"]], "object", "value"))
+        truths = rows(candidates[candidates["is_true"]], "object", "value")
+        assert_close(keyed(candidates, ["object", "value"], "confidence"), field.tempered(confidence, truths), 1e-9)
+        assert_best_sets(field, confidence, truths)
         final_counts[name] = field.counts(confidence)
     for name, final_rates in dense.shrunk_rates(fields, final_counts).items():
         for rate in ("precision", "recall"):

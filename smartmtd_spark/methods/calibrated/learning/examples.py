@@ -25,6 +25,7 @@ class Examples:
     """Objects are numbered in an order that looks random and follows from their names alone."""
 
     decider: Decider
+    keys: Array  # per fact, sorted: pack(object id, value id)
     verdict: Array  # per fact
     score: Array  # per fact, before learning
     features: Array  # per fact, standardised over all facts
@@ -36,6 +37,11 @@ class Examples:
     claims: sparse.csr_matrix  # facts x (source, field): the `vote_scale` of each claim
     covers: sparse.csr_matrix  # objects x (source, field): that of each statement
     unclaimed: Array  # per object: its true values that nobody claimed
+
+    @property
+    def is_wholly_known(self) -> Array:
+        """Which objects have a verdict on every claimed value."""
+        return self.decider.total(self.verdict == UNCHECKED) == 0
 
 
 def usable_objects(facts: pd.DataFrame, engine: Engine, single_truth: bool) -> Array:
@@ -76,6 +82,7 @@ def collect(model: CalibratedModel, known: Known, object_ids: Array, single_trut
 
     return Examples(
         decider=Decider(obj, single_truth, may_be_empty=np.bincount(covered, statements["is_empty"], len(wanted)) > 0),
+        keys=facts["key"],
         verdict=candidates["near_verdict"].to_numpy(),
         score=facts["score"],
         features=(facts["features"] - mean) / deviation,

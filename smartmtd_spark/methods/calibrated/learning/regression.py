@@ -38,7 +38,7 @@ class Regression:
         ]
         self._variances, self._ends = np.concatenate(variances), np.cumsum(list(map(len, variances)))[:-1]
 
-    def fit(self, objects: Array, tolerance: float = 1e-10) -> Array:
+    def fit(self, objects: Array) -> Array:
         """The likeliest coefficients, given the verdicts on the marked objects.
 
         Newton-CG needs only products with the Hessian. The coefficients are scaled so that its diagonal is near 1.
@@ -61,9 +61,17 @@ class Regression:
             jac=lambda x: objective_at(x.tobytes())[1] * scale,
             hessp=lambda x, direction: self._curvature(objective_at(x.tobytes())[2], direction * scale) * scale,
             method="Newton-CG",
-            options={"xtol": tolerance},
+            options={"xtol": 1e-10},
         )
         return found.x * scale
+
+    def held_out_scores(self) -> Array:
+        """Each example's score by k-fold cross-validation, from coefficients that were fitted without its object."""
+        fold, scores = np.arange(self.objects) % constants.FOLDS, np.empty(len(self._offset))
+        for held_out in range(constants.FOLDS):
+            facts = fold[self.examples.decider.object] == held_out
+            scores[facts] = self.scores(self.fit(fold != held_out))[facts]
+        return scores
 
     def scores(self, weights: Array) -> Array:
         """Each example's score, as `Correction.apply` would give it."""
