@@ -22,7 +22,7 @@ from smartmtd_spark.methods.calibrated import constants, rates
 from smartmtd_spark.methods.calibrated.copying import search, shared_errors
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.decision import Decider
-from smartmtd_spark.synthetic import PRESETS
+from smartmtd_spark.synthetic.shape import PRESETS
 
 SEEDS = (101, 102)  # none of them was used in choosing the model
 DENSE = {"sources": 84, "objects": 800, "hottest": 40}

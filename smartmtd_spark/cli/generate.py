@@ -10,12 +10,13 @@ from pyarrow import csv, parquet
 from smartmtd_spark.cli import flags
 from smartmtd_spark.cli.context import Context
 from smartmtd_spark.cli.destination import checked_path
-from smartmtd_spark.synthetic import PRESETS, ClaimGenerator, Shape, shape_of
+from smartmtd_spark.synthetic import generator_of
+from smartmtd_spark.synthetic.shape import PRESETS, Shape
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Declare the flags of `generate`."""
-    parser.add_argument("--out", metavar="DIR", required=True, help="a folder for claims, gold and the true sources")
+    parser.add_argument("--out", metavar="DIR", required=True, help="a folder for claims or records, gold and the true sources")
     parser.add_argument("--preset", choices=PRESETS, default="small", help="a shape to start from (default: small)")
     parser.add_argument("--format", choices=("csv", "parquet"), default="csv", help="of the files (default: csv)")
     parser.add_argument("--overwrite", action="store_true", help="replace the three files if they exist")
@@ -23,12 +24,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(context: Context) -> None:
-    """Write the claims, the gold and the sources' true rates, a batch at a time."""
+    """Write the claims or records, the gold and the sources' true rates, a batch at a time."""
     given = context.flags
-    generator = ClaimGenerator(shape_of(given["preset"], context.only(flags.names_of(Shape))))
+    generator = generator_of(given["preset"], context.only(flags.names_of(Shape)))
     paths = {
         name: checked_path(f"{given['out']}/{name}.{given['format']}", given["overwrite"])
-        for name in ("claims", "gold", "true_sources")
+        for name in (generator.table, "gold", "true_sources")
     }
     rows, writers = dict.fromkeys(paths, 0), dict[str, Any]()
     with ExitStack() as stack:
@@ -42,7 +43,7 @@ def run(context: Context) -> None:
 
         write("true_sources", generator.sources())
         for claims, gold in generator.batches():
-            write("claims", claims)
+            write(generator.table, claims)
             write("gold", gold)
     for name, path in paths.items():
         print(f"{rows[name]:>12,} rows in {path}")

@@ -1,110 +1,22 @@
 """Generating seeded claims with known truths. They are made a batch of objects at a time, so memory stays flat."""
 
-import numbers
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from smartmtd_spark.base.arrays import Array, concat_ranges, factorize, pack, unpack
-from smartmtd_spark.base.settings import COUNT, POSITIVE_SHARE, SHARE, Settings, Validator, named, setting
-from smartmtd_spark.base.settings import number as real
-from smartmtd_spark.errors import SettingError
+from smartmtd_spark.synthetic.shape import Shape
 
-_WHOLE = Validator(int, "a whole number, 0 or more", lambda x: isinstance(x, numbers.Integral) and int(x) >= 0)
-_SKEW = real("of 0 or more", lambda x: x >= 0)
 _BATCH_STATEMENTS = 300_000
 _FIRST_FALSE = 1 << 20
 
 
-@dataclass(frozen=True, kw_only=True)
-class Shape(Settings):
-    """The settings of the generator: the size of the data, and the quality and copying of its sources."""
-
-    claims: int = setting(20_000, COUNT, "about how many claims")
-    sources: int = setting(100, COUNT, "how many sources")
-    objects: int = setting(500, COUNT, "how many objects")
-    hottest: int = setting(50, COUNT, "about how many sources cover the top object; the rest follow a power law")
-    everywhere: int = setting(0, _WHOLE, "further objects that every source covers")
-    source_skew: float = setting(0.5, _SKEW, "the exponent of the power law of the sources' activity")
-    truths: float = setting(2.5, real("from 1 to 1000", lambda x: 1 <= x <= 1000), "mean true values per object")
-    false_values: int = setting(10, COUNT, "how many false values each object can be given; some are likelier")
-    min_precision: float = setting(0.6, POSITIVE_SHARE, "the lowest precision of a source")
-    max_precision: float = setting(0.98, POSITIVE_SHARE, "the highest precision of a source")
-    min_recall: float = setting(0.5, POSITIVE_SHARE, "the lowest recall of a source")
-    max_recall: float = setting(0.95, POSITIVE_SHARE, "the highest recall of a source")
-    copiers: float = setting(0.0, SHARE, "the share of sources that are in a ring")
-    rings: int = setting(2, COUNT, "how many rings; each copies one poor source")
-    copy_rate: float = setting(0.9, SHARE, "how often a copier gives its ring's answer instead of its own")
-    ring_quality: float = setting(0.25, POSITIVE_SHARE, "the precision and recall of what a ring copies")
-    ring_reach: float = setting(
-        0.3, POSITIVE_SHARE, "the share of the objects that a ring covers; its members gather there"
-    )
-    mirror_coverage: float = setting(
-        0.0, SHARE, "the share of its ring's objects that each copier covers; with 0 it is as active as other sources"
-    )
-    mergers: float = setting(0.0, SHARE, "the share of copiers that copy the next ring as well as their own")
-    seed: int = setting(0, _WHOLE, "the same seed gives the same claims")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for kind in ("precision", "recall"):
-            if getattr(self, f"min_{kind}") > getattr(self, f"max_{kind}"):
-                raise SettingError(f"{named(f'min_{kind}')} must not be above {named(f'max_{kind}')}.")
-
-
-_COPIERS = {"claims": 40_000, "sources": 60, "objects": 2500, "hottest": 12, "source_skew": 0, "copiers": 0.3}
-_MIRRORS = _COPIERS | {"claims": 60_000, "sources": 24, "objects": 1500, "copiers": 0.6, "ring_reach": 0.6}
-PRESETS: dict[str, dict[str, Any]] = {
-    "small": {},
-    "copiers": _COPIERS,
-    "majority-ring": _COPIERS | {"copiers": 0.6, "rings": 1, "ring_reach": 0.5},
-    "mirrors": _MIRRORS | {"mirror_coverage": 1.0, "copy_rate": 1.0},
-    "partial-mirrors": _MIRRORS | {"mirror_coverage": 0.7, "copy_rate": 0.7, "mergers": 0.3},
-    "noisy": {"claims": 40_000, "min_precision": 0.3, "max_precision": 0.7, "min_recall": 0.3, "max_recall": 0.8},
-    "long-tail": {"claims": 50_000, "sources": 5000, "objects": 2000, "hottest": 400, "source_skew": 1.0},
-    "parent-children": {"claims": 227_583, "sources": 54_764, "objects": 2579, "hottest": 5300, "source_skew": 0.85},
-    "hot-10k": {"claims": 50_000, "sources": 10_000, "objects": 1000, "everywhere": 1},
-    "hot-100k": {"claims": 500_000, "sources": 100_000, "objects": 10_000, "everywhere": 1},
-    "dense": {"claims": 1_000_000, "sources": 1000, "objects": 2000, "hottest": 200, "source_skew": 0},
-    # The top object grows as the root of the size, which keeps the pairs per claim alike in these.
-    "1m": {"claims": 1_000_000, "sources": 100_000, "objects": 50_000, "hottest": 1000, "source_skew": 0.7},
-    "10m": {"claims": 10_000_000, "sources": 1_000_000, "objects": 500_000, "hottest": 3200, "source_skew": 0.7},
-    "100m": {"claims": 100_000_000, "sources": 10_000_000, "objects": 5_000_000, "hottest": 10_000, "source_skew": 0.7},
-}
-
-
-def shape_of(preset: str, settings: dict[str, Any]) -> Shape:
-    """Look up a preset, and override some of its settings."""
-    if preset not in PRESETS:
-        raise SettingError(f"There is no preset {preset!r}. Choose from {', '.join(PRESETS)}.")
-    return Shape(**PRESETS[preset] | settings)
-
-
-def generate(preset: str = "small", **settings: Any) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Generate claims with known truths, as `smartmtd generate` does.
-
-    `preset` names a starting shape, such as "small", "noisy" or "copiers", and `settings` override it: `claims`,
-    `sources`, `objects`, `seed` and the command's other flags. It returns three pandas tables: the claims (source,
-    object, value), the gold (object, value), and the sources' true qualities (source, precision, recall, ring).
-
-    >>> claims, gold, sources = generate("small", claims=200, sources=5, objects=20, seed=1)
-    >>> list(claims.columns)
-    ['source', 'object', 'value']
-    >>> gold["object"].nunique(), len(sources)
-    (20, 5)
-    """
-    generator = ClaimGenerator(shape_of(preset, settings))
-    claims, gold = (pa.concat_tables(pieces).to_pandas() for pieces in zip(*generator.batches(), strict=True))
-    return claims, gold, generator.sources().to_pandas()
-
-
 class ClaimGenerator:
     """Draws sources of known quality and objects with known truths, and then the sources' claims."""
+
+    table = "claims"
 
     def __init__(self, shape: Shape) -> None:
         self._shape, random = shape, np.random.default_rng([shape.seed, 0])
@@ -129,7 +41,7 @@ class ClaimGenerator:
     def sources(self) -> pa.Table:
         """List each source's precision, recall and ring. A copier's rates are those of the answers it does not copy."""
         ring = pa.array(self._ring, mask=self._ring < 0)
-        names = _with_prefix("s", np.arange(self._shape.sources))
+        names = with_prefix("s", np.arange(self._shape.sources))
         return pa.table({"source": names, "precision": self._precision, "recall": self._recall, "ring": ring})
 
     def batches(self) -> Iterator[tuple[pa.Table, pa.Table]]:
@@ -151,7 +63,7 @@ class ClaimGenerator:
         for index, objects in enumerate(np.split(np.arange(len(draws)), np.flatnonzero(np.diff(batch)) + 1)):
             guaranteed = order[arrivals[objects[0]] : arrivals[objects[-1] + 1]]
             source, obj, value = self._claims(objects, draws, guaranteed, index)
-            claims = pa.table({"source": _with_prefix("s", source)} | _fact_columns(obj, value))
+            claims = pa.table({"source": with_prefix("s", source)} | _fact_columns(obj, value))
             truths = self._truths[objects]
             gold = _fact_columns(np.repeat(objects, truths), concat_ranges(np.zeros_like(truths), truths))
             yield claims, pa.table(gold)
@@ -248,11 +160,12 @@ def _cumulative_power_law(size: int, exponent: float, boost: Array | float = 1) 
     return totals / totals[-1]
 
 
-def _with_prefix(prefix: str, numbers: Array) -> pa.Array:
+def with_prefix(prefix: str, numbers: Array) -> pa.Array:
+    """Make a name of each number, such as s12."""
     return pc.binary_join_element_wise(prefix, pa.array(numbers).cast(pa.string()), "")
 
 
 def _fact_columns(obj: Array, value: Array) -> dict[str, pa.Array]:
     """Name the objects and values. A value's name is a hash, so that no tie-break by name can favour the true ones."""
     hashed = (value + 7919 * obj) * 2_654_435_761 % 2_097_169
-    return {"object": _with_prefix("o", obj), "value": _with_prefix("v", hashed)}
+    return {"object": with_prefix("o", obj), "value": with_prefix("v", hashed)}
