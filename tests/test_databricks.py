@@ -43,7 +43,7 @@ def test_the_quick_start_goes_from_a_table_to_a_table(spark, films):
 
 def test_comparing_methods_shows_the_table_and_four_figures(spark, films):
     table, *figures = run_notebook("compare_methods", spark, claims_table="films", gold_table="films_gold")
-    assert len(table) == 12
+    assert len(table) == 13
     assert [figure._repr_html_()[:4] for figure in figures] == ["<img"] * 4
 
 
