@@ -166,3 +166,15 @@ def test_thirty_known_objects_find_a_good_judge_among_real_ones(data):
     claims, gold = read_claims(data / "llm-llmbar/claims.csv"), read_gold(data / "llm-llmbar/gold.csv")
     known = gold.sample(30, random_state=0)
     assert evaluate(fit(claims, known), gold).f1 > evaluate(fit(claims), gold).f1 + 0.3
+
+
+def test_checks_that_overturn_one_field_leave_the_others_alone():
+    def row(source, n):
+        born = f"19{50 + n}-03-14" if source == "billing" else f"19{50 + n}-01-01"
+        return source, n, born, f"name {n}" + ("x" if (source, n) == ("billing", 7) else "")
+
+    rows = [row(source, n) for source in ("billing", "crm", "web") for n in range(12)]
+    records = pd.DataFrame(rows, columns=["source", "object", "born", "name"])
+    golden = fuse(records, known=records[:5][["object", "born"]]).records
+    assert golden["born"].astype(str).str.endswith("03-14").all()
+    assert golden["name"].tolist() == [f"name {n}" for n in range(12)]

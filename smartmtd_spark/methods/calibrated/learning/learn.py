@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from smartmtd_spark.base import ids, tables
-from smartmtd_spark.base.arrays import distinct
+from smartmtd_spark.base.arrays import Array, distinct
 from smartmtd_spark.base.column_types import text
 from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.correction import SOURCE_COEFFICIENTS, Correction
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE
 from smartmtd_spark.methods.calibrated.learning import estimate, examples, weighing
+from smartmtd_spark.methods.calibrated.learning.examples import Examples
 from smartmtd_spark.methods.calibrated.learning.regression import Regression
 from smartmtd_spark.methods.calibrated.learning.weighing import Contest
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
@@ -44,7 +45,7 @@ def learn(model: CalibratedModel, of_cells: bool) -> tuple[CalibratedModel, dict
         outcomes.append(estimate.outcomes(known, is_true, confidence))
     record = {"objects": sum(regression.objects for regression, _ in regressions), **estimate.summarize(outcomes)}
     record["follows"] = [_described(contest, model) for contest in contests if contest.winner]
-    return replace(_with_rivals(_corrected(model, regressions), contests), tempering=tempering), record
+    return replace(_with_rivals(_corrected(model, regressions, contests), contests), tempering=tempering), record
 
 
 def _regressions(model: CalibratedModel, by_field: bool) -> list[tuple[Regression, list[int]]]:
@@ -68,20 +69,37 @@ def _regressions(model: CalibratedModel, by_field: bool) -> list[tuple[Regressio
     return found
 
 
-def _corrected(model: CalibratedModel, regressions: list[tuple[Regression, list[int]]]) -> CalibratedModel:
+def _corrected(
+    model: CalibratedModel, regressions: list[tuple[Regression, list[int]]], contests: list[Contest]
+) -> CalibratedModel:
     source_ids = distinct(np.concatenate([regression.examples.source_ids for regression, _ in regressions]))
     by_source = np.zeros((len(SOURCE_COEFFICIENTS), len(source_ids), len(model.fields)))
     corrections, by_value = [], []
     for regression, places in regressions:
-        shared, of_sources, of_values = regression.unpack(regression.fit(np.ones(regression.objects, bool)))
-        corrections.append(Correction(places, shared))
         rows = np.searchsorted(source_ids, regression.examples.source_ids)
-        by_source[:, rows[:, None], places] = of_sources[:, :, places]
-        by_value.append(of_values)
+        for fields, objects in _training_sets(regression.examples, places, contests):
+            shared, of_sources, of_values = regression.unpack(regression.fit(objects))
+            corrections.append(Correction(fields, shared))
+            by_source[:, rows[:, None], fields] = of_sources[:, :, fields]
+            by_value.append(of_values[of_values["field"].isin(fields)])
     sources = model.sources.with_rows(source_ids, dict(zip(SOURCE_COEFFICIENTS, by_source, strict=True)))
     return replace(
         model, sources=sources, corrections=corrections, value_coefficients=pd.concat(by_value, ignore_index=True)
     )
+
+
+def _training_sets(known: Examples, places: list[int], contests: list[Contest]) -> list[tuple[list[int], Array]]:
+    """Groups of fields, each with a mask of the known objects that its correction is fitted to.
+
+    If a rival wins on one field alone, that field has a meaning or a fault of its own. Its known cells then teach the
+    other fields nothing: being right on birthdays that two systems round makes a source no better at names.
+    """
+    winners = {one.field: str(one.winner.get("rival", one.winner.get("source_ids"))) for one in contests if one.winner}
+    apart = [place for place in places if place in winners and list(winners.values()).count(winners[place]) == 1]
+    field = np.zeros(len(known.unclaimed), int)
+    field[known.decider.object] = known.values["field"].to_numpy()[known.value]
+    groups = (apart, np.ones(len(field), bool)), ([n for n in places if n not in apart], ~np.isin(field, apart))
+    return [(fields, objects) for fields, objects in groups if fields]
 
 
 def _with_rivals(model: CalibratedModel, contests: list[Contest]) -> CalibratedModel:
