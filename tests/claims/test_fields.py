@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from smartmtd_spark.claims.fields import registry
 from smartmtd_spark.claims.fields.column import Strings, TypeEvidence
+from smartmtd_spark.claims.fields.date import DateField
 from smartmtd_spark.claims.fields.text import fold_all
 from smartmtd_spark.claims.normalize import fold
 
@@ -139,3 +140,11 @@ def test_no_text_breaks_a_reader(texts):
 def test_guesses_are_cautious(kind, cells):
     marks = registry.guess_marks(Strings.of(pa.array(cells.split("|"))), registry.TYPES.values())
     assert registry.guess(TypeEvidence("x", [Counter({what: mark.sum() for what, mark in marks.items()})])).type == kind
+
+
+def test_arrow_and_python_read_iso_dates_alike():
+    days = ["1900-01-01", "1999-12-31", "2020-01-02", "2020-02-29", "2099-11-05"]
+    by_arrow = DateField.read(Strings.of(pa.array(days)))
+    by_python = DateField.read(Strings.of(pa.array([*days, "2021-02-30"])))  # Arrow refuses the lot
+    for name in ("first", "second", "unit", "plain"):
+        assert getattr(by_arrow, name).tolist() == getattr(by_python, name)[:-1].tolist()

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 PARTIAL_DATE = r"^(\pL+\.?,? |\d\d?[-/.])?[12]\d{3}([-/.]\d\d?)?$"
 _MAY_BE_PARTIAL = r"^(\D*|\d\d?\D)[12]\d{3}(\D+\d\d?)?(-00)?\D*$"
+_ISO_DAY = r"^(19|20)\d\d-\d\d-\d\d$"
 _COMPACT = r"^[\d. ]+$"  # not plainly a date, but nothing is lost if it is one
 _MONTH, _YEAR = 1, 2
 _LOG_ODDS_PER_MISSING_PART = -0.11  # enough to outweigh the model's bonus for an exact match
@@ -42,7 +43,7 @@ class DateField(CalendarField):
 
     @classmethod
     def _is_iso(cls, strings: Strings) -> Array:
-        is_iso = super()._is_iso(strings)
+        is_iso = super()._is_iso(strings) | matching(strings.trimmed, _ISO_DAY)
         return is_iso & ~matching(strings.trimmed, ISO_ZONE) if strings.time_zone else is_iso
 
     @classmethod

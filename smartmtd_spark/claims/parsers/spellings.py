@@ -31,6 +31,8 @@ def fold_loosely(text: str) -> str:
     if not text.isascii():
         letters = _ACCENTS.sub("", unicodedata.normalize("NFD", text)).translate(_PLAIN_CHARACTERS)
         text = unicodedata.normalize("NFC", letters)
+    if text.replace(" ", "").isalnum():
+        return " ".join(text.split())
     if "." in text:
         text = _DOTTED_INITIALS.sub(lambda initials: initials[0].replace(".", ""), text)
     if "(" in text or '"' in text:
