@@ -72,6 +72,7 @@ def sized_for(spark: SparkSession, rows: int) -> Iterator[None]:
         "spark.sql.constraintPropagation.enabled": "false",
         "spark.sql.autoBroadcastJoinThreshold": "-1",
         "spark.sql.adaptive.enabled": "false",
+        "spark.sql.requireAllClusterKeysForCoPartition": "false",
         "spark.sql.execution.arrow.maxBytesPerBatch": str(2**20),
     }
     with temporary_options(spark, options):

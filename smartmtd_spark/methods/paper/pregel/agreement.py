@@ -16,7 +16,8 @@ def statements(claims: DataFrame) -> DataFrame:
     values = F.array_sort(F.collect_list(F.when(F.col("value_id") != NO_VALUE, F.col("value_id"))))
     first_member = F.min("source_id").over(Window.partitionBy("object_id", "values"))
     return (
-        claims.groupBy("object_id", "source_id", "hottest")
+        claims.repartition("object_id")  # which also serves the later groups and joins within an object
+        .groupBy("object_id", "source_id", "hottest")
         .agg(values.alias("values"))
         .withColumn("answer", pack(F.col("object_id") + 1, first_member))
     )

@@ -49,7 +49,7 @@ class PregelSolver(Algorithm1[DataFrame, GraphAgreement, DataFrame]):
 
     def agreement(self, confidence: DataFrame) -> GraphAgreement:
         independent = self._answers.select("answer", *both_sides(0.0, "{}_dependence"))
-        weighed = self._persist(joins.with_logs(self._answers, confidence), "logs")
+        weighed = self._persist(joins.with_logs(self._answers, self._persist(confidence, "confidence")), "logs")
         return GraphAgreement(self._persist(joins.weigh(weighed), "agreement"), independent)
 
     def dependence(self, agreement: GraphAgreement) -> GraphAgreement:
