@@ -17,6 +17,7 @@ TIE = 1e-9
 def sum_by(group: Array, values: Array, groups: int) -> Array:
     """Add up the rows of `values` by group number."""
     if values.ndim == 2:
+        group = group.astype(np.intp, copy=False)  # or else bincount converts it for each column
         return np.column_stack([sum_by(group, column, groups) for column in values.T])
     return np.bincount(group, weights=values, minlength=groups).astype(float, copy=False)
 

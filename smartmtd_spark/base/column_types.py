@@ -57,6 +57,8 @@ def to_plain_type(column: ArrowColumn) -> ArrowColumn:
     if isinstance(dtype, pa.BaseExtensionType):
         return _without_extension(combine_chunks(column))
     if family == "dictionary":
+        if isinstance(column, pa.ChunkedArray) and pa.types.is_string(dtype.value_type):  # each has its own dictionary
+            return pa.chunked_array(list(map(to_plain_type, column.chunks)), pa.string())
         coded = combine_chunks(column)
         return to_plain_type(coded.dictionary).take(coded.indices)
     if "list" in family:

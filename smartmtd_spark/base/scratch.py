@@ -21,6 +21,9 @@ log = logging.getLogger(__name__)
 Stored = tuple[DataFrame, Callable[[], object]]
 """A computed frame, and the function that releases it."""
 
+_WHOLE_PARTITIONS = {"maxRecordsPerFile": "0", "parquet.block.size": str(2**31 - 1)}
+"""A partition is written as one file with one row group, so that one task reads all the chunks of a pickle."""
+
 
 def checkpoint_folder(location: str | None, spark: SparkSession | None) -> Folder | None:
     """Open the folder that checkpoint_dir names, and check that it allows writing and renaming."""
@@ -124,7 +127,8 @@ class Scratch:
     def _in_files(self, frame: DataFrame) -> Stored:
         folder, name = self.folder, f"{self.run}/scratch/{uuid.uuid4().hex}"
         assert folder is not None
-        release = _written(lambda: frame.write.parquet(folder.uri(name)), lambda: folder.delete(name))
+        writer = frame.write.options(**_WHOLE_PARTITIONS)
+        release = _written(lambda: writer.parquet(folder.uri(name)), lambda: folder.delete(name))
         return self.spark.read.schema(frame.schema).parquet(escape_glob(folder.uri(name))), release
 
     def _in_catalog(self, frame: DataFrame) -> Stored:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ READ_OLD_DATES = {"datetimeRebaseMode": "CORRECTED", "int96RebaseMode": "CORRECT
 """Options of the Parquet reader. Spark 3.5 refuses dates before 1582, and times before 1900, unless it is told that
 they are in the proleptic Gregorian calendar, which Arrow and Spark 4 take for granted."""
 
+_KNOWN_COUNTS: WeakKeyDictionary[DataFrame, int] = WeakKeyDictionary()
 _NULLABLE = {
     pa.int8(): pd.Int8Dtype(),
     pa.int16(): pd.Int16Dtype(),
@@ -193,7 +195,16 @@ def writing_old_dates(spark: SparkSession) -> AbstractContextManager[None]:
 
 def count(table: AnyTable) -> int:
     """Count a table's rows."""
-    return len(table) if isinstance(table, pd.DataFrame | pa.Table) else table.count()
+    if isinstance(table, pd.DataFrame | pa.Table):
+        return len(table)
+    return _KNOWN_COUNTS[table] if table in _KNOWN_COUNTS else table.count()
+
+
+def with_known_count(table: AnyTable, rows: int) -> AnyTable:
+    """Note how many rows a table has, so that `count` needs no Spark job."""
+    if not isinstance(table, pd.DataFrame | pa.Table):
+        _KNOWN_COUNTS[table] = rows
+    return table
 
 
 def count_and_distinct(table: AnyTable, column: str) -> tuple[int, int]:

@@ -6,8 +6,8 @@ SMALL_INPUT_BYTES = 128 * 2**20
 SHARE_OF_MEMORY = 1 / 8
 """Where no Spark runs, so is local input up to this share of the free memory."""
 
-FUSED_ON_DRIVER_CELLS = 2_000_000
-"""Spark's records are collected and fused on the driver up to this many cells, if its memory holds them."""
+RATED_ON_DRIVER_ROWS = 100_000
+"""The driver holds a sharded table, such as the sources' ratings, if all blocks together use no more of its rows."""
 
 SINGLE_FILE_ROWS = 200_000
 """A Spark table of up to this many rows is collected, and written as one file."""

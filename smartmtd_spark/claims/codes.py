@@ -20,7 +20,7 @@ KEY_BITS = 63
 
 @dataclass(frozen=True)
 class Categorical:
-    """A column as indices into its distinct cells, `names`. Those are sorted, so codes compare as the cells do."""
+    """A column as indices into its distinct cells, `names`. `of` sorts those, so codes compare as the cells do."""
 
     codes: Array
     names: pa.Array

@@ -1,5 +1,6 @@
 """Measuring a Spark DataFrame of claims, and setting aside the rows that no task could clean."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame
@@ -23,6 +24,16 @@ def select_columns(frame: DataFrame, options: CommonSettings) -> DataFrame:
         if not isinstance(kind, _USABLE) and not kind.typeName().startswith("time"):
             raise rules.unusable_type(role, narrowed.schema[role].dataType.simpleString())
     return narrowed
+
+
+def check_record_types(records: DataFrame, places: Iterable[int]) -> None:
+    """Refuse any of these columns of records whose cells are neither single values nor lists of them."""
+    for field in (records.schema[place] for place in places):
+        kind = field.dataType.simpleString()
+        if kind.startswith("array<struct<"):
+            raise rules.list_of_structs(field.name)
+        if any(nested in kind for nested in ("struct<", "map<", "array<array", "variant")):
+            raise rules.unusable_type(repr(field.name), kind)
 
 
 class InputSize(NamedTuple):

@@ -16,7 +16,9 @@ from smartmtd_spark.synthetic.shape import PRESETS, Shape
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     """Declare the flags of `generate`."""
-    parser.add_argument("--out", metavar="DIR", required=True, help="a folder for claims or records, gold and the true sources")
+    parser.add_argument(
+        "--out", metavar="DIR", required=True, help="a folder for claims or records, gold and the true sources"
+    )
     parser.add_argument("--preset", choices=PRESETS, default="small", help="a shape to start from (default: small)")
     parser.add_argument("--format", choices=("csv", "parquet"), default="csv", help="of the files (default: csv)")
     parser.add_argument("--overwrite", action="store_true", help="replace the three files if they exist")

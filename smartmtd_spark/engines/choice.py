@@ -2,11 +2,13 @@
 
 import logging
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from smartmtd_spark.base import progress, sharing, tables
@@ -15,18 +17,26 @@ from smartmtd_spark.base.folders import Folder
 from smartmtd_spark.base.scratch import Scratch, checkpoint_folder
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.spark.graphframes import require_graphframes
-from smartmtd_spark.base.spark.tuning import is_local, sized_for
+from smartmtd_spark.base.spark.tuning import is_local, partitions_for, sized_for
 from smartmtd_spark.base.spark.workers import using_driver_python
-from smartmtd_spark.base.tables import Table
+from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.claims import distributed, lookalikes
+from smartmtd_spark.claims.cells.layout import Layout
+from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.engines import limits
-from smartmtd_spark.engines.driver import DriverEngine
+from smartmtd_spark.engines.driver import DriverEngine, split_count
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.engines.memory_budget import MemoryBudget
+from smartmtd_spark.engines.memory_budget import BYTES_PER_CELL, MemoryBudget
+from smartmtd_spark.engines.records import ParsedRecords, measure, parse_on_driver, parse_on_spark, select_columns
 from smartmtd_spark.engines.spark.engine import DistributedEngine
+from smartmtd_spark.engines.spark.partitions import persisted_under
 from smartmtd_spark.errors import DriverTooSmallError, SettingError, SetupError
 
 log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+_MAY_USE_DRIVER = ("auto", "driver")
 
 
 @dataclass(frozen=True)
@@ -48,38 +58,95 @@ class Workspace:
     run: str = ""  # this run's name in that folder
     retained: list[DataFrame] = field(default_factory=list)
 
-    def release(self) -> None:
-        """Free what Spark still holds, except the tables in `retained`."""
-        if isinstance(self.engine, DistributedEngine):
-            self.engine.scratch.release(keep=self.retained)
+    def retain(self, result_tables: Iterable[AnyTable]) -> Callable[[], None] | None:
+        """Keep what Spark holds for a result's tables after `load` ends. Returns the function that frees it."""
+        if not isinstance(self.engine, DistributedEngine):
+            return None
+        scratch, retained = self.engine.scratch, self.retained
+        on_spark = [table for table in result_tables if not isinstance(table, pd.DataFrame | pa.Table)]
+        frames = [frame for table in on_spark for frame in persisted_under(table)]
+        retained += frames
+
+        def release() -> None:
+            released = set(map(id, frames))
+            retained[:] = [frame for frame in retained if id(frame) not in released]
+            scratch.release(keep=retained)
+
+        return release
 
 
 @contextmanager
 def load(claims: Table, options: CommonSettings, needs: Requirements) -> Iterator[Workspace]:
     """Clean the claims and load them into the engine that the options ask for, or that suits their size."""
     claims = tables.from_user(claims, "Claims", "read_claims")
-    spark = None if isinstance(claims, pd.DataFrame) else claims.sparkSession
-    folder = checkpoint_folder(options.checkpoint_dir, spark)
-    run = f"smartmtd-{uuid.uuid4().hex[:16]}"
-    with ExitStack() as stack:
-        stack.enter_context(progress.run())
-        with progress.stage("numbering", spark):
+    with _Loader(claims, options) as loader:
+        with progress.stage("numbering", loader.spark):
             if isinstance(claims, pd.DataFrame):
                 workspace = _from_pandas(claims, options, needs, MemoryBudget(options.driver_limit))
             else:
-                workspace = _from_spark(claims, options, needs, stack, folder, run)
-            stack.callback(workspace.release)
-            workspace.spark, workspace.folder, workspace.run = spark, folder, run
-            log.info("Engine: %s, as %s.", workspace.engine.name, workspace.reason)
-            lookalikes.warn(workspace.engine.lookalike_examples())
+                workspace = _from_spark(claims, options, needs, loader)
+            loader.finish(workspace)
         yield workspace
 
 
+@contextmanager
+def load_records(
+    records: Table, settings: CellSettings, options: CommonSettings
+) -> Iterator[tuple[Workspace, ParsedRecords]]:
+    """Parse records, and load their claims as `load` does. The objects of the engine are then cells."""
+    layout, budget = Layout.of(list(records.columns), settings), MemoryBudget(options.driver_limit, BYTES_PER_CELL)
+    with _Loader(records, options) as loader:
+        if isinstance(records, pd.DataFrame):
+            yield _records_from_pandas(records, layout, options, budget, loader)
+        else:
+            yield _records_from_spark(records, layout, options, budget, loader)
+
+
+class _Loader(ExitStack):
+    """The checkpoint folder of a run, and all that must be undone when its workspace closes."""
+
+    def __init__(self, table: Table, options: CommonSettings) -> None:
+        super().__init__()
+        self.spark: Any = None if isinstance(table, pd.DataFrame) else table.sparkSession
+        self._folder, self._run = (
+            checkpoint_folder(options.checkpoint_dir, self.spark),
+            f"smartmtd-{uuid.uuid4().hex[:16]}",
+        )
+        self._retained: list[DataFrame] = []
+        self.enter_context(progress.run())
+
+    def open_scratch(self, claims: int) -> Scratch:
+        """Get ready to hold so many claims on Spark."""
+        self.enter_context(using_driver_python(self.spark))
+        sharing.check_destination(self.spark, lambda: claims)
+        if self._folder is None and not is_local(self.spark):
+            log.warning(
+                "Without %s, losing an executor ends this run, and it cannot be resumed.", named("checkpoint_dir")
+            )
+        scratch = Scratch(self.spark, self._folder, self._run)
+        self.callback(lambda: scratch.release(keep=self._retained))
+        return scratch
+
+    def finish(self, workspace: Workspace) -> None:
+        """Hand the run over to its workspace, and say what the engine found."""
+        workspace.spark, workspace.folder, workspace.run = self.spark, self._folder, self._run
+        workspace.retained = self._retained
+        log.info("Engine: %s, as %s.", workspace.engine.name, workspace.reason)
+        lookalikes.warn(workspace.engine.lookalike_examples())
+
+
 def _from_pandas(claims: pd.DataFrame, options: CommonSettings, needs: Requirements, budget: MemoryBudget) -> Workspace:
-    if options.engine not in ("auto", "driver"):
-        raise SettingError(f"The {options.engine} engine needs a Spark DataFrame, and this is a pandas one.")
+    _check_may_use_driver(options)
     budget.check(len(claims))
-    engine = DriverEngine(claims, options)
+    return _on_driver(DriverEngine.of_rows(claims, options), options, needs, budget)
+
+
+def _check_may_use_driver(options: CommonSettings) -> None:
+    if options.engine not in _MAY_USE_DRIVER:
+        raise SettingError(f"The {options.engine} engine needs a Spark DataFrame, and this is a pandas one.")
+
+
+def _on_driver(engine: DriverEngine, options: CommonSettings, needs: Requirements, budget: MemoryBudget) -> Workspace:
     limits.check(engine, needs.pairs, options)
     pairs = limits.pairs(engine, needs.pairs)
     budget.check(engine.sizes.claims, pairs)
@@ -87,46 +154,87 @@ def _from_pandas(claims: pd.DataFrame, options: CommonSettings, needs: Requireme
     return Workspace(engine, fits if options.engine == "auto" else "it was asked for")
 
 
-def _from_spark(
-    claims: DataFrame, options: CommonSettings, needs: Requirements, stack: ExitStack, folder: Folder | None, run: str
-) -> Workspace:
-    spark = claims.sparkSession
-    rows = distributed.select_columns(claims, options)
+def _try_driver(options: CommonSettings, load_on_driver: Callable[[], T]) -> T | str:
+    """Load on the driver if that is allowed and fits. Otherwise say why not."""
+    if options.engine not in _MAY_USE_DRIVER:
+        return "it was asked for"
+    try:
+        return load_on_driver()
+    except DriverTooSmallError as error:
+        if options.engine == "driver":
+            raise
+        return str(error).partition(". ")[0]
+
+
+def _from_spark(claims: DataFrame, options: CommonSettings, needs: Requirements, loader: _Loader) -> Workspace:
+    spark, rows = claims.sparkSession, distributed.select_columns(claims, options)
     if options.engine == "pregel" and needs.walks:
         require_graphframes(spark)
-    if options.engine not in ("auto", "driver"):
-        stack.enter_context(using_driver_python(spark))  # which checks the workers, before the claims are read
+    if options.engine not in _MAY_USE_DRIVER:
+        loader.enter_context(using_driver_python(spark))  # which checks the workers, before the claims are read
     measured = distributed.measure(rows)
     size = measured.claims
-    reason = "it was asked for"
-    if options.engine in ("auto", "driver"):
-        try:
-            budget = MemoryBudget(options.driver_limit)
-            budget.check_collecting(spark, size, measured.bytes)
-            renamed = replace(options, source_column="source", object_column="object", value_column="value")
-            return _from_pandas(tables.arrow_backed(tables.collect(rows)), renamed, needs, budget)
-        except DriverTooSmallError as error:
-            if options.engine == "driver":
-                raise
-            reason = str(error).partition(". ")[0]
 
-    stack.enter_context(using_driver_python(spark))
-    sharing.check_destination(spark, lambda: size)
-    if folder is None and not is_local(spark):
-        log.warning("Without %s, losing an executor ends this run, and it cannot be resumed.", named("checkpoint_dir"))
-    scratch = Scratch(spark, folder, run)
-    try:
-        with sized_for(spark, size):
-            engine = DistributedEngine(rows, measured, options, scratch)
-            largest = limits.check(engine, needs.pairs, options)
-    except BaseException:
-        scratch.release()
-        raise
+    def collect() -> Workspace:
+        budget = MemoryBudget(options.driver_limit)
+        budget.check_collecting(spark, size, measured.bytes)
+        renamed = replace(options, source_column="source", object_column="object", value_column="value")
+        return _from_pandas(tables.arrow_backed(tables.collect(rows)), renamed, needs, budget)
+
+    if not isinstance(reason := _try_driver(options, collect), str):
+        return reason
+    scratch = loader.open_scratch(size)
+    with sized_for(spark, size):
+        engine = DistributedEngine.of_rows(rows, measured, options, scratch)
+        largest = limits.check(engine, needs.pairs, options)
     engine.name, reason = _pregel_or_dataframe(spark, options, needs, largest, reason)
     if engine.name == "pregel":  # its joins also shuffle the pairs
         size += limits.pairs(engine, needs.pairs) // 2
-    stack.enter_context(sized_for(spark, size))
+    loader.enter_context(sized_for(spark, size))
     return Workspace(engine, reason)
+
+
+def _records_from_pandas(
+    records: pd.DataFrame, layout: Layout, options: CommonSettings, budget: MemoryBudget, loader: _Loader
+) -> tuple[Workspace, ParsedRecords]:
+    _check_may_use_driver(options)
+    budget.check(sum(int(records.iloc[:, place].count()) for places in layout.fields.values() for place in places))
+    with progress.stage("parsing"):
+        parsed = parse_on_driver(records, layout, split_count(len(records) * len(layout.fields), options))
+    with progress.stage("numbering"):
+        engine = DriverEngine.of_splits(parsed.splits, parsed.cells, options)
+        loader.finish(workspace := _on_driver(engine, options, _needs_of(parsed), budget))
+    return workspace, parsed
+
+
+def _records_from_spark(
+    records: DataFrame, layout: Layout, options: CommonSettings, budget: MemoryBudget, loader: _Loader
+) -> tuple[Workspace, ParsedRecords]:
+    spark, narrow = records.sparkSession, select_columns(records, layout)
+
+    def collect() -> tuple[Workspace, ParsedRecords]:
+        with progress.stage("reading", spark, announced=False):
+            budget.check_collecting(spark, *measure(narrow, layout))
+            local = tables.arrow_backed(tables.collect(narrow))
+        local = local.set_axis([records.columns[place] for place in layout.places], axis=1)
+        return _records_from_pandas(local, Layout.of(list(local.columns), layout.settings), options, budget, loader)
+
+    if not isinstance(reason := _try_driver(options, collect), str):
+        return reason
+    with progress.stage("parsing", spark):
+        cells = narrow.count() * len(layout.fields)
+        scratch = loader.open_scratch(cells)
+        loader.enter_context(sized_for(spark, cells))
+        parsed = parse_on_spark(narrow, layout, options.partitions or partitions_for(spark, cells), scratch)
+    with progress.stage("numbering", spark):
+        engine, needs = DistributedEngine.of_splits(parsed.splits, parsed.cells, options, scratch), _needs_of(parsed)
+        reason = _pregel_or_dataframe(spark, options, needs, limits.check(engine, needs.pairs, options), reason)[1]
+        loader.finish(workspace := Workspace(engine, reason))
+    return workspace, parsed
+
+
+def _needs_of(parsed: ParsedRecords) -> Requirements:
+    return Requirements(pairs=["answer_pairs"] if any(field.within for field in parsed.found.fields) else [])
 
 
 def _pregel_or_dataframe(

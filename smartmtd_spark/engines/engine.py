@@ -2,22 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.arrays import Array, Columns, concat
+from smartmtd_spark.base.arrays import Columns, concat
 from smartmtd_spark.base.tables import AnyTable, Table
+from smartmtd_spark.engines import encoding
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitioner import RangePartitioner
-from smartmtd_spark.engines.blocks.partitions import Partitions
-from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.engines.blocks.partitions import Partitions, partition_by
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable, shard_count
 from smartmtd_spark.engines.blocks.source_pairs import PairedBlock, pair_up
 from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
-from smartmtd_spark.engines.splits import EncodedSplit, Sizes
+from smartmtd_spark.engines.splits import EncodedClaims, Sizes, cut_into_blocks
 from smartmtd_spark.result_data import schema
 from smartmtd_spark.result_data.schema import USER_TYPE, Schema
 
@@ -28,39 +30,43 @@ _OBJECTS = {"object_id": "int", "answer_pairs": "long", "source_pairs": "long"} 
 _FACTS = {"object_id": "int", "value_id": "int", "object": USER_TYPE, "value": USER_TYPE, "supporters": "long"}
 
 
+@dataclass(frozen=True)
+class RowAccount:
+    """What became of the input rows."""
+
+    counts: dict[str, int] = field(default_factory=dict)  # read = used + duplicate + blank + rejected
+    rejected: Table | None = None
+    spellings: AnyTable | None = None
+
+
 class Engine(ABC):
     """Claims that are cleaned, encoded and measured. Solvers work on ids, and `named` turns those back into names."""
 
     name: str
-    sizes: Sizes
-    rows: dict[str, int]  # read = used + duplicate + blank + rejected
-    rejected: Table | None
-    spellings: AnyTable | None
-    heavy_hitters: Array  # sorted source ids: see blocks/heavy_hitters.py
-    partitioner: RangePartitioner  # from object id to block
-    _object_dictionaries: Partitions[ObjectDictionary]
-    _split_partitioner: RangePartitioner  # from object id to the shard of _object_dictionaries
-    _source_dictionaries: Partitions[SourceDictionary]  # a source's shard is its id modulo their count
 
-    def _plan_blocks(self, splits: Partitions[EncodedSplit], sources: int, max_work: int | None) -> None:
-        """Measure the encoded splits, and decide where blocks begin. With no `max_work`, each split is one block."""
-        measured = splits.map(lambda split: (split.sizes, split.block_boundaries(max_work))).collect()
-        self.sizes = Sizes.total([sizes for sizes, _ in measured], sources)
-        self.partitioner = RangePartitioner(np.concatenate([boundaries for _, boundaries in measured]))
-        self._splits = splits
+    def __init__(self, encoded: EncodedClaims, account: RowAccount | None = None) -> None:
+        self.sizes = Sizes.total(encoded.split_sizes, encoded.source_count)
+        self.heavy_hitters, self.account = encoded.heavy_hitters, account or RowAccount()
+        self.partitioner = RangePartitioner(np.concatenate(encoded.block_boundaries))  # from object id to block
+        self.dictionary_partitioner, self._splits = encoded.dictionary_partitioner, encoded.splits
+        self.object_dictionaries, self._source_dictionaries = encoded.object_dictionaries, encoded.source_dictionaries
+        self._is_uncut = self.partitioner.count == len(encoded.block_boundaries) == encoded.splits.count
 
     @cached_property
     def blocks(self) -> Partitions[Block]:
         """The claims as persisted blocks of about equal work, one to a partition."""
-        boundaries = self.partitioner.boundaries
-        messages = self._splits.map(lambda split: split.blocks(boundaries)).with_count(len(boundaries))
-        blocks = messages.exchange(None, lambda _, incoming: next(iter(incoming.values()))).persist()
+        boundaries, blocks = self.partitioner.boundaries, self._splits
         del self._splits  # the blocks hold the same data
-        return blocks
+        if self._is_uncut:
+            return blocks
+        messages = blocks.map(lambda split: cut_into_blocks(split, boundaries)).with_count(len(boundaries))
+        return messages.exchange(None, lambda _, incoming: next(iter(incoming.values()))).persist()
 
-    @abstractmethod
     def lookalike_examples(self) -> list[list[list[str]]]:
         """Examples of cells that are probably one name written in two ways, for `lookalikes.warn`."""
+        count = shard_count(self.object_dictionaries.count)
+        messages = self.object_dictionaries.map(partial(encoding.send_lookalikes, count=count)).with_count(count)
+        return messages.exchange(None, encoding.lookalike_examples).collect()
 
     @abstractmethod
     def persist(self, table: AnyTable) -> AnyTable:
@@ -111,33 +117,34 @@ class Engine(ABC):
 
     def facts_table(self) -> AnyTable:
         """The same rows as `facts`, but left in Arrow on the driver engine."""
-        return self._table(self._object_dictionaries.map(lambda shard: shard.decode(shard.facts)), _FACTS)
+        return self._table(self.object_dictionaries.map(lambda shard: shard.decode(shard.facts)), _FACTS)
 
     def objects_table(self) -> AnyTable:
         """The same rows as `objects`, but left in Arrow on the driver engine."""
-        return self._table(self._object_dictionaries.map(lambda shard: shard.decode(shard.objects)), _OBJECTS)
+        return self._table(self.object_dictionaries.map(lambda shard: shard.decode(shard.objects)), _OBJECTS)
 
     def used_claims(self) -> AnyTable:
         """The cleaned claims, as source, object and value. A null value says that the source found nothing."""
-        return self._table(
-            self._object_dictionaries.map(lambda shard: shard.claims.table()), schema.USED_CLAIMS.types()
-        )
+        return self._table(self.object_dictionaries.map(lambda shard: shard.claims.table()), schema.USED_CLAIMS.types())
 
     def named(self, found: Table, table: Schema) -> AnyTable:
         """Decode a table by ids that a solver made, into that table of the result."""
         types = table.types(present=list(found.columns))
         if table is schema.SOURCES:
             count = self._source_dictionaries.count
-            messages = self._source_dictionaries.route(found, lambda rows: rows["source_id"] % count)
+            messages = self._source_dictionaries.route(
+                found, lambda rows: partition_by(rows, rows["source_id"] % count, count)
+            )
             return self._table(messages.exchange(self._source_dictionaries, _decode), types)
-        partitioner = self._split_partitioner
-        messages = self._object_dictionaries.route(found, lambda rows: partitioner.partition_of(rows["object_id"]))
-        return self._table(messages.exchange(self._object_dictionaries, _decode), types)
+        messages = self.object_dictionaries.route(found, self.dictionary_partitioner.split)
+        return self._table(messages.exchange(self.object_dictionaries, _decode), types)
 
-    def colocate(self, blocks: Partitions[B], table: Table) -> Partitions[tuple[B, Columns | None]]:
-        """Pair each block with the rows of a numeric table that are about its objects, or None for an empty table."""
-        partitioner = self.partitioner
-        messages = blocks.route(table, lambda rows: partitioner.partition_of(rows["object_id"]))
+    def colocate(
+        self, blocks: Partitions[B], rows: Table | Partitions[Columns]
+    ) -> Partitions[tuple[B, Columns | None]]:
+        """Pair each block with those of some numeric rows that are about its objects, or None if there are none."""
+        split = self.partitioner.split
+        messages = rows.map(split) if isinstance(rows, Partitions) else blocks.route(rows, split)
         return messages.exchange(
             blocks, lambda block, incoming: (block, concat(incoming.values()) if incoming else None)
         )

@@ -10,6 +10,9 @@ from smartmtd_spark.errors import DriverTooSmallError
 BYTES_PER_CLAIM, BYTES_PER_PAIR, COPIES_OF_TEXT = 200, 40, 3
 """What a fit was measured to need at its peak, with a margin."""
 
+BYTES_PER_CELL = 350
+"""The same for each claim of `fuse`, which also holds its spelling and makes wider tables."""
+
 SHARE_OF_FREE_MEMORY = 0.75
 SHARE_OF_HEAP = 0.2
 """Collected rows are in the heap several times over, on their way through."""
@@ -23,7 +26,8 @@ _DRIVER_LIMIT = named("driver_limit")
 class MemoryBudget:
     """The memory that was free before the claims were loaded. If driver_limit is set, only that limit counts."""
 
-    def __init__(self, limit: int | None) -> None:
+    def __init__(self, limit: int | None, bytes_per_claim: int = BYTES_PER_CLAIM) -> None:
+        self._bytes_per_claim = bytes_per_claim
         free, self._to_raise = machine.free_memory(), _DRIVER_LIMIT
         if container := yarn_driver_container():  # YARN polls a container's processes, so no cgroup need show its limit
             heap, overhead = container
@@ -42,7 +46,7 @@ class MemoryBudget:
             ):
                 if size > per_claim * self._limit:
                     raise _refusal(f"{size:,} {what} are more than the driver engine's {per_claim * self._limit:,}")
-        elif (needed := BYTES_PER_CLAIM * claims + BYTES_PER_PAIR * pairs + COPIES_OF_TEXT * text) > self._free:
+        elif (needed := self._bytes_per_claim * claims + BYTES_PER_PAIR * pairs + COPIES_OF_TEXT * text) > self._free:
             cause = f"{claims:,} claims need about {_mb(needed)}, and the driver can spare {_mb(self._free)}"
             raise _refusal(cause, self._to_raise)
 

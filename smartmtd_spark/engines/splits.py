@@ -9,8 +9,10 @@ import numpy as np
 from smartmtd_spark.base.arrays import Array, Columns, is_first, pack
 from smartmtd_spark.claims.codes import Claims
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.partitioner import balanced_boundaries
+from smartmtd_spark.engines.blocks.partitioner import RangePartitioner, balanced_boundaries
+from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.source_pairs import count_cooccurrences
+from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
 
 
 @dataclass(frozen=True)
@@ -35,16 +37,16 @@ class Sizes:
         return cls(sources=sources, **sums)
 
 
-def source_coverage(claims: Claims, first_object_id: int) -> tuple[Columns, Array]:
+def source_coverage(claims: Claims) -> tuple[Columns, Array]:
     """Measure how the sources cover the objects of some claims.
 
-    Returns each source's number of `objects` and its `hottest` (see Block), and the two moments that
+    Returns each source's number of `objects` and its `hottest` (see Block) by object code, and the two moments that
     `heavy_hitters.choose` takes: the sum of the objects' sizes in sources, and of their squares.
     """
     is_statement = is_first(claims.object.codes) | is_first(claims.source.codes)
     obj, source = claims.object.codes[is_statement], claims.source.codes[is_statement]
     sizes, hottest = np.bincount(obj), np.zeros(len(claims.source.names), dtype=np.int64)
-    np.maximum.at(hottest, source, pack(sizes, first_object_id + np.arange(len(sizes)))[obj])
+    np.maximum.at(hottest, source, pack(sizes, np.arange(len(sizes)))[obj])
     return {"objects": np.bincount(source), "hottest": hottest}, np.array([sizes.sum(), sizes @ sizes], dtype=float)
 
 
@@ -91,12 +93,27 @@ class EncodedSplit:
         count = round(work.sum() / max_work) if max_work else 1
         return objects["object_id"][balanced_boundaries(work, count) if count > 1 else [0]]
 
-    def blocks(self, boundaries: Array) -> dict[int, Block]:
-        """Cut this split at the boundaries, which are those of all splits. Returns its blocks by partition id."""
-        ids = self.block.object_ids
-        partition_ids = np.flatnonzero((boundaries >= ids[0]) & (boundaries <= ids[-1]))
-        edges = np.append(boundaries[partition_ids] - ids[0], len(ids))
-        return {
-            int(partition_id): self.block.cut(*edges[position : position + 2])
-            for position, partition_id in enumerate(partition_ids)
-        }
+
+@dataclass(frozen=True)
+class EncodedClaims:
+    """All claims as integer ids, in splits, with the dictionaries to decode them. An engine is made from this."""
+
+    splits: Partitions[Block]  # each split as one uncut block
+    object_dictionaries: Partitions[ObjectDictionary]
+    dictionary_partitioner: RangePartitioner  # from object id to the shard of object_dictionaries
+    source_dictionaries: Partitions[SourceDictionary]  # a source's shard is its id modulo their count
+    source_count: int
+    heavy_hitters: Array  # sorted source ids: see blocks/heavy_hitters.py
+    split_sizes: list[dict[str, int]]
+    block_boundaries: list[Array]  # of each split
+
+
+def cut_into_blocks(split: Block, boundaries: Array) -> dict[int, Block]:
+    """Cut a split at the boundaries, which are those of all splits. Returns its blocks by partition id."""
+    ids = split.object_ids
+    partition_ids = np.flatnonzero((boundaries >= ids[0]) & (boundaries <= ids[-1]))
+    edges = np.append(boundaries[partition_ids] - ids[0], len(ids))
+    return {
+        int(partition_id): split.cut(*edges[position : position + 2])
+        for position, partition_id in enumerate(partition_ids)
+    }

@@ -15,11 +15,12 @@ from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.column_types import text
-from smartmtd_spark.claims.cells import on_driver
+from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.normalize import align, fold
 from smartmtd_spark.claims.rules import SPACES, column_key, listed
+from smartmtd_spark.engines.records import parse_on_driver
 from smartmtd_spark.errors import InputError, SmartMTDError
 from smartmtd_spark.evaluation.gold import MAX_GOLD_ROWS
 from smartmtd_spark.reading.columns.request import ORIGIN, VERDICT, ReadOptions, Request
@@ -122,8 +123,10 @@ def by_cell(loaded: LoadedGold, fields: Sequence[Field]) -> dict[Cell, CellTruth
     place = {column_key(one.name): n for n, one in enumerate(fields)}
     for table in loaded.records:
         records = as_records(table, loaded.settings, fields)
-        claims: Any = on_driver.parse_records(records, loaded.settings, fields).claims
-        for obj, name, value, spelling in claims[["object", "field", "value", "spelling"]].itertuples(index=False):
+        layout = Layout.of(list(records.columns), loaded.settings, fields)
+        [batch] = parse_on_driver(records, layout, like=fields).batches.collect()
+        claims = tables.from_arrow(batch.claims_table().select(["object", "field", "canonical", "spelling"]))
+        for obj, name, value, spelling in claims.itertuples(index=False):
             n = place[column_key(name)]
             truth = cells[obj, n]
             truth.true[spelling if fields[n].normalize != "none" else value] = spelling.strip(SPACES)

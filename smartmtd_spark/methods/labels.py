@@ -1,21 +1,22 @@
 """Finding the fields whose values are a few labels that recur, and giving blocks numbers that belong to values."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import functions as F
 
-from smartmtd_spark.base import batches, ids, tables
-from smartmtd_spark.base.arrays import Array, Columns, pack
-from smartmtd_spark.base.tables import AnyTable
+from smartmtd_spark.base import ids, tables
+from smartmtd_spark.base.arrays import Array, Columns, distinct, pack, rows_by_partition, unpack
 from smartmtd_spark.claims.cells import cell_ids
+from smartmtd_spark.claims.codes import NO_VALUE
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.engines.blocks.block import Block
-from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.partitions import Messages, Partitions
+from smartmtd_spark.engines.blocks.sharded_table import shard_count
+from smartmtd_spark.engines.dictionaries import ObjectDictionary
+from smartmtd_spark.engines.encoding import hash_partitions
 from smartmtd_spark.engines.engine import Engine
 
 B = TypeVar("B")
@@ -23,20 +24,15 @@ B = TypeVar("B")
 
 def count_values(engine: Engine, fields: Sequence[Field] = ()) -> Array:
     """How many different values each field has. With fewer than two fields, the objects' ids need not be of cells."""
-    values = _distinct_values(engine, fields)
-    if isinstance(values, pa.Table):
-        return np.bincount(np.asarray(values["field"]), minlength=max(len(fields), 1))
-    counts = dict(values.groupBy("field").count().collect())
-    return np.array([counts.get(place, 0) for place in range(max(len(fields), 1))])
+    size = max(len(fields), 1)
+    counts = _distinct_values(engine, fields).map(lambda rows: np.bincount(np.asarray(rows["field"]), minlength=size))
+    return np.sum(counts.collect(), axis=0)
 
 
 def collect_labels(engine: Engine, places: Sequence[int], fields: Sequence[Field] = ()) -> pd.DataFrame:
     """The field, value and label of every value of some fields, which have few. Labels count from 0 in sorted order."""
-    values = _distinct_values(engine, fields)
-    if not isinstance(values, pa.Table):
-        values = tables.collect(values.where(F.col("field").isin(list(map(int, places)))))
-    rows = tables.from_arrow(values.filter(pa.array(np.isin(values["field"], places))))
-    rows = rows.sort_values(["field", "value"], ignore_index=True)
+    values = _distinct_values(engine, fields).map(lambda rows: rows.filter(pa.array(np.isin(rows["field"], places))))
+    rows = tables.from_arrow(pa.concat_tables(values.collect())).sort_values(["field", "value"], ignore_index=True)
     return rows.assign(label=rows.groupby("field").cumcount())
 
 
@@ -68,14 +64,19 @@ def with_value_columns(
     )
 
 
-def _distinct_values(engine: Engine, fields: Sequence[Field]) -> AnyTable:
-    values = batches.map_batches(
-        tables.select(engine.facts_table(), ["object", "value"]), partial(_distinct, fields=fields)
-    )
-    return values if isinstance(values, pa.Table) else values.distinct()
+def _distinct_values(engine: Engine, fields: Sequence[Field]) -> Partitions[pa.Table]:
+    """Each field's distinct values, as field and value, in shards by the value."""
+    count = shard_count(engine.object_dictionaries.count)
 
+    def send(dictionary: ObjectDictionary) -> Messages:
+        objects, values = dictionary.claims.object, dictionary.claims.value
+        place = cell_ids.decode(objects.column(), fields)[1] if len(fields) > 1 else np.zeros_like(objects.codes)
+        place, codes = unpack(distinct(pack(place, values.codes)[values.codes != NO_VALUE]))
+        rows = pa.table({"field": place.astype(np.int32), "value": values.names.take(codes)})
+        by_shard = rows_by_partition(hash_partitions(values.names, count)[codes], count)
+        return {shard: rows.take(positions) for shard, positions in by_shard.items()}
 
-def _distinct(facts: pa.Table, fields: Sequence[Field]) -> pa.Table:
-    place = cell_ids.decode(facts["object"], fields)[1] if len(fields) > 1 else np.zeros(len(facts), np.int32)
-    rows = pa.table({"field": place, "value": facts["value"]}).group_by(["field", "value"]).aggregate([])
-    return tables.decoded(rows.select(["field", "value"]))
+    def merge(_: None, incoming: Messages) -> pa.Table:
+        return pa.concat_tables(incoming.values()).group_by(["field", "value"]).aggregate([]).select(["field", "value"])
+
+    return engine.object_dictionaries.map(send).with_count(count).exchange(None, merge)

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from typing import Any
 
-import pandas as pd
-import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from smartmtd_spark.base import progress, tables
@@ -53,14 +51,13 @@ def solve(
         stages = dict(current.seconds)
     if checkpoints:
         checkpoints.finish()
-    workspace.retained += [table for table in decoded.values() if not isinstance(table, pd.DataFrame | pa.Table)]
     sizes = {name: size for name, size in asdict(engine.sizes).items() if not name.startswith("top_")}
     run = {
         "method": method.name,
         "settings": asdict(method),
         "engine": {"name": engine.name, "reason": workspace.reason},
         "versions": versions(workspace.spark, engine.name),
-        "rows": engine.rows,
+        "rows": engine.account.counts,
         "counts": sizes | {"truths": truths, "objects_without_truth": sizes["objects"] - answered},
         "history": history,
         "converged": converged,
@@ -68,13 +65,7 @@ def solve(
         "seconds": time.perf_counter() - began,
         "stages": stages,
     }
-
-    def release() -> None:
-        released = {id(table) for table in decoded.values()}
-        workspace.retained = [table for table in workspace.retained if id(table) not in released]
-        workspace.release()
-
-    return ResultData(decoded, run, workspace.spark, release if engine.name != "driver" else None)
+    return ResultData(decoded, run, workspace.spark, workspace.retain(decoded.values()))
 
 
 def iterate(method: MethodSettings, workspace: Workspace, solver: Solver) -> tuple[History, bool, Checkpoints | None]:
@@ -137,7 +128,7 @@ def _decode(solution: Solution, engine: Engine) -> dict[str, AnyTable]:
         "objects": engine.objects_table(),
         "dependence": engine.named(solution.dependence, schema.DEPENDENCE),
         "used_claims": engine.used_claims(),
-        "spellings": engine.spellings,
-        "rejected": engine.rejected,
+        "spellings": engine.account.spellings,
+        "rejected": engine.account.rejected,
     } | solution.more
     return {name: schema.TABLES[name].arrange(table) for name, table in decoded.items() if table is not None}

@@ -47,7 +47,8 @@ class Schema:
     def arrange(self, table: AnyTable) -> AnyTable:
         """The declared columns of a table, in their order."""
         present = tables.column_names(table)
-        return tables.select(table, [c.name for c in self.columns if not c.optional or c.name in present])
+        wanted = list(self.types(present=present))
+        return table if wanted == present else tables.select(table, wanted)
 
 
 def _columns(kind: str, *names: str, optional: bool = False, counted: bool = False) -> tuple[ColumnSpec, ...]:

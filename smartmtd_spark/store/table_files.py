@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -15,8 +16,10 @@ from pyspark.sql.types import StructType
 
 from smartmtd_spark.base import formulas, ids, tables
 from smartmtd_spark.base.column_types import ArrowColumn, lists_of
-from smartmtd_spark.base.folders import Folder, escape_glob
+from smartmtd_spark.base.folders import Folder, LocalFolder, escape_glob
+from smartmtd_spark.base.spark.tuning import is_local
 from smartmtd_spark.base.spark.workers import using_driver_python
+from smartmtd_spark.engines.spark.partitions import tables_behind
 from smartmtd_spark.store import text_lines
 from smartmtd_spark.store.catalog_tables import delta_options
 
@@ -105,7 +108,11 @@ def write(table: DataFrame, folder: Folder, path: str, format: TableFormat) -> N
     Its own text writers would drop microseconds and the byte-order mark, and give large numbers an exponent. So tasks
     make the lines as the driver does, except for JSON in which Spark writes every column as the driver would.
     """
-    schema = tables.arrow_schema(table.schema)
+    schema, partitions = tables.arrow_schema(table.schema), tables_behind(table)
+    if partitions and format.name != "delta" and isinstance(folder, LocalFolder) and is_local(table.sparkSession):
+        with using_driver_python(table.sparkSession):
+            partitions.map_with_index(partial(_write_partition, schema, folder, path, format)).collect()
+        return
     as_lines = format.name == "csv" or (format.name == "json" and not text_lines.is_plain_json(schema, format.ratings))
 
     def task(batches: Batches) -> Iterator[pa.RecordBatch]:
@@ -131,6 +138,18 @@ def write(table: DataFrame, folder: Folder, path: str, format: TableFormat) -> N
         writer.save(folder.uri(path))
     if as_lines:
         _rename_text_files(folder, path, format.name)
+
+
+def _write_partition(
+    schema: pa.Schema, folder: Folder, path: str, format: TableFormat, index: int, rows: pa.Table
+) -> None:
+    """In a local session a task writes its own Arrow table, which is several times faster than as rows of the JVM.
+
+    Elsewhere only Spark's writer has the file system's credentials, and a protocol to commit tasks that ran twice.
+    """
+    for part, start in enumerate(range(0, len(rows), ROWS_PER_FILE - 1)):
+        some = tables.decoded(rows.select(schema.names).slice(start, ROWS_PER_FILE - 1)).cast(schema)
+        folder.write(f"{path}/part-{index:05}-{part:03}.{format.name}", encode(some, format))
 
 
 def _rename_text_files(folder: Folder, path: str, extension: str) -> None:

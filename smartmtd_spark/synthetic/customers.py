@@ -52,7 +52,7 @@ class CustomerGenerator:
             "city": self._cities.take(random.integers(_CITIES, size=count)),
             "tier": pa.array(_TIERS).take(random.integers(len(_TIERS), size=count)),
             "balance": pa.array(random.lognormal(7, 1, count).round(2)),
-            "joined": pa.array(random.integers(*_DAYS, size=count, dtype=np.int32), pa.date32()),
+            "joined": pa.array(random.integers(_DAYS[0], _DAYS[1], count, np.int32), pa.date32()),
         }
 
 

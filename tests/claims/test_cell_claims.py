@@ -1,17 +1,19 @@
 """From records, in frames and in files, to claims on cells."""
 
 import datetime as dt
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 from cases import ROOT
 
 from smartmtd_spark.base.scratch import Scratch
-from smartmtd_spark.base.tables import to_pandas, to_spark
-from smartmtd_spark.claims.cells import on_spark
-from smartmtd_spark.claims.cells.on_driver import parse_records
+from smartmtd_spark.base.spark.workers import using_driver_python
+from smartmtd_spark.base.tables import from_arrow, to_pandas, to_spark
+from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.settings import CellSettings, from_fields
 from smartmtd_spark.cli.flags import tomllib
+from smartmtd_spark.engines.records import parse_on_driver, parse_on_spark, select_columns
 from smartmtd_spark.errors import InputError, SettingError
 from smartmtd_spark.reading.columns.request import ReadOptions
 from smartmtd_spark.reading.read_records import read_records
@@ -34,6 +36,28 @@ MESSY = pd.DataFrame(
 ABOUT_MESSY = CellSettings(
     object_column=["id", "day"], time_column="seen", field=["price:number", "weight", "at", "tags", "by:person-names"]
 )
+
+
+def collected(parsed):
+    """The account of the records, with the tables of all their batches."""
+
+    def table(of_batch):
+        tables = [from_arrow(of_batch(batch)) for batch in batches]
+        return pd.concat(tables).rename(columns={"canonical": "value"})
+
+    batches = parsed.batches.collect()
+    return SimpleNamespace(
+        **vars(parsed.found),
+        claims=table(lambda batch: batch.claims_table()),
+        contradictions=table(lambda batch: batch.claims_table().filter(batch.contradicts)),
+        unparsed=table(lambda batch: batch.unparsed),
+        rejected=table(lambda batch: batch.rejected),
+        objects=table(lambda batch: batch.objects),
+    )
+
+
+def parse_records(records, settings, like=None, batches=1):
+    return collected(parse_on_driver(records, Layout.of(list(records.columns), settings, like), batches, like))
 
 
 def of(*rows, **settings):
@@ -74,16 +98,22 @@ def test_every_row_and_cell_is_accounted_for(caplog):
     assert rows_of(parse_records(MESSY[::-1], ABOUT_MESSY).claims) == rows_of(found.claims)
 
 
-def test_spark_gives_the_same(spark, monkeypatch):
-    monkeypatch.setattr(on_spark, "_BATCH_CELLS", 20)
-    scratch = Scratch(spark, None, "cells")
-    there, here = (
-        on_spark.parse_records(to_spark(MESSY, spark), ABOUT_MESSY, scratch),
-        parse_records(MESSY, ABOUT_MESSY),
-    )
+def assert_parsed_as_one_batch(there):
+    here = parse_records(MESSY, ABOUT_MESSY)
     for name in ("claims", "contradictions", "unparsed", "rejected", "objects", "cells"):
         assert rows_of(getattr(there, name)) == rows_of(getattr(here, name)), name
     assert (there.fields, there.rows, there.mixed_units) == (here.fields, here.rows, here.mixed_units)
+
+
+def test_batches_give_the_same():
+    assert_parsed_as_one_batch(parse_records(MESSY, ABOUT_MESSY, batches=7))
+
+
+def test_spark_gives_the_same(spark):
+    scratch, layout = Scratch(spark, None, "cells"), Layout.of(list(MESSY.columns), ABOUT_MESSY)
+    with using_driver_python(spark):
+        parsed = parse_on_spark(select_columns(to_spark(MESSY, spark), layout), layout, 3, scratch)
+        assert_parsed_as_one_batch(collected(parsed))
     scratch.release()
 
 

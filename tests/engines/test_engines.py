@@ -6,12 +6,14 @@ import pytest
 from cases import EVERYTHING, HARRY_POTTER, SHAPES, assert_matches_dense, assert_same, frame
 from chispa import assert_approx_df_equality, assert_df_equality
 
-from smartmtd_spark import SmartMTD, SmartMTDError
+from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, SmartMTDError, generate
 from smartmtd_spark.base.scratch import Scratch
-from smartmtd_spark.baselines import Sums
+from smartmtd_spark.baselines import Sums, Voting
 from smartmtd_spark.engines import choice, limits
+from smartmtd_spark.engines.blocks.sharded_table import shard_count
 from smartmtd_spark.errors import SetupError
 from smartmtd_spark.methods import rounds
+from smartmtd_spark.store import table_files
 
 COLUMNS = "source string, object string, value string"
 
@@ -107,7 +109,37 @@ def test_a_refusal_leaves_nothing_behind(spark, leaves_nothing):
         SmartMTD(engine="dataframe", max_object_pairs=8).fit(spark.createDataFrame(HARRY_POTTER, COLUMNS))
 
 
-def test_nothing_grows_over_fifty_rounds(spark, leaves_nothing, monkeypatch):
+@pytest.mark.parametrize("method", [SmartMTD, CalibratedSmartMTD])
+def test_ratings_in_shards_give_what_those_on_the_driver_do(spark, leaves_nothing, as_if_large, method):
+    """In the other tests of the dataframe engine the sources are few, so the driver holds their ratings."""
+    claims, settings = generate("copiers", claims=3000, objects=200)[0], {"tolerance": 0, "max_rounds": 1}
+    settings |= {"beta": 0.9} if method is SmartMTD else {"single_truth": True}
+    with method(engine="dataframe", partitions=3, **settings).fit(spark.createDataFrame(claims)) as result:
+        assert_same(result, method(**settings).fit(claims))
+
+
+def test_messages_grow_in_step_with_the_blocks():
+    def messages(blocks):
+        return blocks * shard_count(blocks)
+
+    assert messages(4000) == 10 * messages(400)
+
+
+@pytest.mark.oldest
+def test_tasks_write_what_sparks_writer_does(spark, as_if_large, tmp_path, monkeypatch):
+    claims = spark.createDataFrame([*HARRY_POTTER, ("=odd", "é\n", 'a,"b"')], COLUMNS)
+    with Voting(engine="dataframe", partitions=2).fit(claims) as result:
+        for format in ("parquet", "csv", "json"):
+            for is_local in (True, False):
+                monkeypatch.setattr(table_files, "is_local", lambda _, is_local=is_local: is_local)
+                result.save(folder := tmp_path / f"{format}-{is_local}", format)
+                assert any(folder.glob(f"values.{format}/part-?????-???.{format}")) == is_local
+            by_tasks, by_spark = (Result.load(tmp_path / f"{format}-{is_local}") for is_local in (True, False))
+            assert_same(by_tasks, by_spark)
+            assert len(by_tasks.used_claims) == by_tasks.run["tables"]["used_claims"]["rows"] == claims.count()
+
+
+def test_nothing_grows_over_fifty_rounds(spark, leaves_nothing, as_if_large, monkeypatch):
     """Plans, size estimates and caches are what make long loops slow down."""
     keep, latest, by_round = Scratch.persist, [], []
 

@@ -41,7 +41,7 @@ def test_the_dense_shape_lists_no_cooccurrence_and_is_not_refused(monkeypatch):
 def test_blocks_are_cut_by_work_and_a_giant_object_stands_alone(monkeypatch):
     monkeypatch.setattr(driver, "WORK_PER_BLOCK", 2000)
     claims = frame([(s, o, s % 2) for s in range(10) for o in range(200)] + [(s, 77, s) for s in range(100)])
-    blocks = driver.DriverEngine(claims, SmartMTD()).blocks.collect()
+    blocks = driver.DriverEngine.of_rows(claims, SmartMTD()).blocks.collect()
     assert [77] in [block.object_ids.tolist() for block in blocks]
     assert [obj for block in blocks for obj in block.object_ids] == list(range(200))
     assert_same(SmartMTD(**ROUNDS).fit(claims), SmartMTD(partitions=1, **ROUNDS).fit(claims), 1e-9)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from cases import FILMS, FILMS_GOLD, frame, rows, said
 
-from smartmtd_spark import SmartMTD, SmartMTDError, compare, evaluate, generate, read_claims, read_gold
+from smartmtd_spark import SmartMTD, SmartMTDError, compare, evaluate, fuse, generate, read_claims, read_gold
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.baselines import Majority
 from smartmtd_spark.estimators import catalogue
@@ -104,3 +104,13 @@ def test_generated_sources_are_as_good_as_stated():
     claims, truths, sources = generate(claims=60_000, sources=20, objects=3000, hottest=10, false_values=500)
     judged = claims.merge(truths.assign(true=1), how="left").fillna(0).groupby("source")["true"].mean()
     assert np.abs(judged - sources.set_index("source")["precision"]).max() < 0.04
+
+
+def test_generated_customers_are_as_right_as_stated_and_fusing_improves_on_them():
+    records, gold, sources = generate("customers", objects=2000)
+    assert (len(records), sources["precision"].tolist()) == (6000, [0.9] * 3)
+    true = gold.set_index("object").loc[records["object"]].reset_index(drop=True)
+    assert (records["name"] == true["name"]).mean() == pytest.approx(0.9, abs=0.02)
+    assert evaluate(fuse(records), gold).accuracy > 0.97
+    with pytest.raises(SmartMTDError, match="does not apply to the preset 'customers'"):
+        generate("customers", copiers=0.5)

@@ -11,7 +11,6 @@ from cases import FILMS, ROOT
 from smartmtd_spark import CalibratedSmartMTD, FusedResult, SmartMTDError, evaluate, fuse, read_claims
 from smartmtd_spark.base import tables
 from smartmtd_spark.methods.calibrated.solver import CalibratedSolver
-from smartmtd_spark.methods.fusion import output
 
 SHOPS = ROOT / "examples/shops/records"
 
@@ -234,9 +233,8 @@ def test_checkpoints_of_format_1_still_resume(tmp_path, caplog):
     assert_alike(resumed, fuse(records, fields, **settings))
 
 
-def test_spark_gives_the_drivers_result_and_saves_it(spark, as_if_large, tmp_path, monkeypatch):
+def test_spark_gives_the_drivers_result_and_saves_it(spark, as_if_large, tmp_path):
     records, fields, gold = of_every_kind()
-    monkeypatch.setattr(output, "_BATCH_CLAIMS", 600)
     settings = {"known": gold[:12], "max_rounds": 1}
     local = fuse(records, fields, **settings)
     with fuse(tables.to_spark(records, spark), fields, engine="dataframe", partitions=2, **settings) as result:
@@ -251,7 +249,7 @@ def test_spark_gives_the_drivers_result_and_saves_it(spark, as_if_large, tmp_pat
     assert FusedResult.load(tmp_path / "out", spark).records.dtypes[3] == ("c.x, y", "array<string>")
 
 
-def test_records_parsed_by_spark_may_still_be_fitted_on_the_driver(spark, as_if_large):
+def test_sparks_records_are_fused_on_the_driver_if_they_fit(spark, as_if_large):
     result = fuse(spark.createDataFrame([("a", 1, 1.0), ("b", 1, 2.0)], ["source", "object", "x"]), {"x": "number"})
     assert (result.run["engine"]["name"], result.records.collect()) == ("driver", [(1, 1.5)])
 
@@ -262,3 +260,21 @@ def test_a_source_that_gives_both_a_year_and_a_day_in_it_is_rated_alike_in_any_p
     records = pd.DataFrame(given, columns=["source", "object", "born"])
     whole, split = (fuse(records, {"born": "date"}, partitions=partitions).sources for partitions in (1, 5))
     pd.testing.assert_frame_equal(whole, split)
+
+
+def test_batches_give_the_same_tables_in_the_same_order():
+    """Some batches hold only blank records, or only rejected rows. The key has two parts, and stray spaces."""
+    rows = [(s, f" {n % 2}"[s == "a" :], n, f"v{n}{s == 'c'}" if n < 8 else None) for s in "abc" for n in range(12)]
+    records = pd.DataFrame([*rows, *[("a", None, 1, "x")] * 9], columns=["source", "shop", "n", "x"])
+    settings = {"object_column": ["shop", "n"], "trim": True, "known": pd.DataFrame({"shop": ["1"], "n": 11, "x": "K"})}
+    whole, cut = fuse(records, **settings), fuse(records[::-1], partitions=15, **settings)
+    pd.testing.assert_frame_equal(cut.records, whole.records)
+    assert (len(cut.records), len(cut.rejected), cut.records["x"].iloc[-1]) == (12, 9, "K")
+    assert_alike(cut, whole)
+    assert cut.run["decisions"] == whole.run["decisions"]
+
+
+def test_a_cell_that_a_task_refuses_gets_the_drivers_error(spark):
+    records = spark.createDataFrame([("a", 1, "x\0")], ["source", "object", "x"])
+    with pytest.raises(SmartMTDError, match="NUL"):
+        fuse(records, engine="dataframe")

@@ -7,9 +7,7 @@ from cases import rows
 
 from smartmtd_spark import FusedResult, SmartMTDError, evaluate, fuse
 from smartmtd_spark.base import tables
-from smartmtd_spark.claims.cells import on_spark
 from smartmtd_spark.claims.survivorship.rules import RULES
-from smartmtd_spark.methods.fusion import output
 
 ONE_CUSTOMER = pd.DataFrame(
     [
@@ -157,7 +155,7 @@ def test_the_summary_the_explanation_and_the_report_say_what_decided(tmp_path):
     ],
 )
 def test_a_mistake_stops_the_run_before_the_fit(settings, message, monkeypatch):
-    monkeypatch.delattr("smartmtd_spark.methods.fusion.fit.load")
+    monkeypatch.delattr("smartmtd_spark.methods.fusion.cell_model.make_solver")
     with pytest.raises(SmartMTDError, match=message):
         fuse(ONE_CUSTOMER, **settings)
 
@@ -236,14 +234,12 @@ def test_row_order_changes_nothing_and_every_group_is_one_records(has_source):
 
 @pytest.mark.oldest
 @pytest.mark.parametrize("has_source", [True, False])
-def test_spark_applies_the_rules_alike(spark, as_if_large, monkeypatch, has_source):
+def test_spark_applies_the_rules_alike(spark, has_source):
     records, settings = random_records()
     if not has_source:
-        records, settings = records.drop(columns="source"), settings | {"rule": ["name=longest"], "engine": "driver"}
+        records, settings = records.drop(columns="source"), settings | {"rule": ["name=longest"]}
     expected = outcome(fuse(records, **settings))
-    monkeypatch.setattr(output, "_BATCH_CLAIMS", 400)
-    monkeypatch.setattr(on_spark, "_BATCH_CELLS", 1500)
-    with fuse(tables.to_spark(records, spark), **{"engine": "dataframe"} | settings) as result:
+    with fuse(tables.to_spark(records, spark), engine="dataframe", partitions=3, **settings) as result:
         assert outcome(result) == expected
 
 

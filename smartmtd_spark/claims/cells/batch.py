@@ -1,4 +1,4 @@
-"""A batch of accepted rows, and the counts from which the plan for parsing them is made."""
+"""A batch of rows, and the counts from which the plan for parsing them is made."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from smartmtd_spark.base.arrays import Array
+from smartmtd_spark.base.arrays import Array, factorize, pack
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims import rules
 from smartmtd_spark.claims.cells.layout import ROWS, Layout
@@ -28,19 +27,40 @@ Formats = Mapping[tuple[str, str], SourceFormat]
 """How each source writes each field, by the names of the field and the source."""
 
 
+REJECTED = pa.schema([(name, pa.string()) for name in ("reason", "source", "object", "text")])
+
+
 class Batch:
-    """Rows as `Layout.rows` gives them. Comparing sources and parsing need all the rows of an object in one batch."""
+    """All the rows of some objects, as `Layout.rows` gives them.
+
+    Attributes:
+        rejected: The rows that have no source or no object, or that could not be read. The rest are accepted.
+        source, object: Those of each accepted row.
+        objects: A row for each object code: its text in `object`, and its typed keys in k0, k1...
+        cells: Those of each field, by its name.
+    """
 
     def __init__(self, rows: pa.Table, layout: Layout) -> None:
-        self.layout, self.size, self._rows = layout, len(rows), rows
-        self.source, self.object = _encoded(rows["source"]), _encoded(rows["object"])
+        self.rejected = rows.select(REJECTED.names).filter(rows["reason"].is_valid())
+        if len(self.rejected):
+            rows = rows.filter(rows["reason"].is_null())
+        if layout.rows_are_sources:
+            rows = _with_rows_as_sources(rows, len(layout.fields))
+        self.layout, self.size = layout, len(rows)
+        self.source, self.object = Categorical.of(rows["source"]), Categorical.of(rows["object"])
+        row_of_object = np.zeros(len(self.object.names), np.int64)
+        row_of_object[self.object.codes] = np.arange(self.size)
+        self.objects = rows.select(["object", *(f"k{n}" for n in range(len(layout.keys)))]).take(row_of_object)
         self.cells = {name: self._cells(combine_chunks(rows[f"f{n}"])) for n, name in enumerate(layout.fields)}
 
     def _cells(self, column: pa.Array) -> Cells:
-        settings, filled = self.layout.settings, _encoded(column.drop_null())
-        rows = np.flatnonzero(np.asarray(column.is_valid()))
-        strings = Strings.of(filled.names, settings.time_zone, settings.all_of("split"))
-        return Cells(strings, filled.codes, rows, self.source.take(rows), self.object.take(rows))
+        settings, filled = self.layout.settings, column.drop_null().dictionary_encode()
+        rows = np.flatnonzero(np.asarray(column.is_valid())).astype(np.int32)
+        strings = Strings.of(filled.dictionary, settings.time_zone, settings.all_of("split"))
+        rules.check_text(strings.written)
+        if not column.null_count:
+            return Cells(strings, np.asarray(filled.indices), rows, self.source, self.object)
+        return Cells(strings, np.asarray(filled.indices), rows, self.source.take(rows), self.object.take(rows))
 
     @cached_property
     def source_names(self) -> list[str]:
@@ -52,17 +72,7 @@ class Batch:
     @cached_property
     def record(self) -> Array:
         """A code for each row's source and object."""
-        return np.asarray(
-            pd.factorize(self.object.codes.astype(np.int64) * len(self.source.names) + self.source.codes)[0]
-        )
-
-    def with_rows_as_sources(self) -> Batch:
-        """The batch with each of an object's rows as a source: row 1, row 2 and so on, in the order of their cells."""
-        by_content = [(name, "ascending") for name in ("object", *(f"f{n}" for n in range(len(self.cells))))]
-        rows = self._rows.sort_by(by_content)
-        rank = pd.Series(np.zeros(self.size)).groupby(_encoded(rows["object"]).codes).cumcount().to_numpy()
-        names = pa.array([f"row {n + 1}" for n in range(rank.max(initial=0) + 1)])
-        return Batch(rows.set_column(rows.column_names.index("source"), "source", names.take(rank)), self.layout)
+        return factorize(pack(self.object.codes, self.source.codes))[1]
 
     def formats_of(self, name: str, formats: Formats) -> list[SourceFormat]:
         """How each source of this batch writes a field, by the source's code."""
@@ -75,20 +85,16 @@ class Batch:
         for name, kinds in candidates.items():
             cells = self.cells[name]
             for what, mark in registry.guess_marks(cells.strings, kinds).items():
-                counts.update(self._by_source(name, what, cells.source.codes[mark[cells.codes]]))
+                counts.update(self._count(name, what, cells.source.codes[mark[cells.codes]]))
         return counts
 
     def count_format_marks(self, types: Mapping[str, type[Field]]) -> Counts:
         """How each source writes each field: the readings that its cells allow, its units and its separators."""
-        counts = self._by_source("", "rows", self.source.codes)
+        counts = self._count("", "rows", self.source.codes)
         for name, kind in types.items():
             cells = self.cells[name]
-            for texts in (cells.strings.written, self.source.names, self.object.names):
-                rules.check_cells(
-                    pc.max(pc.utf8_length(texts)).as_py(), pc.any(pc.match_substring(texts, "\0")).as_py()
-                )
             for what, mark in kind.format_marks(cells.strings).items():
-                counts.update(self._by_source(name, what, cells.source.codes[mark[cells.codes]]))
+                counts.update(self._count(name, what, cells.source.codes[mark[cells.codes]]))
         return counts
 
     def count_agreement(self, types: Mapping[str, type[NumericField]], formats: Formats) -> Counts:
@@ -102,16 +108,25 @@ class Batch:
             others = medians.reindex(objects).to_numpy()
             first = kind.is_roughly(readings.first[cells.codes], others)
             second = kind.is_roughly(readings.second[cells.codes], others)
-            counts.update(self._by_source(name, "first", cells.source.codes[~settled & first & ~second]))
-            counts.update(self._by_source(name, "second", cells.source.codes[~settled & second & ~first]))
+            counts.update(self._count(name, "first", cells.source.codes[~settled & first & ~second]))
+            counts.update(self._count(name, "second", cells.source.codes[~settled & second & ~first]))
         return counts
 
-    def _by_source(self, name: str, what: str, sources: Array) -> Counts:
-        counts = np.bincount(sources)
-        return Counter({(name, self.source_names[code], what): int(counts[code]) for code in np.flatnonzero(counts)})
+    def by_source(self, name: str, what: str, by_code: Array) -> Counts:
+        """Some counts by source code, under the names of a field, their sources and what is counted."""
+        counts: Counts = Counter()
+        for code in np.flatnonzero(by_code):
+            counts[name, self.source_names[code], what] += int(by_code[code])
+        return counts
+
+    def _count(self, name: str, what: str, sources: Array) -> Counts:
+        return self.by_source(name, what, np.bincount(sources))
 
 
-def _encoded(column: pa.Array) -> Categorical:
-    """Dictionary-encode a column. Its names are left unsorted, as nothing here compares codes."""
-    encoded = combine_chunks(column).dictionary_encode()
-    return Categorical(np.asarray(encoded.indices), encoded.dictionary)
+def _with_rows_as_sources(rows: pa.Table, fields: int) -> pa.Table:
+    """Make each of an object's rows a source: row 1, row 2 and so on, in the order of their cells."""
+    rows = rows.sort_by([(name, "ascending") for name in ("object", *(f"f{n}" for n in range(fields)))])
+    obj = np.asarray(combine_chunks(rows["object"]).dictionary_encode().indices)
+    rank = np.arange(len(rows)) - np.searchsorted(obj, obj)
+    names = pa.array([f"row {n + 1}" for n in range(rank.max(initial=0) + 1)])
+    return rows.set_column(rows.column_names.index("source"), "source", names.take(rank))

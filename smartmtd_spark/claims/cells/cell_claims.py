@@ -1,19 +1,18 @@
-"""The claims that some records make, and the account of every row and cell."""
+"""The account of every row and cell of some records, from the counts of their batches."""
 
 import logging
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import pandas as pd
+import pyarrow as pa
 
 from smartmtd_spark.base.settings import flag, named
-from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells import scales
 from smartmtd_spark.claims.cells.batch import Counts
 from smartmtd_spark.claims.cells.layout import Layout
-from smartmtd_spark.claims.cells.outcomes import CONTRADICTION, COUNTED, GAVE_WAY, SHARED
+from smartmtd_spark.claims.cells.outcomes import CONTRADICTING, COUNTED, GAVE_WAY, OBJECTS, REJECTED_ROWS, SHARED
 from smartmtd_spark.claims.cells.plan import Plan
-from smartmtd_spark.claims.cells.similar_keys import warn_of_similar_keys
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.rules import listed
 from smartmtd_spark.claims.survivorship.groups import FieldGroup
@@ -21,27 +20,17 @@ from smartmtd_spark.errors import InputError
 
 log = logging.getLogger(__name__)
 
-CLAIMS = ["source", "object", "field", "value", "number", "spelling", "unit", "time"]
-OPTIONS = ["object", "field", "value", "option", "rank", "rule", "cells"]
-UNPARSED = ["source", "object", "field", "spelling"]
-REJECTED = ["reason", "source", "object", "text"]
-
 
 @dataclass(frozen=True)
 class CellClaims:
-    """Tables are of the records' kind, pandas or Spark, and in no order. Summaries are pandas, and sorted."""
+    """What holds for the claims of all batches together."""
 
     fields: list[Field]
-    claims: Table  # CLAIMS, distinct in source, object, field and value
-    contradictions: Table  # the claims of a source that gives several values to a field of one
     groups: list[FieldGroup]
-    options: Table  # OPTIONS, as survivorship.options gives them
     rows_are_sources: bool
     has_times: bool
-    unparsed: Table  # UNPARSED
-    rejected: Table  # REJECTED
-    objects: Table  # object, and key_0, key_1... in their own types
-    keys: list[str]  # the names of those key columns
+    keys: pa.Schema  # the key columns, under their own names
+    records: int  # how many objects there are
     rows: dict[str, int]  # read = accepted + rejected; and how many of the accepted are undated
     shared_records: int  # the objects that several sources have a record of
     cells: pd.DataFrame  # source, field, read = used + duplicate + superseded + unparsed + blank; contradicting
@@ -49,21 +38,21 @@ class CellClaims:
     off_scale: dict[str, list[str]]  # by field, the sources whose numbers suggest a unit that is not written
 
 
-def account(layout: Layout, plan: Plan, counts: Counts, rejected: int, **tables: Table) -> CellClaims:
+def account(layout: Layout, plan: Plan, counts: Counts, keys: pa.Schema) -> CellClaims:
     """Count what became of every row and cell, and warn of those that were not used as they stood."""
-    rows = plan.rows
+    rows, rejected = plan.rows, counts[REJECTED_ROWS]
     cells = pd.DataFrame(
         [
             (
                 source,
                 field.name,
                 rows[source],
-                *(counts[field.name, source, what] for what in (*COUNTED, CONTRADICTION)),
+                *(counts[field.name, source, what] for what in (*COUNTED, CONTRADICTING)),
             )
             for source in sorted(rows)
             for field in plan.fields
         ],
-        columns=["source", "field", "read", *COUNTED, "contradicting"],
+        columns=["source", "field", "read", *COUNTED, CONTRADICTING],
     )
     cells.insert(len(cells.columns) - 1, "blank", cells["read"] - cells[list(COUNTED)].sum(axis=1))
     accepted = sum(rows.values())
@@ -85,23 +74,21 @@ def account(layout: Layout, plan: Plan, counts: Counts, rejected: int, **tables:
             named("source_column"),
         )
     if not layout.is_gold:
-        _warn_by_field(cells, "contradicting", "%r: %d claim(s) contradict their own source. They come from %s." + fix)
+        _warn_by_field(cells, CONTRADICTING, "%r: %d claim(s) contradict their own source. They come from %s." + fix)
         if len(rows) > 1 and not counts[SHARED]:
             log.warning("No two sources share a key, so nothing is fused. Check %s.", named("object_column"))
-        warn_of_similar_keys(tables["objects"])
     return CellClaims(
         fields=plan.fields,
         groups=plan.groups,
         has_times=plan.time is not None,
         rows_are_sources=layout.rows_are_sources,
-        keys=list(layout.keys),
+        keys=keys,
+        records=counts[OBJECTS],
         rows={"read": accepted + rejected, "accepted": accepted, "rejected": rejected, "undated": undated},
         shared_records=counts[SHARED],
         cells=cells,
         mixed_units={f.name: units for f in plan.fields if (units := f.mixed_units(plan.formats_of(f.name)))},
         off_scale=scales.off_scale(counts),
-        rejected=tables.pop("rejected_rows"),
-        **tables,
     )
 
 

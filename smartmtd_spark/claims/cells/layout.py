@@ -103,12 +103,17 @@ class Layout:
         """Whether the records have no source column, so that each row counts as a source of its own."""
         return self.source is None and not self.is_gold
 
-    def rows(self, columns: Mapping[int, pa.Array]) -> pa.Table:
-        """Text in source, object and f0, f1...; typed keys in k0, k1...; and a rejected row's reason and text."""
+    def key_columns(self, columns: Mapping[int, pa.Array]) -> list[pa.Array]:
+        """The parts of the key, in their own types."""
         keys = [self._trimmed(combine_chunks(to_plain_type(columns[place]))) for place in self.keys.values()]
         for name, key in zip(self.keys, keys, strict=True):
             if pa.types.is_nested(key.type):
                 raise rules.unusable_type(repr(name), key.type)
+        return keys
+
+    def rows(self, columns: Mapping[int, pa.Array]) -> pa.Table:
+        """Text in source, object and f0, f1...; typed keys in k0, k1...; and a rejected row's reason and text."""
+        keys = self.key_columns(columns)
         obj = key_of([text_of(key, "object") for key in keys])
         source = (
             pa.repeat(GOLD if self.is_gold else ROWS, len(obj))

@@ -1,53 +1,84 @@
 """Parsing a batch of whole objects, and recording what becomes of each cell. The driver and Spark both run this."""
 
+from __future__ import annotations
+
+from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from smartmtd_spark.base.arrays import Array, distinct, max_by
+from smartmtd_spark.base.arrays import Array, distinct, max_by, pack, stable_argsort, unpack
 from smartmtd_spark.base.column_types import combine_chunks
 from smartmtd_spark.claims.cells import missing, scales
-from smartmtd_spark.claims.cells.batch import Batch
+from smartmtd_spark.claims.cells.batch import Batch, Counts
+from smartmtd_spark.claims.cells.parsed_batch import OPTIONS, UNPARSED, ParsedBatch
 from smartmtd_spark.claims.cells.plan import Plan
+from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.claims.survivorship.groups import FieldGroup
 from smartmtd_spark.claims.survivorship.options import Records, rank_options
 
-OUTCOMES = pa.schema(
-    [(name, pa.string()) for name in ("outcome", "source", "object", "field", "value")]
-    + [("number", pa.float64()), ("time", pa.float64())]
-    + [("spelling", pa.string()), ("unit", pa.string()), ("cells", pa.int64())]
-    + [(name, pa.int64()) for name in ("option", "rank", "rule")]
-)
-"""A row is a claim, a contradiction (which is a claim too), an unreadable cell, a value of an option, or a count."""
-
-CLAIM, CONTRADICTION, UNREADABLE, OPTION = "claim", "contradiction", "unreadable", "option"
 COUNTED = ("used", "duplicate", "superseded", "unparsed")
+CONTRADICTING = "contradicting"
 GAVE_WAY = "placeholder "
 """With a placeholder after it: a count of the cells that held it, and were left out for a real value."""
 
-SHARED = "", "", "shared records"
-"""The field, source and outcome of the count of objects that several sources have a record of."""
+SHARED, OBJECTS, REJECTED_ROWS = (("", "", what) for what in ("shared records", "objects", "rejected rows"))
+"""The keys of the counts of objects that several sources have a record of, of all objects, and of rejected rows."""
 
 
-def parse_batch(batch: Batch, plan: Plan) -> pa.Table:
-    """The OUTCOMES of all the cells of a batch."""
-    if batch.layout.rows_are_sources:
-        batch = batch.with_rows_as_sources()
+def parse_batch(batch: Batch, plan: Plan) -> tuple[ParsedBatch, Counts]:
+    """The claims of a batch, and the counts of what became of its cells."""
     row_time = np.full(batch.size, np.nan)
     if plan.time:
         cells = batch.cells[plan.time.name]
         row_time[cells.rows] = plan.time.settled_numbers(cells, batch.formats_of(plan.time.name, plan.formats))
-    tables = [table for group in plan.groups for table in _parse_group(batch, group, plan, row_time)]
-    sources = np.bincount(batch.object.codes[np.unique(batch.record, return_index=True)[1]])
-    shared = dict(zip(("field", "source", "outcome"), SHARED, strict=True)) | {"cells": int((sources > 1).sum())}
-    return pa.concat_tables([*tables, pa.Table.from_pylist([shared], OUTCOMES)])
+    outcomes, options = [], [OPTIONS.empty_table()]
+    for group in plan.groups:
+        fields = _parse_group(batch, group, plan, row_time)
+        outcomes += [field.outcomes() for field in fields]
+        for field, rows in _options(batch, group, fields, row_time):
+            cell = np.asarray(rows["object"]).astype(np.int64) * len(plan.fields) + plan.fields.index(field)
+            options.append(rows.append_column("cell", pa.array(cell)).select(OPTIONS.names).cast(OPTIONS))
+
+    claims = pa.concat_tables(outcome.claims for outcome in outcomes)
+    cell, row, value = np.asarray(claims["cell"]), np.asarray(claims["row"]), Categorical.of(claims["value"])
+    order = stable_argsort(pack(batch.source.codes[row], value.codes))
+    order = order[stable_argsort(cell[order])]
+    parsed = ParsedBatch(
+        fields=plan.fields,
+        objects=batch.objects,
+        cell=cell[order],
+        source=batch.source.take(row[order]).compact(),
+        value=value.take(order),
+        spelling=combine_chunks(claims["spelling"]).take(order),
+        unit=Categorical.of(claims["unit"]).take(order),
+        time=row_time[row[order]] if plan.time else None,
+        contradicts=np.asarray(combine_chunks(claims["contradicts"]).take(order)),
+        options=pa.concat_tables(options),
+        unparsed=pa.concat_tables(outcome.unparsed for outcome in outcomes),
+        rejected=batch.rejected,
+    )
+    sources = np.bincount(unpack(distinct(pack(batch.object.codes, batch.source.codes)))[0])
+    counts = Counter({SHARED: int((sources > 1).sum()), OBJECTS: len(sources), REJECTED_ROWS: len(batch.rejected)})
+    for outcome in outcomes:
+        counts.update(outcome.counts)
+    return parsed, counts
 
 
-def _parse_group(batch: Batch, group: FieldGroup, plan: Plan, row_time: Array) -> Iterator[pa.Table]:
+class _Outcomes(NamedTuple):
+    """What became of one field's cells."""
+
+    claims: pa.Table  # cell, row, value, spelling, unit and contradicts
+    unparsed: pa.Table
+    counts: Counts
+
+
+def _parse_group(batch: Batch, group: FieldGroup, plan: Plan, row_time: Array) -> list[_ParsedField]:
     """Of a source's rows on an object, only the latest that fill any field of the group count."""
     fields = [_ParsedField(batch, field, plan) for field in group.fields]
     if plan.time:
@@ -57,9 +88,13 @@ def _parse_group(batch: Batch, group: FieldGroup, plan: Plan, row_time: Array) -
         is_latest[rows] = recency == max_by(batch.record[rows], recency, batch.size)[batch.record[rows]]
         for field in fields:
             field.keep_rows(is_latest)
-    for field in fields:
-        yield from field.outcomes(row_time)
+    return fields
 
+
+def _options(
+    batch: Batch, group: FieldGroup, fields: list[_ParsedField], row_time: Array
+) -> Iterator[tuple[Field, pa.Table]]:
+    """The ranked options of a group that has rules, or of the cells in which a source contradicts itself."""
     has_rules = bool(group.rules) or len(fields) > 1
     if not has_rules and (group.fields[0].takes_median or not len(fields[0].contradicted_objects)):
         return
@@ -67,8 +102,7 @@ def _parse_group(batch: Batch, group: FieldGroup, plan: Plan, row_time: Array) -
     if not group.fields[0].single_truth and len(fields) == 1:  # the items of one source's rows are one set
         record = max_by(batch.record, np.where(fields[0].is_counted, record, -1), batch.size)[batch.record].astype(int)
     values = [field.values_by_record(record, only_contradicted=not has_rules) for field in fields]
-    for of_field, options in rank_options(group, Records(batch.object.codes, batch.source, row_time), values):
-        yield _table(OPTION, of_field, options.set_column(0, "object", batch.object.names.take(options["object"])))
+    yield from rank_options(group, Records(batch.object.codes, batch.source, row_time), values)
 
 
 class _ParsedField:
@@ -76,6 +110,7 @@ class _ParsedField:
 
     def __init__(self, batch: Batch, field: Field, plan: Plan) -> None:
         self._batch, self._field, self.cells = batch, field, batch.cells[field.name]
+        self._place, self._field_count = plan.fields.index(field), len(plan.fields)
         self._formats, self._spellings = batch.formats_of(field.name, plan.formats), self.cells.spellings()
         values = field.parse(self.cells, self._formats)
         self._is_unparsed = np.full(len(self.cells), field.can_be_unparsed)
@@ -108,7 +143,7 @@ class _ParsedField:
         values = values.append_column("record", pa.array(record_of_row[self.cells.rows[np.asarray(values["cell"])]]))
         return values if self._field.single_truth else values.group_by(["record", "value"]).aggregate([])
 
-    def outcomes(self, row_time: Array) -> Iterator[pa.Table]:
+    def outcomes(self) -> _Outcomes:
         """The claims, the cells that do not parse, and each source's counts."""
         cells, latest, spellings = self.cells, self._latest, self._spellings
         record = self._batch.record[cells.rows]
@@ -121,13 +156,17 @@ class _ParsedField:
             used = latest[_first_of_repeats(record[latest], cells.codes[latest], spellings.take(latest))]
             values = _drop_repeats(_of_cells(self._values, used, spellings), record)
             contradicts = np.zeros(len(values), bool)
-        values = values.append_column(
-            "time", pa.array(row_time[cells.rows[np.asarray(values["cell"])]], from_pandas=True)
-        )
-        unparsed = np.flatnonzero(self._is_unparsed)
-        yield self._labelled(CLAIM, values.filter(pa.array(~contradicts)))
-        yield self._labelled(CONTRADICTION, values.filter(pa.array(contradicts)))
-        yield self._labelled(UNREADABLE, pa.table({"cell": unparsed, "spelling": spellings.take(unparsed)}))
+        claimed, unparsed = np.asarray(values["cell"]), np.flatnonzero(self._is_unparsed)
+        claims = {
+            "cell": cells.object.codes[claimed] * np.int32(self._field_count) + np.int32(self._place),
+            "row": cells.rows[claimed],
+            "value": values["value"],
+            "spelling": values["spelling"],
+            "unit": values["unit"] if "unit" in values.column_names else pa.nulls(len(values), pa.string()),
+            "contradicts": contradicts,
+        }
+        source, obj = (column.names.take(column.codes[unparsed]) for column in (cells.source, cells.object))
+        unread = [source, obj, pa.repeat(self._field.name, len(unparsed)), spellings.take(unparsed)]
 
         def count(some: Array) -> Array:
             return np.bincount(cells.source.codes[some], minlength=len(cells.source.names))
@@ -137,27 +176,16 @@ class _ParsedField:
             "duplicate": count(latest) - count(used),
             "superseded": count(self.parsed) - count(latest),
             "unparsed": count(unparsed),
+            CONTRADICTING: count(claimed[contradicts]),
         }
         totals |= {GAVE_WAY + value: count(some) for value, some in self._placeholders.items()}
         if "unit" in values.column_names:  # a quantity, whose unit may also be left unwritten
             marks = scales.marks(cells.object.codes[used], np.asarray(values["number"]))
             totals |= {outcome: count(used[mark]) for outcome, mark in marks.items()}
+        counts: Counts = Counter()
         for outcome, total in totals.items():
-            counts = pa.table({"source": pa.array(self._batch.source_names, pa.string()), "cells": total})
-            yield _table(outcome, self._field, counts.filter(pa.array(total > 0)))
-
-    def _labelled(self, outcome: str, rows: pa.Table) -> pa.Table:
-        cell = np.asarray(rows["cell"])
-        for name, column in (("source", self.cells.source), ("object", self.cells.object)):
-            rows = rows.append_column(name, column.names.take(column.codes[cell]))
-        return _table(outcome, self._field, rows)
-
-
-def _table(outcome: str, field: Field, rows: pa.Table) -> pa.Table:
-    """Some rows as OUTCOMES, with nulls in the columns that they lack."""
-    columns = dict(zip(rows.column_names, rows.columns, strict=True))
-    columns |= {"outcome": pa.repeat(outcome, len(rows)), "field": pa.repeat(field.name, len(rows))}
-    return pa.table([columns.get(one.name, pa.nulls(len(rows), one.type)) for one in OUTCOMES], schema=OUTCOMES)
+            counts.update(self._batch.by_source(self._field.name, outcome, total))
+        return _Outcomes(pa.table(claims), pa.table(unread, schema=UNPARSED), counts)
 
 
 def _of_cells(values: pa.Table, wanted: Array, spellings: pa.Array) -> pa.Table:
@@ -174,6 +202,8 @@ def _of_cells(values: pa.Table, wanted: Array, spellings: pa.Array) -> pa.Table:
 
 def _drop_repeats(values: pa.Table, record: Array) -> pa.Table:
     """Keep one row for each value that a source gives an object."""
+    if np.bincount(record[np.asarray(values["cell"])]).max(initial=0) <= 1:
+        return values
     value_codes = np.asarray(combine_chunks(values["value"]).dictionary_encode().indices)
     return values.take(_first_of_repeats(record[np.asarray(values["cell"])], value_codes, values["spelling"]))
 

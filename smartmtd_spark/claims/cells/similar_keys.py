@@ -7,18 +7,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
-from smartmtd_spark.base import batches, tables
-from smartmtd_spark.base.tables import Table
+from smartmtd_spark.base import tables
+from smartmtd_spark.base.tables import AnyTable, Table
 
 log = logging.getLogger(__name__)
 
 _REWRITES = {r"[\s\pZ]+": "", r"\.0+($|\|)": r"\1", r"(^|[^\d.])0+(\d)": r"\1\2"}
 """These remove spaces, a fraction of zeros at the end of a key's part, and the leading zeros of a number."""
 
+KEYS = pa.schema([("object", pa.string()), ("normal", pa.string())])
 
-def warn_of_similar_keys(objects: Table) -> None:
-    """Look among the distinct keys. Only a count and one example are collected."""
-    keys = batches.map_batches(tables.select(objects, ["object"]), _with_normal_form)
+
+def warn_of_similar_keys(keys: AnyTable) -> None:
+    """Look among the KEYS of all objects. Only a count and one example are collected."""
     if isinstance(keys, pa.Table):
         groups = keys.group_by("normal").aggregate([("object", "min"), ("object", "max")])
         similar: Table = tables.from_arrow(groups.filter(pc.not_equal(groups["object_min"], groups["object_max"])))
@@ -34,8 +35,9 @@ def warn_of_similar_keys(objects: Table) -> None:
         )
 
 
-def _with_normal_form(keys: pa.Table) -> pa.Table:
-    normal = pc.utf8_lower(keys["object"])
+def with_normal_form(objects: pa.Table) -> pa.Table:
+    """The KEYS of some objects. Keys that differ only in how they are written have the same `normal`."""
+    normal = pc.utf8_lower(objects["object"])
     for pattern, replacement in _REWRITES.items():
         normal = pc.replace_substring_regex(normal, pattern, replacement)
-    return keys.append_column("normal", normal)
+    return pa.table([objects["object"], normal], schema=KEYS)

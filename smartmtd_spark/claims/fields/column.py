@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,8 @@ import pyarrow.compute as pc
 from smartmtd_spark.base.arrays import Array
 from smartmtd_spark.claims.codes import Categorical
 from smartmtd_spark.claims.rules import NUMBER_MARK, SPACES
+
+K = TypeVar("K")
 
 ITEM_END = "\x1f"
 """Follows each item of a list that is held as text."""
@@ -94,9 +96,9 @@ class TypeEvidence:
         return total(self.by_source)
 
 
-def total(counts: Iterable[Counter[str]]) -> Counter[str]:
+def total(counts: Iterable[Counter[K]]) -> Counter[K]:
     """Add up some counters."""
-    summed: Counter[str] = Counter()
+    summed: Counter[K] = Counter()
     for one in counts:
         summed.update(one)
     return summed

@@ -107,7 +107,7 @@ class Block:
     @property
     def object(self) -> Array:
         """The object of each statement."""
-        return self.answer_object[self.answer]
+        return self.answer_object.take(self.answer)
 
     @property
     def members(self) -> Array:
@@ -166,11 +166,12 @@ class Block:
 
     def over_claims(self, by_fact: Array) -> Array:
         """For each statement, sum over the values it claims."""
-        return (self.incidence @ by_fact)[self.answer]
+        return (self.incidence @ by_fact).take(self.answer, axis=0)
 
     def over_disclaims(self, by_fact: Array) -> Array:
         """For each statement, sum over the values it leaves out, without listing them."""
-        return sum_by(self.fact_object, by_fact, len(self.object_ids))[self.object] - self.over_claims(by_fact)
+        of_objects = sum_by(self.fact_object, by_fact, len(self.object_ids))
+        return (of_objects.take(self.answer_object, axis=0) - self.incidence @ by_fact).take(self.answer, axis=0)
 
     def expected_counts(self, confidence: Array) -> Columns:
         """For each source, how many values it claimed and omitted: a column of true ones, and one of false."""

@@ -49,8 +49,8 @@ def count_common_objects(blocks: Partitions[Block], ids: Array) -> ShardedTable:
         covers = _incidence(block.object, position[block.source], (len(block.object_ids), len(ids)))
         return {"common": (covers.T.tocsr()[position[position >= 0]] @ covers).toarray()}
 
-    table = ShardedTable.over(blocks.map(lambda block: np.intersect1d(block.source_ids, ids, assume_unique=True)))
-    return table.scatter_add(blocks, in_block)
+    keys = blocks.map(lambda block: np.intersect1d(block.source_ids, ids, assume_unique=True))
+    return ShardedTable.over(keys, width=len(ids)).scatter_add(blocks, in_block)
 
 
 @dataclass(frozen=True)

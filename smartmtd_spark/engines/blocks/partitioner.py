@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, distinct, offsets_of
+from smartmtd_spark.base.arrays import Array, Columns, distinct, offsets_of, rows_by_partition, take
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,16 @@ class RangePartitioner:
     def partition_of(self, object_ids: Array) -> Array:
         """The partition id of each object."""
         return np.searchsorted(self.boundaries, object_ids, side="right") - 1
+
+    def split(self, rows: Columns) -> dict[int, Columns]:
+        """Split rows by their object_id, into messages for only those partitions that get any."""
+        if not len(ids := rows["object_id"]):
+            return {}
+        first, last = self.partition_of(np.array([ids.min(), ids.max()])).tolist()
+        if first == last:
+            return {first: rows}
+        positions = rows_by_partition(self.partition_of(ids) - first, last - first + 1)
+        return {first + offset: take(rows, some) for offset, some in positions.items() if len(some)}
 
 
 def balanced_boundaries(work: Array, count: int) -> Array:

@@ -3,25 +3,38 @@
 It works like a parameter server. The rows are hash-partitioned into shards, and each shard has a routing table of the
 rows that every block needs, as GraphX has for its vertices. A pass over the blocks therefore moves arrays without their
 keys, needs no join, and never has the whole table in one place.
+
+A small table is one shard, which the driver holds. Its rows then go out with the tasks, and the sums come back as
+their results, so a pass is one stage with no shuffle.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from smartmtd_spark.base import tables, thresholds
 from smartmtd_spark.base.arrays import Array, Columns, concat, factorize, index_in, rows_by_partition, take, unpack
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, Types
+from smartmtd_spark.engines.blocks.partitions import LocalPartitions, Messages, Partitions, Types, partition_by
 
 B = TypeVar("B")
 R = TypeVar("R")
 
 _BLOCKS_PER_SHARD = 4
 """A shard has far less to do than a block, and every task has a fixed cost."""
+
+MAX_SHARDS = 64
+"""Each shard writes to each block in every pass. With this limit, the messages grow only in step with the blocks."""
+
+
+def shard_count(blocks: int) -> int:
+    """The number of shards for a table that so many blocks use."""
+    return min(blocks, max(2, blocks // _BLOCKS_PER_SHARD), MAX_SHARDS)
 
 
 @dataclass(frozen=True)
@@ -73,21 +86,35 @@ class ShardedTable:
     """An immutable table of numbers by key. A kernel sees its block's rows, in the order of the block's keys."""
 
     _shards: Partitions[_Shard]
+    _parallelize: Callable[[Any], Partitions[Any]] | None = None  # if the driver holds the table, and Spark the blocks
 
     @classmethod
-    def over(cls, keys: Partitions[Array]) -> ShardedTable:
-        """Make a table with no columns, and a row for every key that some block has. `keys` has those of each block."""
-        count = min(keys.count, max(2, keys.count // _BLOCKS_PER_SHARD))
+    def over(cls, keys: Partitions[Array], width: int = 1) -> ShardedTable:
+        """Make a table with no columns, and a row for every key that some block has. `keys` has those of each block.
 
-        def send_keys(block_keys: Array) -> Messages:
+        Each row counts `width` times towards the size up to which the driver holds the table.
+        """
+
+        def send_keys(block_keys: Array, count: int) -> Messages:
             by_shard = rows_by_partition(np.add(*unpack(block_keys.astype(np.int64))) % count, count)
             return {shard: (block_keys[positions], positions.astype(np.int32)) for shard, positions in by_shard.items()}
 
-        return cls(keys.map(send_keys).with_count(count).exchange(None, _Shard.from_keys).persist())
+        count, parallelize = shard_count(keys.count), None
+        if not isinstance(keys, LocalPartitions):
+            keys, sizes = keys.map(lambda block_keys: (block_keys, len(block_keys))).unzip(2)
+            if sum(sizes.collect()) * width < thresholds.RATED_ON_DRIVER_ROWS:
+                keys, count, parallelize = keys.to_local(), 1, keys.parallelize
+        messages = keys.map(partial(send_keys, count=count)).with_count(count)
+        return cls(messages.exchange(None, _Shard.from_keys).persist(), parallelize)
+
+    @property
+    def needs_shuffles(self) -> bool:
+        """Whether each pass shuffles messages to the blocks, so that it pays to persist those with `receives`."""
+        return not isinstance(self._shards, LocalPartitions)
 
     def assign(self, function: Callable[[Columns], Columns]) -> ShardedTable:
         """Add or replace the columns that a function computes from each shard's columns."""
-        return ShardedTable(self._shards.map(lambda shard: shard.assign(function(shard.columns))))
+        return replace(self, _shards=self._shards.map(lambda shard: shard.assign(function(shard.columns))))
 
     def fill(self, **constants: float) -> ShardedTable:
         """Add columns that hold one number throughout."""
@@ -95,7 +122,7 @@ class ShardedTable:
         def filled(shard: _Shard) -> _Shard:
             return shard.assign({name: np.full(len(shard.keys), value) for name, value in constants.items()})
 
-        return ShardedTable(self._shards.map(filled))
+        return replace(self, _shards=self._shards.map(filled))
 
     def with_rows(self, keys: Array, columns: Columns) -> ShardedTable:
         """Add columns that the driver holds for these sorted keys. All other rows get 0."""
@@ -105,7 +132,7 @@ class ShardedTable:
             padded = {name: np.insert(column, len(keys), 0.0, axis=0) for name, column in columns.items()}
             return shard.assign(take(padded, positions))
 
-        return ShardedTable(self._shards.map(filled))
+        return replace(self, _shards=self._shards.map(filled))
 
     def gather(
         self, blocks: Partitions[B], kernel: Callable[[B, Columns], R], reads: Sequence[str] | None = None
@@ -124,7 +151,7 @@ class ShardedTable:
             return {shard: take(sums, positions) for shard, (positions, _) in incoming.items()}
 
         replies = self._shards.map(lambda shard: shard.outgoing(reads)).exchange(blocks, reply)
-        return ShardedTable(replies.exchange(self._shards, _Shard.add_sums).persist())
+        return replace(self, _shards=replies.exchange(self._shards, _Shard.add_sums).persist())
 
     def summarize(self, function: Callable[[Columns], Any]) -> Array:
         """Collect a few numbers from each shard that has rows, stacked for the caller to reduce."""
@@ -149,7 +176,8 @@ class ShardedTable:
 
     def table(self, types: Types, function: Callable[[Array, Columns], Columns]) -> Table:
         """Make a DataFrame of the columns that `function` computes from each shard's keys and columns."""
-        return self._shards.map(lambda shard: function(shard.keys, shard.columns)).table(types)
+        rows = self._shards.map(lambda shard: function(shard.keys, shard.columns))
+        return (self._parallelize(rows) if self._parallelize else rows).table(types)
 
     def to_source_table(self, types: Types) -> Table:
         """Make a DataFrame of some columns of a table of sources, with its keys as source_id."""
@@ -167,8 +195,9 @@ class ShardedTable:
             rows = take(rows, np.argsort(rows[key]))
             return shard.assign(arrange(shard.keys, rows) if arrange else rows)
 
-        outgoing = self._shards.route(table, lambda rows: rows[key] % count)
-        return ShardedTable(outgoing.exchange(self._shards, merge).persist())
+        table = tables.to_pandas(table) if self._parallelize else table
+        outgoing = self._shards.route(table, lambda rows: partition_by(rows, rows[key] % count, count))
+        return replace(self, _shards=outgoing.exchange(self._shards, merge).persist())
 
 
 def cosine_distance(dot: float, square: float, other_square: float) -> float:

@@ -16,9 +16,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import BooleanType, DoubleType, IntegerType, LongType, StringType, StructField, StructType
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.arrays import Array, Columns
+from smartmtd_spark.base.arrays import Columns
 from smartmtd_spark.base.scratch import Scratch
-from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, Types, partition_by
+from smartmtd_spark.engines.blocks.partitions import LocalPartitions, Messages, NoSuchPartition, Partitions, Types
 from smartmtd_spark.engines.spark import payloads
 from smartmtd_spark.engines.spark.payloads import ROWS, Batches, rows_of, whole_partition
 
@@ -36,14 +36,19 @@ SPARK_TYPES = {
     "string": StringType(),
 }
 
-_PARTITIONS_OF: weakref.WeakKeyDictionary[DataFrame, Partitions[Columns]] = weakref.WeakKeyDictionary()
+_COLUMNS_OF: weakref.WeakKeyDictionary[DataFrame, Partitions[Columns]] = weakref.WeakKeyDictionary()
 """The partitions behind each DataFrame from `table`, so that `route` can skip converting them to rows and back."""
+
+_TABLES_OF: weakref.WeakKeyDictionary[DataFrame, SparkPartitions[pa.Table]] = weakref.WeakKeyDictionary()
+"""The partitions behind each DataFrame from `frame`. The entry also keeps what they read persisted."""
 
 
 class _Lease:
     """Keeps a persisted DataFrame alive until the last Partitions that read it are garbage-collected."""
 
-    def __init__(self, scratch: Scratch, name: str) -> None:
+    def __init__(self, scratch: Scratch, rows: DataFrame) -> None:
+        name = uuid.uuid4().hex
+        self.rows = scratch.persist(rows, name)
         weakref.finalize(self, scratch.release_later, name)
 
 
@@ -64,7 +69,7 @@ class SparkPartitions(Partitions[T]):
     count: int
     _scratch: Scratch
     _rows: DataFrame
-    _read: Callable[[Messages], T]
+    _read: Callable[[int, Messages], T]
     _has_messages: bool = False
     _leases: tuple[_Lease, ...] = ()
     _unpack: Callable[[Batches], dict[int, Messages]] = payloads.unpack
@@ -75,14 +80,16 @@ class SparkPartitions(Partitions[T]):
     ) -> SparkPartitions[R]:
         """Call `make` on the index and rows of each partition of an ordinary DataFrame that has rows."""
         return SparkPartitions(
-            count, scratch, frame, lambda incoming: make(*incoming.popitem()), _unpack=whole_partition
+            count, scratch, frame, lambda index, incoming: make(index, incoming.pop(index)), _unpack=whole_partition
         )
 
-    def map(self, function: Callable[[T], R]) -> SparkPartitions[R]:
+    def map_with_index(self, function: Callable[[int, T], R]) -> SparkPartitions[R]:
         read = self._read
-        return self._with(_read=lambda rows: function(read(rows)))
+        return self._with(_read=lambda index, rows: function(index, read(index, rows)))
 
     def exchange(self, to: Partitions[U] | None, function: Callable[[Any, Messages], R]) -> Partitions[R]:
+        if isinstance(to, LocalPartitions):
+            return self.to_local().exchange(to, function)
         rows = self._run(lambda index, outgoing: rows_of((to, index, message) for to, message in outgoing.items()))
         leases, read_receiver, count = self._leases, None, (to or self).count
         rows = self._with_shuffle_key(rows, count)
@@ -93,12 +100,12 @@ class SparkPartitions(Partitions[T]):
             rows = rows.union(self._with_shuffle_key(receivers._rows, count))
             leases, read_receiver = leases + receivers._leases, receivers._read
 
-        def read(incoming: Messages) -> Any:
+        def read(index: int, incoming: Messages) -> Any:
             if read_receiver is None:
                 return function(None, incoming)
             if _SELF not in incoming:
                 raise NoSuchPartition
-            return function(read_receiver({_SELF: incoming.pop(_SELF)}), incoming)
+            return function(read_receiver(index, {_SELF: incoming.pop(_SELF)}), incoming)
 
         return self._with(
             count=count,
@@ -109,28 +116,41 @@ class SparkPartitions(Partitions[T]):
             _unpack=payloads.unpack,
         )
 
-    def persist(self) -> Partitions[T]:
-        serialized, name = self._serialized(), uuid.uuid4().hex
-        rows = serialized._rows
-        if self.count > 1 and self._scratch.keeps_partitioning:
+    def unzip(self, size: int, receives: bool = False) -> list[Partitions[Any]]:
+        rows = self._run(lambda index, items: rows_of((index, n, item) for n, item in enumerate(items)))
+        if receives and self.count > 1 and self._scratch.keeps_partitioning:
             rows = self._with_shuffle_key(rows, self.count).repartition(self.count, "shuffle_key")
-        return serialized._with(_rows=self._scratch.persist(rows, name), _leases=(_Lease(self._scratch, name),))
+        lease = _Lease(self._scratch, rows)
+        items = (lease.rows.where(f"sender = {n}").withColumn("sender", F.lit(_SELF)) for n in range(size))
+        return [SparkPartitions(self.count, self._scratch, item, _read_self, _leases=(lease,)) for item in items]
 
-    def collect(self) -> list[T]:
+    def to_local(self) -> LocalPartitions[T]:
         received = payloads.unpack(tables.collect(self._serialized()._rows).to_batches())
-        return [received[index][_SELF] for index in sorted(received)]
+        return LocalPartitions.held(self.count, {index: rows[_SELF] for index, rows in received.items()})
+
+    def parallelize(self, local: LocalPartitions[R]) -> Partitions[R]:
+        values = local.compute()
+
+        def unpack(batches: Batches) -> dict[int, Messages]:
+            return {index: {_SELF: value} for _ in batches for index, value in values.items()}
+
+        one_row = self._scratch.spark.range(1, numPartitions=1)
+        return SparkPartitions(local.count, self._scratch, one_row, _read_self, _has_messages=True, _unpack=unpack)
 
     def table(self, types: Types) -> DataFrame:
-        def in_arrow(columns: Any) -> pa.Table:
+        def in_arrow(_: int, columns: Any) -> pa.Table:
             return pa.table({name: pa.array(columns[name], from_pandas=True) for name in types})
 
         schema = StructType([StructField(name, SPARK_TYPES[kind]) for name, kind in types.items()])
-        frame = self.map(in_arrow).frame(schema)
-        _PARTITIONS_OF[frame] = self.map(lambda columns: {name: cast(Columns, columns)[name] for name in types})
+        frame = self.map_with_index(in_arrow).frame(schema)
+        _COLUMNS_OF[frame] = self.map(lambda columns: {name: cast(Columns, columns)[name] for name in types})
         return frame
 
+    def stack(self, schema: pa.Schema) -> DataFrame:
+        return self.frame(tables.spark_schema(schema.empty_table()))
+
     def frame(self, schema: StructType) -> DataFrame:
-        """Stack partitions of Arrow tables into a DataFrame with this schema."""
+        """As `stack`, with a schema of Spark's."""
         in_arrow = tables.arrow_schema(schema)
 
         def batches(_: int, rows: pa.Table) -> Iterator[pa.RecordBatch]:
@@ -139,19 +159,17 @@ class SparkPartitions(Partitions[T]):
                 yield from tables.decoded(selected).cast(in_arrow).to_batches()
 
         frame = self._run(batches, schema)
-        weakref.finalize(frame, id, self._leases)  # holds the leases for as long as the frame lives
+        _TABLES_OF[frame] = cast(SparkPartitions[pa.Table], self)
         return frame
 
-    def route(self, table: DataFrame, partition_of: Callable[[Columns], Array]) -> Partitions[Messages]:
-        count = self.count
-        if table in _PARTITIONS_OF:
-            return _PARTITIONS_OF[table].map(lambda columns: partition_by(columns, partition_of(columns), count))
+    def route(self, table: DataFrame, to_messages: Callable[[Columns], Messages]) -> Partitions[Messages]:
+        if table in _COLUMNS_OF:
+            return _COLUMNS_OF[table].map(to_messages)
 
-        def to_messages(_: int, rows: pa.Table) -> Messages:
-            columns = {name: rows[name].to_numpy() for name in rows.column_names}
-            return partition_by(columns, partition_of(columns), count)
+        def send(_: int, rows: pa.Table) -> Messages:
+            return to_messages({name: rows[name].to_numpy() for name in rows.column_names})
 
-        return SparkPartitions.of_partitions(table, count, to_messages, self._scratch)
+        return SparkPartitions.of_partitions(table, self.count, send, self._scratch)
 
     def with_count(self, count: int) -> Partitions[T]:
         return self._with(count=count)
@@ -181,16 +199,32 @@ class SparkPartitions(Partitions[T]):
             while received:
                 index, incoming = received.popitem()
                 try:
-                    yield from emit(index, read(dict(sorted(incoming.items()))))
+                    yield from emit(index, read(index, dict(sorted(incoming.items()))))
                 except NoSuchPartition:
                     continue
 
         return self._rows.mapInArrow(task, schema)
 
 
-class NoSuchPartition(Exception):
-    """Raised in a task to drop a partition, such as a split that no claim fell into but messages came for."""
+def persist_frame(frame: DataFrame, scratch: Scratch) -> DataFrame:
+    """Persist a DataFrame. One from `frame` stays in Arrow, which spares the JVM from making and holding its rows."""
+    if frame not in _TABLES_OF:
+        return scratch.persist(frame)
+    names = frame.columns
+    held, sizes = _TABLES_OF[frame].map(lambda rows: (rows.select(names) if len(rows) else rows, len(rows))).unzip(2)
+    assert isinstance(held, SparkPartitions)
+    return tables.with_known_count(held.frame(frame.schema), sum(sizes.collect()))
 
 
-def _read_self(rows: Messages) -> Any:
+def tables_behind(frame: DataFrame) -> Partitions[pa.Table] | None:
+    """The partitions that `frame` stacked into this DataFrame, if it did. Some may have more columns, or no rows."""
+    return _TABLES_OF.get(frame)
+
+
+def persisted_under(frame: DataFrame) -> list[DataFrame]:
+    """The persisted DataFrames that one from `frame` reads. Any other stands for itself."""
+    return [lease.rows for lease in _TABLES_OF[frame]._leases] if frame in _TABLES_OF else [frame]
+
+
+def _read_self(_: int, rows: Messages) -> Any:
     return rows[_SELF]

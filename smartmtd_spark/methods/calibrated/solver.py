@@ -45,14 +45,15 @@ class CalibratedSolver(Solver):
         """
         self._of_cells, self._rates_sources = blocks is not None, rates_sources
         if blocks is None:
-            votes = engine.blocks.map(lambda block: Votes(block, copying.weights(block), fields)).persist()
+            votes = engine.blocks.map(lambda block: Votes(block, copying.weights(block), fields))
         else:
-            votes = blocks.map(lambda pair: Votes(pair[0], copying.weights(pair[0]), fields, pair[1])).persist()
+            votes = blocks.map(lambda pair: Votes(pair[0], copying.weights(pair[0]), fields, pair[1]))
+        votes = votes.persist(receives=engine.source_shards.needs_shuffles)
         sources, usual = self._maximise(
             engine.source_shards.scatter_add(votes, lambda block, _: block.initial_counts())
         )
-        pooled = rates.pool(np.sum(sources.gather(votes, Votes.moments, reads=["recall"]).collect(), axis=0))
-        agreeing, shared, objects = np.sum(votes.map(_object_sums).collect(), axis=0)
+        *moments, agreeing, shared, objects = np.sum(sources.gather(votes, _sums, reads=["recall"]).collect(), axis=0)
+        pooled = rates.pool(np.array(moments))
         tempered = None
         if any(field.single_truth for field in fields):
             tempered = Tempering((agreeing + 1) / (shared + 2), count_values(engine, fields))
@@ -108,8 +109,9 @@ class CalibratedSolver(Solver):
         return solution.after_learning(self.model)
 
 
-def _object_sums(votes: Votes) -> Array:
-    return np.vstack([agreement_sums(votes), np.bincount(votes.object_field, minlength=len(votes.fields))])
+def _sums(votes: Votes, sources: Columns) -> Array:
+    objects = np.bincount(votes.object_field, minlength=len(votes.fields))
+    return np.vstack([votes.moments(sources), agreement_sums(votes), objects])
 
 
 def _state(sources: Columns) -> Array:

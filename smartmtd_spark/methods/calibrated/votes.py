@@ -59,7 +59,8 @@ class Votes:
         """For each statement, the place of its source and field in a flattened column of ratings."""
         if len(self.fields) == 1:
             return self.block.source
-        return self.block.source.astype(np.int64) * len(self.fields) + self.object_field[self.block.object]
+        of_answer = self.object_field.take(self.block.answer_object)
+        return self.block.source.astype(np.int64) * len(self.fields) + of_answer.take(self.block.answer)
 
     @property
     def is_shared(self) -> Array:
@@ -108,9 +109,10 @@ class Votes:
         A count is negative if two claims of a statement support one value. It is clipped before the sum, as the sum
         depends on the partitioning.
         """
-        is_checked = self.is_shared[self.block.object, None]
-        counts = {"claimed": claimed, "omitted": omitted}
-        return {name: self.per_source_and_field(np.maximum(count, 0) * is_checked) for name, count in counts.items()}
+        counts = np.maximum(np.hstack([claimed, omitted]), 0)
+        counts[np.flatnonzero(~self.is_shared.take(self.block.object))] = 0
+        sums = self.per_source_and_field(counts)
+        return {"claimed": sums[..., :2], "omitted": sums[..., 2:]}
 
     def initial_counts(self) -> Columns:
         """The expected counts under the initial confidence, and each source's statements with their total weight."""

@@ -3,24 +3,21 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import functions as F
 
-from smartmtd_spark.base import batches, tables
-from smartmtd_spark.base.arrays import Array, Columns, pack, ratio, stable_argsort, take
-from smartmtd_spark.base.column_types import combine_chunks, to_plain_type
-from smartmtd_spark.base.tables import Table
-from smartmtd_spark.claims.cells import cell_ids
+from smartmtd_spark.base import tables
+from smartmtd_spark.base.arrays import Array, Columns, factorize, is_first, pack, ratio, unpack
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
+from smartmtd_spark.claims.cells.parsed_batch import ParsedBatch
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.engines.blocks.block import Block
+from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.engine import Engine
+from smartmtd_spark.engines.records import ParsedRecords
 from smartmtd_spark.methods.calibrated import constants, rates
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.copying.search import search
@@ -28,21 +25,19 @@ from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.learning.learn import learn
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
 from smartmtd_spark.methods.calibrated.solver import CalibratedSolver
-from smartmtd_spark.methods.fusion import medians, output
-from smartmtd_spark.methods.fusion.deciding import DECIDED, CellDecider
+from smartmtd_spark.methods.fusion import medians
+from smartmtd_spark.methods.fusion.deciding import CellDecider
 from smartmtd_spark.methods.fusion.partial_mirrors import FieldCoverage, cells_by_field
 
 log = logging.getLogger(__name__)
 
 
-def make_solver(engine: Engine, claims: CellClaims, detect_copying: bool, known: Known | None) -> CalibratedSolver:
+def make_solver(engine: Engine, parsed: ParsedRecords, detect_copying: bool, known: Known | None) -> CalibratedSolver:
     """The solver for an engine whose objects are cells. Copying is sought once, over all fields."""
-    fields = claims.fields
-    facts = engine.facts_table()
-    if known and claims.has_times:
-        facts = _with_times(engine.facts, claims)
-    facts = batches.map_batches(facts, partial(_described, fields=fields, for_rivals=known is not None))
-    blocks = engine.colocate(engine.blocks, tables.as_dataframe(facts)).map(_in_block_order).persist()
+    claims, fields, first_ids = parsed.found, parsed.found.fields, engine.dictionary_partitioner.boundaries
+    for_rivals = known is not None
+    facts = parsed.batches.map_with_index(lambda index, batch: _describe_facts(batch, first_ids[index], for_rivals))
+    blocks = engine.colocate(engine.blocks, facts).map(_without_ids).persist(receives=False)
     copying = Copying.none()
     if detect_copying and not claims.rows_are_sources:
         filled = engine.source_shards.scatter_add(blocks, lambda pair, _: cells_by_field(*pair, len(fields))).collect()
@@ -84,8 +79,8 @@ def learn_from_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Calibr
     return model, learnt, record
 
 
-def decide_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Table, pd.DataFrame]:
-    """Rows of DECIDED by id, and a pandas table of each source's ratings on each field that it fills.
+def decide_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Partitions[Columns], pd.DataFrame]:
+    """The decisions of `CellDecider`, and a pandas table of each source's ratings on each field that it fills.
 
     The ratings are collected. They are no more than the summary by source and field, which has a bound.
     """
@@ -94,10 +89,11 @@ def decide_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Table, pd.
     sources = model.sources.with_rows(names["source_id"].to_numpy(), {"off_scale": off_scale})
     model = replace(model, sources=sources.assign(lambda c: {"trust": np.where(c["off_scale"], 0, c["trust"])}))
     may_average = np.array([field.name not in claims.mixed_units | claims.off_scale for field in model.fields])
-    decided = model.gather(CellDecider(model.verdicts, model.copying.mirrors, may_average), reads=["trust"]).persist()
-    counts = model.sources.scatter_add(decided, lambda outcome, _: outcome[1], reads=[])
+    decider = CellDecider(model.verdicts, model.copying.mirrors, may_average)
+    decided, by_block = model.gather(decider, reads=["trust"]).unzip(2)
+    counts = model.sources.scatter_add(by_block, lambda sums, _: sums, reads=[])
     ratings = _ratings(counts.collect(), rates.usual_rates(counts), names["source"].to_numpy(), model.fields)
-    return decided.map(lambda outcome: outcome[0]).table(DECIDED.found()), ratings
+    return decided, ratings
 
 
 def _ratings(counts: Columns, usual: Columns, sources: Array, fields: Sequence[Field]) -> pd.DataFrame:
@@ -116,36 +112,31 @@ def _ratings(counts: Columns, usual: Columns, sources: Array, fields: Sequence[F
     )
 
 
-def _with_times(facts: Table, claims: CellClaims) -> Table:
-    """The facts, with the time of the `latest` and of the `earliest` row that gives each."""
-    dated: Any = batches.map_batches(
-        claims.claims, partial(output.on_cells, fields=claims.fields, columns=["object", "value", "time"])
-    )
-    if isinstance(dated, pa.Table):
-        ends = dated.group_by(["object", "value"]).aggregate([("time", "max"), ("time", "min")])
-        times = tables.from_arrow(ends).rename(columns={"time_max": "latest", "time_min": "earliest"})
-    else:
-        times = dated.groupBy("object", "value").agg(F.max("time").alias("latest"), F.min("time").alias("earliest"))
-    return tables.join(
-        facts, tables.to_pandas(times) if isinstance(facts, pd.DataFrame) else times, ["object", "value"]
-    )
+def _describe_facts(batch: ParsedBatch, first_id: int, for_rivals: bool) -> Columns:
+    """What `Votes` wants to know of each fact of a batch, in the order of the blocks' facts.
 
-
-def _described(facts: pa.Table, fields: Sequence[Field], for_rivals: bool) -> pa.Table:
-    """What `Votes` wants to know of each fact."""
-    place = cell_ids.decode(facts["object"], fields)[1]
-    ids = {name: facts[name] for name in ("object_id", "value_id")}
-    ids |= {name: facts[name] for name in ("latest", "earliest") if name in facts.column_names}
+    The rivals also need its `length`, and the times of the `latest` and of the `earliest` row that gives it.
+    """
+    keys, fact = factorize(pack(batch.cell, batch.value.codes))
+    cell, value = unpack(keys)
+    place = (cell % len(batch.fields)).astype(np.int32)
+    facts = {"object_id": first_id + np.cumsum(is_first(cell)) - 1, "field": place}
+    facts |= {"number": np.empty(len(keys)), "log_prior": np.empty(len(keys))}
+    for n, field in enumerate(batch.fields):
+        rows = np.flatnonzero(place == n)
+        codes, position = factorize(value[rows])
+        canonical = batch.value.names.take(codes)
+        facts["number"][rows] = field.to_numbers(canonical)[position]
+        facts["log_prior"][rows] = field.log_prior(canonical)[position]
     if for_rivals:
-        ids["length"] = pc.utf8_length(to_plain_type(facts["value"]))
-    values, log_prior = combine_chunks(to_plain_type(facts["value"])), np.zeros(len(place))
-    for n, field in enumerate(fields):
-        log_prior[place == n] = field.log_prior(values.filter(pa.array(place == n)))
-    return pa.table(
-        ids | {"field": place, "number": cell_ids.to_numbers(values, place, fields), "log_prior": log_prior}
-    )
+        facts["length"] = np.asarray(pc.utf8_length(batch.value.names))[value]
+    if for_rivals and batch.time is not None:
+        for name, extreme in (("latest", np.fmax), ("earliest", np.fmin)):
+            facts[name] = np.full(len(keys), np.nan)
+            extreme.at(facts[name], fact, batch.time)
+    return facts
 
 
-def _in_block_order(pair: tuple[Block, Any]) -> tuple[Block, Columns]:
+def _without_ids(pair: tuple[Block, Any]) -> tuple[Block, Columns]:
     block, facts = pair
-    return block, take(facts, stable_argsort(pack(facts["object_id"], facts["value_id"])))
+    return block, {name: column for name, column in facts.items() if name != "object_id"}

@@ -10,17 +10,6 @@ from smartmtd_spark.methods.calibrated.copying.groups import Groups
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, Verdicts
 from smartmtd_spark.methods.calibrated.votes import Votes
 from smartmtd_spark.methods.fusion import medians
-from smartmtd_spark.result_data.schema import USER_TYPE, ColumnSpec, Schema
-
-DECIDED = Schema(
-    "decided",
-    (
-        *(ColumnSpec(name, USER_TYPE) for name in ("object", "value")),
-        *(ColumnSpec(name, "double") for name in ("confidence", "midpoint")),
-        *(ColumnSpec(name, "boolean") for name in ("is_true", "known", "agrees")),
-    ),
-)
-"""A row for each fact, where `agrees` says that it is the answer or near it. A row with a `midpoint` is a new value."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +21,11 @@ class CellDecider:
     may_average: Array  # per field: its numbers are all of one unit
 
     def __call__(self, votes: Votes, prediction: Columns, sources: Columns) -> tuple[Columns, Columns]:
-        """Rows of DECIDED, and the counts of each source on each field under those decisions."""
+        """The decisions, and the counts of each source on each field under them.
+
+        The decisions have a row for each fact: object_id, value_id, confidence, is_true, known, and `agrees`, which
+        says that it is the answer or near it. A further row, with a `midpoint`, is a value that no source gave.
+        """
         block, known, mirror_share = votes.exact, prediction["known"], self.mirrors.shares(votes.exact)
         confidence = prediction["confidence"]
         answer = np.full(len(block.object_ids), np.nan)

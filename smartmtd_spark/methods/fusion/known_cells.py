@@ -2,33 +2,36 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from smartmtd_spark.base import ids, tables
-from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.cells import cell_ids
-from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.engines.engine import Engine
+from smartmtd_spark.engines.records import ParsedRecords
 from smartmtd_spark.errors import InputError
 from smartmtd_spark.evaluation.cell_gold import Cell, CellTruth
 from smartmtd_spark.methods.calibrated.known import Known, facts_of
 
 log = logging.getLogger(__name__)
 
+TRUE_VALUES = pa.schema(
+    [("object", pa.string()), ("place", pa.int32()), ("value", pa.string()), ("spelling", pa.string())]
+)
+"""A row for each value that is known to be true: its cell, its canonical form, and the user's spelling."""
 
-def match(
-    given: Mapping[Cell, CellTruth], engine: Engine, objects: Table, fields: Sequence[Field]
-) -> tuple[Known, int, pd.DataFrame]:
-    """What is known, of how many cells, and the object, value and spelling of each value that is known to be true.
+
+def match(given: Mapping[Cell, CellTruth], engine: Engine, parsed: ParsedRecords) -> tuple[Known, int, pa.Table]:
+    """What is known, of how many cells, and the TRUE_VALUES.
 
     A known cell of an object that has a record counts, even if no source fills it.
     """
     wanted = {obj for obj, _ in given}
-    present = set(tables.to_pandas(ids.matching(objects, "object", wanted))["object"])
+    keys, fields = pa.array(wanted, pa.string()), parsed.found.fields
+    found = parsed.batches.map(lambda batch: keys.filter(pc.is_in(keys, batch.objects["object"])).to_pylist())
+    present = set().union(*found.collect())
     if not present:
         raise InputError(f"No known object, such as {min(wanted)!r}, matches any record. Check how keys are written.")
     if len(present) < len(wanted):
@@ -45,5 +48,9 @@ def match(
     written = repr([(cell, sorted(given[cell].true), sorted(given[cell].false)) for cell in cells])
     checked = {name: (set(truth.true), truth.false) for name, truth in truths.items()}
     known = Known.of(facts, checked, hashlib.sha256(written.encode()).hexdigest()).in_fields(fields)
-    spellings = [(name, *spelled) for name, truth in truths.items() for spelled in truth.true.items()]
-    return known, len(cells), pd.DataFrame(spellings, columns=["object", "value", "spelling"])
+    true_values = [
+        {"object": obj, "place": place, "value": value, "spelling": spelling}
+        for (obj, place), truth in zip(cells, truths.values(), strict=True)
+        for value, spelling in truth.true.items()
+    ]
+    return known, len(cells), pa.Table.from_pylist(true_values, TRUE_VALUES)

@@ -1,8 +1,9 @@
-"""The tables of a fused result, made on the driver or by Spark."""
+"""The tables of a fused result. Each batch makes its own rows of them, on the driver or in a task."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,184 +11,161 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from smartmtd_spark.base import batches, tables
+from smartmtd_spark.base import tables
+from smartmtd_spark.base.arrays import Columns, concat, distinct, factorize
 from smartmtd_spark.base.column_types import combine_chunks, lists_of
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.base.tables import AnyTable
-from smartmtd_spark.claims.cells import cell_ids
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
 from smartmtd_spark.claims.cells.layout import ROWS
 from smartmtd_spark.claims.cells.missing import named_values
+from smartmtd_spark.claims.cells.parsed_batch import ParsedBatch
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.claims.fields import registry
-from smartmtd_spark.claims.fields.column import matching
+from smartmtd_spark.claims.fields.column import matching, total
 from smartmtd_spark.claims.fields.field import Field
-from smartmtd_spark.methods.fusion.composing import CLAIMS, COMPOSED, DECISIONS, compose
+from smartmtd_spark.engines.blocks.partitions import Messages, Partitions
+from smartmtd_spark.engines.engine import Engine
+from smartmtd_spark.engines.records import ParsedRecords
+from smartmtd_spark.methods.fusion.composing import compose
 from smartmtd_spark.result_data import schema
+from smartmtd_spark.result_data.schema import Schema
 
 log = logging.getLogger(__name__)
 
 _MAY_MEAN_NONE = r"^(-9{3,}|9{4,}|1970-01-01(T00:00:00Z?)?|1904-01-01|2099-12-31)$"
 """Common stand-ins for a missing value that are also real values too often to be left out unasked."""
 
-_BATCH_CLAIMS = 500_000
-_OPTIONS = pa.schema(
-    [
-        ("object", pa.string()),
-        ("value", pa.string()),
-        *((name, pa.int64()) for name in ("option", "rank", "rule", "cells")),
-    ]
-)
-_TEXTS = pa.schema([(name, pa.string()) for name in CLAIMS])
+_TYPES = {"string": pa.string(), "double": pa.float64(), "boolean": pa.bool_(), "long": pa.int64()}
 
 
-def on_cells(rows: pa.Table, fields: Sequence[Field], columns: Sequence[str] = CLAIMS) -> pa.Table:
-    """Some columns of claims or options, with their cell's id as their object."""
-    cells = cell_ids.encode(rows["object"], cell_ids.places(rows["field"], fields), fields)
-    return pa.table([cells if name == "object" else rows[name] for name in columns], list(columns))
+@dataclass(frozen=True)
+class Output:
+    """The large tables of a result, and what run.json says of them."""
+
+    tables: dict[str, AnyTable]
+    fields: list[Field]  # those with a golden date that lacks its day are `partial`
+    decisions: list[dict[str, Any]]  # each field's cells by what decided them, and how many overruled the model
 
 
-def composed(
-    decided: AnyTable, true_values: pd.DataFrame | None, claims: AnyTable, found: CellClaims, size: int
-) -> AnyTable:
-    """Run `compose` where the claims are, in Arrow or on Spark. `size` is how many claims there are."""
-    fields, groups = found.fields, found.groups
-    options = batches.map_batches(found.options, partial(on_cells, fields=fields, columns=_OPTIONS.names))
-    added = DECISIONS.empty_table()
-    if true_values is not None and len(true_values):
-        added = _as(
-            true_values.assign(confidence=1.0, midpoint=np.nan, is_true=True, known=True, agrees=True), DECISIONS
-        )
-    if isinstance(decided, pa.Table):
-        decided = tables.decoded(decided).append_column("spelling", pa.nulls(len(decided), pa.string()))
-        decisions = pa.concat_tables([decided.select(DECISIONS.names), added])
-        if isinstance(claims, pa.Table):
-            return compose(decisions, claims, options, groups, fields)
-        rows = tables.to_spark(tables.arrow_backed(decisions), claims.sparkSession)
-    else:
-        extra = tables.to_spark(tables.arrow_backed(added), claims.sparkSession)
-        rows = decided.unionByName(extra, allowMissingColumns=True)
+@dataclass(frozen=True)
+class _Summary:
+    """What the driver needs to know of one batch's tables."""
 
-    def task(batch: pd.DataFrame) -> pd.DataFrame:
-        is_claim, is_option = batch["source"].notna(), batch["option"].notna()
-        decisions = _as(batch[~is_claim & ~is_option], DECISIONS)
-        return tables.from_arrow(
-            compose(decisions, _as(batch[is_claim], _TEXTS), _as(batch[is_option], _OPTIONS), groups, fields)
-        )
-
-    count = 1 + size // _BATCH_CLAIMS
-    rows = rows.unionByName(claims, allowMissingColumns=True).unionByName(options, allowMissingColumns=True)
-    key = F.regexp_replace("object", r"\d+\z", "")  # without the field's place, so that a group's cells stay together
-    rows = rows.withColumn("batch", F.pmod(F.xxhash64(key), F.lit(count)))
-    with using_driver_python(rows.sparkSession):
-        grouped = rows.repartition(count, "batch").groupBy("batch")
-        return grouped.applyInPandas(task, tables.spark_schema(COMPOSED.empty_table()))
+    rows: Counter[str]  # by table
+    cells: Counter[tuple[str, str]]  # by field and decided_by
+    overruled: Counter[tuple[str, str]]
+    partial_fields: set[str]
+    placeholders: int  # golden values that look like one
+    examples: list[tuple[str, str]]  # the first of those in each field, as field and value
 
 
-def _as(rows: pd.DataFrame, wanted: pa.Schema) -> pa.Table:
-    return pa.table([pa.array(rows[column.name], column.type, from_pandas=True) for column in wanted], schema=wanted)
+def make_tables(
+    engine: Engine, parsed: ParsedRecords, decided: Partitions[Columns], true_values: pa.Table, settings: CellSettings
+) -> Output:
+    """Send the decisions to their batches, and make the tables there in one pass."""
+    found, partitioner = parsed.found, engine.dictionary_partitioner
+    groups, key_names = found.groups, found.keys.names
 
+    def make(index: int, received: tuple[ParsedBatch, Messages]) -> tuple[pa.Table, pa.Table, _Summary]:
+        (batch, incoming), rows = received, None
+        if incoming:
+            rows = concat(incoming.values())
+            rows["cell"] = distinct(batch.cell)[rows["object_id"] - partitioner.boundaries[index]]
+        candidates = compose(batch, rows, true_values, groups)
+        records = _pivot(candidates.select(["cell", "value"]).filter(candidates["is_true"]), batch, key_names)
+        return records, candidates, _summarize(candidates, batch, settings)
 
-def with_partial_marked(accepted: AnyTable, fields: Sequence[Field]) -> list[Field]:
-    """The fields, of which those with a golden date that lacks its day are `partial`."""
-    patterns = {field.name: field.partial_pattern for field in fields if field.partial_pattern}
-    if not patterns:
-        return list(fields)
-
-    def names_in(rows: pa.Table) -> pa.Table:
-        names = [
-            name
-            for name, pattern in patterns.items()
-            if matching(combine_chunks(rows["canonical"].filter(pc.equal(rows["field"], name))), pattern).any()
-        ]
-        return pa.table({"field": pa.array(names, pa.string())})
-
-    found = tables.as_dataframe(batches.map_batches(tables.select(accepted, ["field", "canonical"]), names_in))
-    names = set(tables.to_pandas(found.drop_duplicates())["field"])
-    return [replace(field, partial=field.name in names) for field in fields]
-
-
-def records(accepted: AnyTable, found: CellClaims) -> AnyTable:
-    """Pivot the true rows of COMPOSED to the golden records. An object with no value has a row too."""
-    fields, objects = found.fields, batches.arrow_or_spark(found.objects)
-    pivot = _pivot_in_arrow if isinstance(accepted, pa.Table) else _pivot_on_spark
-    wide = pivot(accepted, objects, fields)
-    names = [*found.keys, *(field.name for field in fields)]
-    wide = wide.rename_columns(names) if isinstance(wide, pa.Table) else wide.toDF(*names)
-    return batches.map_batches(wide, partial(registry.typed_records, fields=fields))
-
-
-def _pivot_in_arrow(accepted: pa.Table, objects: pa.Table, fields: Sequence[Field]) -> pa.Table:
-    keys = objects.column_names[1:]
-    objects = objects.sort_by([(name, "ascending") for name in keys])
-    row, place = (
-        np.asarray(pc.index_in(accepted["object"], combine_chunks(objects["object"]))),
-        cell_ids.places(accepted["field"], fields),
-    )
-    wide, value = objects.select(keys), combine_chunks(accepted["value"])
-    for n, field in enumerate(fields):
-        of_field = np.flatnonzero(place == n)
-        if not field.single_truth:
-            of_field = of_field[np.asarray(pc.sort_indices(value.take(of_field)))]
-            sizes = np.bincount(row[of_field], minlength=len(objects))
-            column = lists_of(
-                value.take(of_field[np.argsort(row[of_field], kind="stable")]), sizes, pa.array(sizes == 0)
-            )
-        else:
-            chosen = np.full(len(objects), -1)
-            chosen[row[of_field]] = of_field
-            column = value.take(pa.array(chosen, mask=chosen < 0))
-        wide = wide.append_column(f"f{n}", column)
-    return wide
-
-
-def _pivot_on_spark(accepted: DataFrame, objects: DataFrame, fields: Sequence[Field]) -> DataFrame:
-    columns = []
-    for n, field in enumerate(fields):
-        of_field = F.when(F.col("field") == field.name, F.col("value"))
-        several = F.when(F.count(of_field) > 0, F.sort_array(F.collect_list(of_field)))
-        columns.append((F.max(of_field) if field.single_truth else several).alias(f"f{n}"))
-    return objects.join(accepted.groupBy("object").agg(*columns), "object", how="left").drop("object")
-
-
-def warn_of_placeholders(accepted: AnyTable, fields: Sequence[Field], settings: CellSettings) -> None:
-    """Warn of golden values such as N/A, which stand where no source has more, and of others that may mean none."""
-
-    def suspects(rows: pa.Table) -> pa.Table:
-        found = [rows[:0]]
-        for field in fields:
-            of_field = rows.filter(pc.equal(rows["field"], field.name))
-            is_suspect = pc.match_substring_regex(of_field["canonical"], f"{field.placeholder}|{_MAY_MEAN_NONE}")
-            real = pa.array(named_values("not_missing", field, settings), pa.string())
-            found.append(of_field.filter(pc.and_not(is_suspect, pc.is_in(of_field["canonical"], real))))
-        return pa.concat_tables(found)
-
-    found = tables.as_dataframe(batches.map_batches(tables.select(accepted, ["field", "canonical", "value"]), suspects))
-    if count := tables.count(found):
-        field, _, value = tables.top(found, {"field": True, "value": True}, 1).iloc[0]
+    received = decided.map(partitioner.split).exchange(parsed.batches, lambda batch, incoming: (batch, incoming))
+    records, candidates, by_batch = received.map_with_index(make).unzip(3)
+    summaries: list[_Summary] = by_batch.collect()
+    if count := sum(summary.placeholders for summary in summaries):
+        name, value = min(example for summary in summaries for example in summary.examples)
         log.warning(
             "%d fused value(s) look like placeholders, such as %r in %r. If they mean blank, name them in %s.",
-            *(count, value, field, named("missing")),
+            *(count, value, name, named("missing")),
         )
+    partial_fields = set().union(*(summary.partial_fields for summary in summaries))
+    fields = [replace(field, partial=field.name in partial_fields) for field in found.fields]
+    rows, cells, overruled = (total(getattr(one, name) for one in summaries) for name in ("rows", "cells", "overruled"))
+
+    def stacked(table: Schema, partitions: Partitions[Any], rows_of: Callable[[Any], pa.Table]) -> AnyTable:
+        columns = pa.schema([(column.name, _TYPES.get(column.kind, pa.string())) for column in table.columns])
+        return tables.with_known_count(partitions.map(rows_of).stack(columns), rows[table.name])
+
+    columns = pa.schema([*found.keys, *(pa.field(field.name, field.arrow_type) for field in fields)])
+    typed = records.map(partial(registry.typed_records, fields=fields)).stack(columns)
+    made = {
+        "records": tables.with_known_count(typed, found.records),
+        "cells": stacked(schema.CELLS, candidates, lambda one: tables.where(one, "is_true")),
+        "candidates": stacked(schema.CANDIDATES, candidates, lambda one: one),
+        "used_claims": stacked(schema.CELL_CLAIMS, parsed.batches, ParsedBatch.claims_table),
+    }
+    for table, rows_of in (
+        (schema.CONTRADICTIONS, lambda batch: batch.claims_table().filter(pa.array(batch.contradicts))),
+        (schema.UNPARSED, lambda batch: batch.unparsed),
+        (schema.REJECTED, lambda batch: batch.rejected),
+    ):
+        if rows[table.name]:
+            made[table.name] = stacked(table, parsed.batches, rows_of)
+    decisions = [
+        {"field": name, "decided_by": decided_by, "cells": count, "overruled": overruled[name, decided_by]}
+        for (name, decided_by), count in sorted(cells.items())
+    ]
+    return Output(made, fields, decisions)
 
 
-def count_decisions(rows: AnyTable) -> list[dict[str, Any]]:
-    """Count each field's cells by what decided them, and those of them in which the model was overruled."""
-    cells, keys = (
-        tables.where(tables.select(rows, ["field", "decided_by", "overruled", "is_first"]), "is_first"),
-        ["field", "decided_by"],
+def _pivot(accepted: pa.Table, batch: ParsedBatch, key_names: Sequence[str]) -> pa.Table:
+    """The golden records as text, in the order of their keys. An object with no value has a row too."""
+    (obj, place), value = np.divmod(np.asarray(accepted["cell"]), len(batch.fields)), combine_chunks(accepted["value"])
+    keys, columns = batch.objects.drop(["object"]), []
+    for n, field in enumerate(batch.fields):
+        of_field = np.flatnonzero(place == n)
+        if field.single_truth:
+            chosen = np.full(len(keys), -1)
+            chosen[obj[of_field]] = of_field
+            columns.append(value.take(pa.array(chosen, mask=chosen < 0)))
+        else:
+            of_field = of_field[np.asarray(pc.sort_indices(value.take(of_field)))]
+            sizes, in_order = np.bincount(obj[of_field], minlength=len(keys)), np.argsort(obj[of_field], kind="stable")
+            columns.append(lists_of(value.take(of_field[in_order]), sizes, pa.array(sizes == 0)))
+    records = pa.table([*keys.columns, *columns], [*key_names, *(field.name for field in batch.fields)])
+    return records.take(pc.sort_indices(keys, [(name, "ascending") for name in keys.column_names]))
+
+
+def _summarize(candidates: pa.Table, batch: ParsedBatch, settings: CellSettings) -> _Summary:
+    is_true, place = (
+        np.asarray(combine_chunks(candidates["is_true"])),
+        np.asarray(candidates["cell"]) % len(batch.fields),
     )
-    if isinstance(cells, pa.Table):
-        found = cells.group_by(keys).aggregate([("is_first", "sum"), ("overruled", "sum")])
-    else:
-        sums = (F.sum(F.col(name).cast("long")).alias(f"{name}_sum") for name in ("is_first", "overruled"))
-        found = tables.collect(cells.groupBy(*keys).agg(*sums))
-    counts = found.select([*keys, "is_first_sum", "overruled_sum"]).rename_columns([*keys, "cells", "overruled"])
-    return sorted(counts.to_pylist(), key=lambda row: (row["field"], row["decided_by"]))
+    canonical, partial_fields, placeholders, examples = combine_chunks(candidates["canonical"]), set(), 0, []
+    for n, field in enumerate(batch.fields):
+        golden = np.flatnonzero(is_true & (place == n))
+        codes, position = factorize(np.asarray(canonical.indices)[golden])
+        values = canonical.dictionary.take(codes)
+        if field.partial_pattern and matching(values, field.partial_pattern).any():
+            partial_fields.add(field.name)
+        is_real = np.asarray(pc.is_in(values, pa.array(named_values("not_missing", field, settings), pa.string())))
+        if len(suspects := golden[(matching(values, f"{field.placeholder}|{_MAY_MEAN_NONE}") & ~is_real)[position]]):
+            placeholders += len(suspects)
+            examples.append((field.name, pc.min(candidates["value"].take(suspects)).as_py()))
+
+    firsts = candidates.select(["field", "decided_by", "overruled"]).filter(candidates["is_first"])
+    counts = firsts.group_by(["field", "decided_by"]).aggregate([("overruled", "count"), ("overruled", "sum")])
+    cells, overruled = Counter[tuple[str, str]](), Counter[tuple[str, str]]()
+    for row in counts.to_pylist():
+        cells[row["field"], row["decided_by"]] += row["overruled_count"]
+        overruled[row["field"], row["decided_by"]] += row["overruled_sum"]
+    rows = {
+        schema.CELLS.name: int(is_true.sum()),
+        schema.CANDIDATES.name: len(candidates),
+        schema.CELL_CLAIMS.name: len(batch.cell),
+        schema.CONTRADICTIONS.name: int(batch.contradicts.sum()),
+        schema.UNPARSED.name: len(batch.unparsed),
+        schema.REJECTED.name: len(batch.rejected),
+    }
+    return _Summary(Counter(rows), cells, overruled, partial_fields, placeholders, examples)
 
 
 def sources(rated: pd.DataFrame, found: CellClaims) -> pd.DataFrame:
@@ -198,10 +176,3 @@ def sources(rated: pd.DataFrame, found: CellClaims) -> pd.DataFrame:
     rows = found.cells.merge(rated, on=["source", "field"], how="left")
     rows = rows[rows["read"] > rows["blank"]].reset_index(drop=True)
     return schema.FIELD_SOURCES.arrange(rows.assign(cells=rows["cells"].fillna(0).astype(np.int64)))
-
-
-def as_stored(claims: AnyTable) -> AnyTable:
-    """Claims under the column names of a result."""
-    claims, names = batches.arrow_or_spark(claims), schema.CELL_CLAIMS.required
-    renamed = tables.select(claims, ["value" if name == "canonical" else name for name in names])
-    return renamed.rename_columns(names) if isinstance(renamed, pa.Table) else renamed.toDF(*names)

@@ -10,9 +10,10 @@ import pyarrow as pa
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.tables import AnyTable, Table
-from smartmtd_spark.claims.cells import on_driver, on_spark
+from smartmtd_spark.claims.cells.from_pandas import to_column
 from smartmtd_spark.claims.cells.layout import UNNAMED
 from smartmtd_spark.claims.cells.settings import CellSettings
+from smartmtd_spark.claims.distributed import check_record_types
 from smartmtd_spark.claims.rules import REJECTED_REASON, REJECTED_TEXT, column_key, find_column, unusable_type
 
 
@@ -54,10 +55,10 @@ class Roles:
         """Select the columns that have a role, and these others, for `map_batches`. Each is named by `name_of`."""
         places = [*self.all.values(), *others]
         if not isinstance(table, pd.DataFrame):
-            on_spark.check_types(table, places)
+            check_record_types(table, places)
             return tables.select_by_position(table, places).toDF(*map(name_of, places))
         names = [*self.source.values(), *self.keys.values()]
-        columns = {name_of(place): on_driver.to_column(table.iloc[:, place], place not in names) for place in places}
+        columns = {name_of(place): to_column(table.iloc[:, place], place not in names) for place in places}
         for name, place in (self.source | self.keys).items():
             if pa.types.is_nested(columns[name_of(place)].type):
                 raise unusable_type(repr(name), columns[name_of(place)].type)

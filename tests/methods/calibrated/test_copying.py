@@ -37,7 +37,7 @@ def fit(claims, **settings):
 
 
 def engine_of(claims, partitions):
-    return DriverEngine(claims, SmartMTD(partitions=partitions))
+    return DriverEngine.of_rows(claims, SmartMTD(partitions=partitions))
 
 
 def real(data, name):

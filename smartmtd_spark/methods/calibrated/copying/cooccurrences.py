@@ -86,14 +86,14 @@ class Cooccurrences:
 
 
 def find_cooccurrences(blocks: Partitions[Block], pairs: Partitions[Columns]) -> Partitions[Cooccurrences]:
-    """Broadcast the pairs to every block, and list their co-occurrences there."""
+    """Broadcast the pairs to every block, and list their co-occurrences there. The caller persists them."""
     count = blocks.count
 
     def receive(block: Block, inbox: Messages) -> Cooccurrences:
         rows = concat(inbox.values())
         return Cooccurrences.of(block, take(rows, np.unique(rows["key"], return_index=True)[1]))
 
-    return pairs.map(lambda rows: dict.fromkeys(range(count), rows)).exchange(blocks, receive).persist()
+    return pairs.map(lambda rows: dict.fromkeys(range(count), rows)).exchange(blocks, receive)
 
 
 def coverage(sums: Columns) -> Columns:

@@ -42,7 +42,7 @@ def find_duplicates(signatures: Partitions[Columns]) -> Groups:
         duplicates = duplicates_among(concat(inbox.values()))
         return {"member": duplicates.members, "group": duplicates.representatives}
 
-    rows = collect_bounded(signatures.map(send).exchange(None, match).table({"member": "long", "group": "long"}))
+    rows = collect_bounded(signatures.map(send).exchange(None, match))
     return Groups.labelled(rows["member"], rows["group"])
 
 

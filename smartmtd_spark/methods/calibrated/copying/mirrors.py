@@ -40,12 +40,13 @@ def find_mirrors(
     The tighter groups are tried by themselves, so that accurate sources that resemble them cannot hide them.
     """
 
-    def similar_pairs(keys: Array, measured: Columns) -> Columns:
+    def similar_pairs(measured: Columns) -> Columns:
+        keys = measured["key"]
         also = also_alike(keys, measured) if also_alike else False
         linked = are_similar(measured) | also
         return {"key": keys[linked], "near": (are_near_mirrors(measured, objects) | also)[linked]}
 
-    links = collect_bounded(pairs.table({"key": "long", "near": "boolean"}, similar_pairs))
+    links = collect_bounded(pairs.rows().map(similar_pairs))
     near_groups = duplicates.joined(*unpack(links["key"][links["near"]]))
     loose_groups = duplicates.joined(*unpack(links["key"]))
     if not len(loose_groups.members):

@@ -5,14 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from smartmtd_spark.base import tables
-from smartmtd_spark.base.arrays import Array, Columns, index_in
+from smartmtd_spark.base.arrays import Array, Columns, concat, index_in
 from smartmtd_spark.base.settings import named
-from smartmtd_spark.base.tables import Table
 from smartmtd_spark.engines.blocks.block import Block
+from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.errors import TooLargeError
 from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
@@ -62,13 +60,10 @@ class Copying:
         return share / (1 + np.asarray(discount[block.answer, block.source]).ravel())
 
 
-def collect_bounded(table: Table) -> Columns:
-    """Collect a table of pairs to the driver, unless it is too long."""
-    rows = (
-        table if isinstance(table, pd.DataFrame) else tables.to_pandas(table.limit(constants.MAX_COLLECTED_PAIRS + 1))
-    )
-    check_size(len(rows))
-    return {name: rows[name].to_numpy() for name in rows.columns}
+def collect_bounded(pairs: Partitions[Columns]) -> Columns:
+    """Collect some pairs to the driver, unless they are too many."""
+    check_size(sum(pairs.map(lambda rows: len(next(iter(rows.values())))).collect()))
+    return concat(pairs.collect())
 
 
 def check_size(rows: int) -> None:

@@ -30,6 +30,7 @@ def search(engine: Engine, single_truth: bool, also_alike: PairFilter | None = N
     signatures = engine.source_shards.scatter_add(blocks, signature)
     duplicates = find_duplicates(signatures.rows())
     cooccurrences = find_cooccurrences(blocks, candidates(blocks, signatures, duplicates))
+    cooccurrences = cooccurrences.persist(receives=signatures.needs_shuffles)
     pairs = ShardedTable.over(cooccurrences.map(lambda found: found.pairs["key"]))
     pairs = pairs.scatter_add(cooccurrences, lambda found, _: found.agreement(duplicates)).assign(coverage)
     mirrors = find_mirrors(blocks, pairs, duplicates, objects, also_alike)
@@ -43,14 +44,15 @@ def search(engine: Engine, single_truth: bool, also_alike: PairFilter | None = N
         weights = shared_errors.trial_weights(found, strength, duplicates, mirrors)
         return shared_errors.count_errors(found, Votes(found.block, weights, one_field(single_truth)))
 
-    def flagged(keys: Array, rows: Columns) -> Columns:
-        first, second = unpack(keys)
-        strength = np.where(mirrored(keys), 1, rows["strength"])
+    def flagged(rows: Columns) -> Columns:
+        first, second = unpack(rows["key"])
+        strength = np.where(mirrored(rows["key"]), 1, rows["strength"])
         counts = {name: rows[name].astype(np.int64) for name in ("common_objects", "same_answers", "covered_objects")}
-        return take(rows | counts | {"first": first, "second": second, "strength": strength}, np.flatnonzero(strength))
+        rows = rows | counts | {"first": first, "second": second, "strength": strength}
+        return take({name: rows[name] for name in PAIRS}, np.flatnonzero(strength))
 
     pairs = pairs.assign(lambda rows: {"strength": shared_errors.are_suspects(rows, objects)})
     for minimum in constants.MIN_RELATIVE_ERROR_RATES:
         counted = pairs.scatter_add(cooccurrences, count_errors, reads=["strength"])
         pairs = counted.assign(partial(shared_errors.flag_pairs, min_relative_error_rate=minimum))
-    return Copying(mirrors, expand_duplicates(collect_bounded(pairs.table(PAIRS, flagged)), duplicates))
+    return Copying(mirrors, expand_duplicates(collect_bounded(pairs.rows().map(flagged)), duplicates))

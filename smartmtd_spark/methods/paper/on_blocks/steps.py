@@ -70,7 +70,7 @@ class BlockSolver(Algorithm1[Confidence, Partitions[BlockAgreement], ShardedTabl
         self._last_round = None  # frees its edges before the next are made
         self._last_round = agreement.map(
             lambda agreed: (kernels.supportive_edges(agreed, constants), Dependence.of(agreed))
-        ).persist()
+        ).persist(receives=self._engine.source_shards.needs_shuffles)
         edges = self._last_round.map(lambda outcome: outcome[0])
         if before is None:
             start = self._engine.source_shards.fill(one=1).assign(lambda c: {"start": np.column_stack([c["one"]] * 2)})
