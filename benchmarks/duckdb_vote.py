@@ -1,4 +1,4 @@
-"""The rival on one machine: a vote in DuckDB. Arguments: a Parquet file of claims, and an output folder."""
+"""The rival on one machine: a vote in DuckDB. Arguments: claims or customers in Parquet, and an output folder."""
 
 import sys
 from pathlib import Path
@@ -13,6 +13,13 @@ SELECT object, value, supporters / sources AS confidence, supporters / sources >
 FROM votes JOIN heat USING (object)
 """
 
-claims, out = sys.argv[1:3]
+VOTE_ON_CUSTOMERS = """
+SELECT object, mode(name) AS name, mode(city) AS city, mode(tier) AS tier, median(balance) AS balance,
+       mode(joined) AS joined
+FROM given GROUP BY object
+"""
+
+path, out = sys.argv[1:3]
 Path(out).mkdir()
-duckdb.read_parquet(claims).query("given", VOTE).write_parquet(f"{out}/values.parquet")
+given = duckdb.read_parquet(path)
+given.query("given", VOTE if "value" in given.columns else VOTE_ON_CUSTOMERS).write_parquet(f"{out}/values.parquet")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from statistics import median
 
@@ -15,6 +16,7 @@ from common import data_folder, show
 from measure import Measured, measure
 
 from smartmtd_spark.base.spark.session import LEAN
+from smartmtd_spark.synthetic.shape import CUSTOMERS
 
 HERE = Path(__file__).parent
 SMARTMTD = [sys.executable, "-m", "smartmtd_spark"]
@@ -26,9 +28,9 @@ Row = tuple[str, Measured, str, Measured]
 """What we ran and how it went, and the same for what it is held against."""
 
 
-def product(claims: str, *flags: str, heap: str = "4g") -> Measured:
-    """A whole `smartmtd run`, which writes every table as Parquet."""
-    run = [*SMARTMTD, "run", claims, "--format", "parquet", *flags]
+def product(claims: str, *flags: str, heap: str = "4g", command: str = "run") -> Measured:
+    """A whole command, which writes every table as Parquet."""
+    run = [*SMARTMTD, command, claims, "--format", "parquet", *flags]
     return measure(lambda out, properties: [*run, "--out", out, *(f"--conf={item}" for item in properties)], heap)
 
 
@@ -42,10 +44,10 @@ def rival(script: str, claims: str, heap: str = "4g", limit: float | None = None
 
 @cache
 def generated(preset: str, folder: str) -> str:
-    """The path of generated claims."""
+    """The path of generated claims, or of the customers' records."""
     arguments = ["generate", "--preset", preset, "--format", "parquet", "--out", f"{folder}/{preset}"]
     subprocess.run([*SMARTMTD, *arguments], check=True, stdout=subprocess.DEVNULL)
-    return f"{folder}/{preset}/claims.parquet"
+    return f"{folder}/{preset}/{'records' if preset == CUSTOMERS else 'claims'}.parquet"
 
 
 def in_turns(*runs: Run) -> list[Measured]:
@@ -56,7 +58,7 @@ def in_turns(*runs: Run) -> list[Measured]:
 
 @cache
 def ten_million_on_spark(folder: str) -> Measured:
-    """Two parts are held against it."""
+    """Several parts are held against it."""
     return product(generated("10m", folder), "--engine", "dataframe", heap="8g")
 
 
@@ -86,6 +88,38 @@ def dataframe_10m(folder: str) -> list[Row]:
     """In an 8 GB heap."""
     bare = rival("bare_job.py", generated("10m", folder), "8g")
     return [("`10m`, `dataframe`", ten_million_on_spark(folder), "bare Spark", bare)]
+
+
+def customers_driver(folder: str) -> list[Row]:
+    """`fuse` on ten million cells."""
+    records = generated(CUSTOMERS, folder)
+    ours, vote = in_turns(lambda: product(records, command="fuse"), lambda: rival("duckdb_vote.py", records))
+    return [("`customers`, `fuse`, `auto`", ours, "DuckDB", vote)]
+
+
+def customers_dataframe(folder: str) -> list[Row]:
+    """The same on Spark."""
+    records = generated(CUSTOMERS, folder)
+    ours = product(records, "--engine", "dataframe", heap="8g", command="fuse")
+    return [("`customers`, `fuse`, `dataframe`", ours, "Spark SQL", rival("bare_job.py", records, "8g"))]
+
+
+def pregel(preset: str, folder: str) -> list[Row]:
+    """All four walks in GraphFrames."""
+    claims = generated(preset, folder)
+    ours = product(claims, "--engine", "pregel", heap="8g")
+    return [(f"`{preset}`, `pregel`", ours, "bare Spark", rival("bare_job.py", claims, "8g"))]
+
+
+def one_core(folder: str) -> list[Row]:
+    """How much a second core helps Spark. All the processes of the first run are held to one core."""
+    two, cores = ten_million_on_spark(folder), os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        one = product(generated("10m", folder), "--engine", "dataframe", heap="8g")
+    finally:
+        os.sched_setaffinity(0, cores)
+    return [("`10m`, `dataframe`, one core", one, f"{len(cores)} cores", two)]
 
 
 def parent_children(folder: str) -> list[Row]:
@@ -125,8 +159,23 @@ def hot_object(folder: str) -> list[Row]:
     return [("`hot-100k`, `auto`", large, "`hot-10k`", small)]
 
 
-PARTS = {part.__name__: part for part in (driver, driver_10m, dataframe_10m, parent_children, books, hot_object)}
-ON_REQUEST = {part.__name__: part for part in (dataframe_100m, straightforward)}
+PARTS: dict[str, Callable[[str], list[Row]]] = {
+    "driver": driver,
+    "driver_10m": driver_10m,
+    "dataframe_10m": dataframe_10m,
+    "customers_driver": customers_driver,
+    "customers_dataframe": customers_dataframe,
+    "pregel_1m": partial(pregel, "1m"),
+    "parent_children": parent_children,
+    "books": books,
+    "hot_object": hot_object,
+}
+ON_REQUEST: dict[str, Callable[[str], list[Row]]] = {
+    "one_core": one_core,
+    "dataframe_100m": dataframe_100m,
+    "pregel_10m": partial(pregel, "10m"),
+    "straightforward": straightforward,
+}
 
 
 def main(names: list[str]) -> None:

@@ -176,7 +176,8 @@ def test_speed(script, smartmtd, tmp_path):
         return speed.Measured(1.0, False, 0, 0)
 
     def generate_tiny(command, **_):
-        smartmtd(*command[3:], *(f"--{name}={value}" for name, value in TINY.items()))
+        tiny = {"objects": 60} if "customers" in command else TINY
+        smartmtd(*command[3:], *(f"--{name}={value}" for name, value in tiny.items()))
 
     rows = []  # `smartmtd` takes all that is printed
     speed = script("speed", measure=measure, subprocess=SimpleNamespace(run=generate_tiny, DEVNULL=None))
@@ -194,8 +195,8 @@ def rival(script, tmp_path):
     def measure(command, *limits):
         return script("measure").measure(lambda _, properties: command(str(tmp_path / "out"), properties), *limits)
 
-    def run(name):
-        TWO_SOURCES.to_parquet(tmp_path / "claims.parquet")
+    def run(name, given=TWO_SOURCES):
+        given.to_parquet(tmp_path / "claims.parquet")
         assert not script("speed", measure=measure).rival(name, str(tmp_path / "claims.parquet"), "1g").stopped
         return pd.read_parquet(tmp_path / "out")
 
@@ -205,6 +206,13 @@ def rival(script, tmp_path):
 @covers("duckdb_vote", "measure", needs="duckdb")
 def test_duckdb_vote(rival):
     assert keyed(rival("duckdb_vote.py"), "value", "confidence") == {"x": 1, "y": 0.5, "z": 0.5}
+
+
+@covers("duckdb_vote", needs="duckdb")
+def test_duckdb_vote_on_customers(rival):
+    records, gold, _ = generate("customers", objects=5, min_precision=1, max_precision=1)
+    voted = rival("duckdb_vote.py", records).sort_values("object", ignore_index=True)
+    pd.testing.assert_frame_equal(voted, gold)
 
 
 @covers("bare_job")
