@@ -36,6 +36,7 @@ setup(
         "cluster": ["moto[s3]>=5.1", "flask>=3", "flask-cors>=5"],
         "lint": ["ruff>=0.17,<0.18", "mypy>=2.5,<2.6", "import-linter>=2.6", "pre-commit>=3"],
         "benchmark": ["crowd-kit>=1.4", "duckdb>=1.0"],
+        "docs": ["zensical>=0.1.6,<0.2", "mkdocstrings-python>=2,<3"],
     },
     entry_points={"console_scripts": ["smartmtd = smartmtd_spark.cli.main:main"]},
 )

@@ -1,4 +1,4 @@
-"""The tables of docs/accuracy.md: every method on the real sets."""
+"""The main table of docs/accuracy.md: every method on the ten real sets."""
 
 from __future__ import annotations
 
@@ -9,21 +9,14 @@ from smartmtd_spark import compare
 from smartmtd_spark.baselines import Majority
 from smartmtd_spark.evaluation.gold import Gold
 from smartmtd_spark.evaluation.scores import score
-from smartmtd_spark.report.score_tables import comparison_rows
 
 
 def main() -> None:
-    """Print the paper's table for books, then F1 and WF1 for all sets."""
+    """Print F1 on each set, and the means of F1 and WF1."""
     results: dict[str, list[tuple[float, float, bool]]] = {}
     for name in REAL_SETS:
         claims, gold = real(name)
         table = compare(claims, gold).table
-        if name == "books":
-            rows = comparison_rows(table)
-            show(
-                "books",
-                [[cell for cell, title in zip(row, rows[0], strict=True) if title != "seconds"] for row in rows],
-            )
         for row in table.itertuples():
             results.setdefault(row.method, []).append((row.F1, row.WF1, row.gap_high >= 0))
         counted = Majority().fit(claims)

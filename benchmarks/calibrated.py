@@ -1,4 +1,4 @@
-"""The tables of docs/calibrated.md: gains, calibration, copy detection, and each ingredient removed.
+"""The tables of docs/experiments.md: gains, calibration, copy detection, and each ingredient removed.
 
 Name gains, cloning or ingredients to print only those.
 """

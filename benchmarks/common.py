@@ -24,6 +24,7 @@ REAL_SETS = (
     "product-match",
     "weather",
 )
+LABEL_SETS = ("crowd-rte", "crowd-trec", "llm-llmbar", "llm-relevance", "rules-youtube", "rules-chemprot")
 MAX_SCORED = 3000
 FLIGHT_COLUMNS = ["source", "object", "sched_dep", "actual_dep", "dep_gate", "sched_arr", "actual_arr", "arr_gate"]
 FLIGHT_TIMES = [name for name in FLIGHT_COLUMNS if name.startswith(("sched", "actual"))]

@@ -1,4 +1,4 @@
-"""Accuracy and calibration where an object has one true value, as docs/learning.md reports them.
+"""Accuracy and calibration where an object has one true value, as docs/accuracy.md reports them.
 
 Arguments: any of `labels` and `records`.
 """
@@ -9,38 +9,35 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from common import FLIGHT_COLUMNS, FLIGHT_TIMES, data_folder, real, show, split
+from common import FLIGHT_COLUMNS, FLIGHT_TIMES, LABEL_SETS, data_folder, real, show, split
 
-from smartmtd_spark import CalibratedSmartMTD, Result, evaluate, fuse
+from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, evaluate, fuse
 from smartmtd_spark.baselines import DawidSkene, Voting
 
-LABEL_SETS = (
-    *("crowd-rte", "crowd-trec", "llm-llmbar", "llm-relevance"),
-    *("rules-youtube", "rules-chemprot", "product-match"),
-)
 DRAWS = 20
 
 
-def accuracy_and_gap(result: Result, gold: pd.DataFrame) -> list[float]:
+def f1_and_gap(result: Result, gold: pd.DataFrame) -> list[float]:
     """The gap is that between the accepted values' confidence and their accuracy, averaged over ten bands."""
-    answers = result.truths.merge(gold, on="object", suffixes=("", "_true"))
-    is_right, band = answers["value"] == answers["value_true"], np.minimum(answers["confidence"] * 10, 9).astype(int)
-    return [is_right.mean(), np.abs(np.bincount(band, answers["confidence"] - is_right)).sum() / len(answers)]
+    scores = evaluate(result, gold)
+    bands = pd.DataFrame(scores.calibration)
+    return [scores.f1, np.average((bands["confidence"] - bands["accuracy"]).abs(), weights=bands["count"])]
 
 
 def labels() -> None:
-    """The model with nothing known and with 30 known objects, beside two baselines."""
+    """Four methods with their defaults, and then the model with a single truth, alone and with 30 known objects."""
     rows, model = {}, CalibratedSmartMTD(single_truth=True)
+    methods = (Voting(), DawidSkene(), SmartMTD(), CalibratedSmartMTD(), model)
     for name in LABEL_SETS:
         claims, gold = real(name)
         gold = gold[gold["object"].isin(claims["object"])]
-        unaided = [accuracy_and_gap(method.fit(claims), gold) for method in (Voting(), DawidSkene(), model)]
         splits = (split(gold, 30, draw) for draw in range(DRAWS))
-        taught = np.mean([accuracy_and_gap(model.fit(claims, known), rest) for known, rest in splits], axis=0)
-        rows[name] = np.ravel([*unaided, taught])
+        taught = np.mean([f1_and_gap(model.fit(claims, known), rest) for known, rest in splits], axis=0)
+        rows[name] = np.array([*(f1_and_gap(method.fit(claims), gold) for method in methods), taught])
     rows["mean"] = np.mean(list(rows.values()), axis=0)
-    header = ["set", "voting", "gap", "dawid-skene", "gap", "calibrated", "gap", "30 known", "gap"]
-    show("Accuracy on labels", [header, *([name, *(f"{x:.3f}" for x in row)] for name, row in rows.items())])
+    header = ["set", "voting", "dawid-skene", "smartmtd", "calibrated", "with a single truth", "and 30 known"]
+    for column, title in enumerate(("F1 on labels", "The gap between confidence and accuracy")):
+        show(title, [header, *([name, *(f"{x:.3f}" for x in row[:, column])] for name, row in rows.items())])
 
 
 def few_systems(draw: int) -> Iterator[tuple[str, pd.DataFrame, pd.DataFrame, dict[str, str]]]:

@@ -1,4 +1,4 @@
-"""`fuse` beside the most frequent value and the median, as docs/fuse.md reports it. Give `speed` to time it instead."""
+"""`fuse` beside the most frequent value and the median, for docs/accuracy.md. Give `speed` to time it instead."""
 
 from __future__ import annotations
 
@@ -51,8 +51,8 @@ def flights() -> list[list[str]]:
     simple = [f"{(own.reindex(true.index) == true).mean():.3f}" for own in (most_frequent(result), median)]
     taught = [right(fused(drawn(gold, 10, seed))) for seed in range(DRAWS)]
     return [
-        ["flights-raw, cells right", *simple, f"{right(result):.3f}", "≥ 0.91"],
-        ["the same, 10 flights known", "", "", spread(taught), "≥ 0.94"],
+        ["flights-raw, cells right", *simple, f"{right(result):.3f}"],
+        ["the same, 10 flights known", "", "", spread(taught)],
     ]
 
 
@@ -66,7 +66,7 @@ def as_records(rows: pd.DataFrame) -> pd.DataFrame:
     return wide.reset_index().drop(columns="repeat")
 
 
-def numbers(name: str, target_when_known: str) -> list[list[str]]:
+def numbers(name: str) -> list[list[str]]:
     """The mean absolute error over the median's, as the mean over fields."""
     claims, triples = real(name)
     records, gold = as_records(claims), as_records(triples)
@@ -82,14 +82,10 @@ def numbers(name: str, target_when_known: str) -> list[list[str]]:
 
     result = fuse(records, fields)
     simple = f"{relative(most_frequent(result).astype(float).unstack()):.3f}", "1.000"
-    rows = [
-        [f"{name}, error over the median's", *simple, f"{relative(result.records.set_index('object')):.3f}", "≤ 1.00"]
-    ]
+    rows = [[f"{name}, error over the median's", *simple, f"{relative(result.records.set_index('object')):.3f}"]]
     ways = {"cells": lambda seed: as_records(drawn(triples, 30, seed)), "records": lambda seed: drawn(gold, 30, seed)}
     for what, draw in list(ways.items())[: len(fields)]:
-        rows.append(
-            [f"the same, 30 {what} known", "", "", spread([ours(draw(s)) for s in range(DRAWS)]), target_when_known]
-        )
+        rows.append([f"the same, 30 {what} known", "", "", spread([ours(draw(s)) for s in range(DRAWS)])])
     return rows
 
 
@@ -101,7 +97,7 @@ def books() -> list[list[str]]:
     lists = result.used_claims.groupby(["object", "source"])["canonical"].agg(lambda own: "; ".join(sorted(own)))
     usual = lists.groupby("object").agg(lambda own: own.mode()[0]).reset_index(name="authors").assign(source="usual")
     simple, ours = (evaluate(own, gold).by_field["f1"][0] for own in (fuse(usual, fields), result))
-    return [["books-raw, F1", f"{simple:.3f}", "", f"{ours:.3f}", "≥ 0.96"]]
+    return [["books-raw, F1", f"{simple:.3f}", "", f"{ours:.3f}"]]
 
 
 def spread(figures: list[float]) -> str:
@@ -143,8 +139,8 @@ def speed() -> list[list[str]]:
         ruling = (*fusing, "--rule=name=source:s0,longest", "--rule=price=max", "--rule=opens=vote", "--rule=since=min")
         plain, fused, ruled = np.min([[seconds(*own) for own in (run, fusing, ruling)] for _ in range(3)], axis=0)
     return [
-        ["calibrated run", "fuse", "ratio", "target", "with four rules", "over fuse"],
-        [f"{plain:.2f} s", f"{fused:.2f} s", f"{fused / plain:.2f}", "≤ 1.5", f"{ruled:.2f} s", f"{ruled / fused:.2f}"],
+        ["calibrated run", "fuse", "ratio", "with four rules", "over fuse"],
+        [f"{plain:.2f} s", f"{fused:.2f} s", f"{fused / plain:.2f}", f"{ruled:.2f} s", f"{ruled / fused:.2f}"],
     ]
 
 
@@ -154,8 +150,8 @@ def main(*arguments: str) -> None:
     if arguments == ("speed",):
         show("A million cells", speed())
     else:
-        rows = [*flights(), *numbers("weather", "≤ 0.7"), *numbers("emotion-numeric", ""), *books()]
-        show("Accuracy", [["", "most frequent", "median", "fuse", "target"], *rows])
+        rows = [*flights(), *numbers("weather"), *numbers("emotion-numeric"), *books()]
+        show("Accuracy", [["", "most frequent", "median", "fuse"], *rows])
 
 
 if __name__ == "__main__":

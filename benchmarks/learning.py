@@ -65,7 +65,7 @@ def draw_curves(f1: pd.DataFrame, path: str) -> None:
 
 
 def main(path: str = "learning.png", *names: str) -> None:
-    """Print the tables of docs/learning.md, and draw the curves."""
+    """Print the tables of docs/accuracy.md, and draw the curves."""
     logging.disable(logging.WARNING)
     rows = [
         {"set": name, "known": count, "method": method, "F1": scores.f1, "error": scores.calibration_error}

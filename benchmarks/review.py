@@ -46,7 +46,7 @@ def measure(name: str) -> np.ndarray:
 
 
 def main(*names: str) -> None:
-    """Print the tables of docs/review.md, for these sets or all."""
+    """Print the tables of docs/accuracy.md, for these sets or all."""
     logging.disable(logging.WARNING)
     found = {name: measure(name) for name in names or SETS}
     found["mean"] = np.mean(list(found.values()), axis=0)

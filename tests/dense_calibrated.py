@@ -1,6 +1,6 @@
 """The calibrated model as docs/calibrated.md writes it, with a loop over sets for each sum. It shares no product code.
 
-The steps have the numbers of its Equations. There is no search for copying: step 1, the weights, is an argument.
+The steps have that page's numbers. There is no search for copying: step 1, the weights, is an argument.
 """
 
 from collections import Counter, defaultdict

@@ -15,7 +15,8 @@ import pandas as pd
 import pytest
 from cases import ROOT, assert_close, frame, keyed, said
 
-from smartmtd_spark import CalibratedSmartMTD, SmartMTD, generate
+from smartmtd_spark import CalibratedSmartMTD, SmartMTD, evaluate, generate, read_claims, read_gold
+from smartmtd_spark.estimators import catalogue
 
 SCRIPTS = {path.stem for path in (ROOT / "benchmarks").glob("*.py")}
 COVERED = set()
@@ -106,7 +107,7 @@ def test_every_script_has_a_test():
 def test_accuracy(script, printed):
     script("accuracy").main()
     labels = printed()
-    assert labels.count("smartmtd-calibrated") == 2
+    assert labels.count("smartmtd-calibrated") == 1
     assert labels[-2:] == ["accept every claimed value", "crowd-kit Dawid-Skene"]
 
 
@@ -141,7 +142,39 @@ def test_learning(script, printed, tmp_path):
 @covers("confidence")
 def test_confidence(script, printed):
     script("confidence", DRAWS=1, LABEL_SETS=["weather"]).main()
-    assert printed() == ["set", "weather", "mean", "set", "films-records", "flights-raw, three sites"]
+    assert printed() == [*["set", "weather", "mean"] * 2, "set", "films-records", "flights-raw, three sites"]
+
+
+@covers("reliability")
+def test_reliability(script, tmp_path):
+    reliability = script("reliability", DRAWS=1)
+    bands = [(0.92, 1.0, 30), (1.0, 0.6, 10), (0.5, 0.2, 10)]
+    pooled = reliability.pooled([dict(zip(("confidence", "accuracy", "count"), band, strict=True)) for band in bands])
+    assert pooled.to_numpy() == pytest.approx(np.array([[0.5, 0.2, 0.2], [0.94, 0.9, 0.8]]))
+    reliability.main(str(tmp_path / "chart.png"), "books")
+    assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
+
+
+@covers("books")
+def test_books_are_fetched_once_and_compared(script, printed, tiny_data, tmp_path):
+    script("books", PUBLISHED_AT=(tiny_data / "books-raw").as_uri()).main(str(tmp_path / "books"))
+    assert printed() == ["method", *catalogue.METHODS]
+    offline = script("books", PUBLISHED_AT=(tmp_path / "nowhere").as_uri())
+    offline.download(tmp_path / "books")
+    with pytest.raises(SystemExit, match=r"Cannot download .* Save it as"):
+        offline.download(tmp_path / "empty")
+    assert not any((tmp_path / "empty").iterdir())
+
+
+def test_the_converted_books_give_the_scores_in_the_manual(data, script, tmp_path):
+    books = script("books", PUBLISHED_AT=(data / "books-raw").as_uri())
+    books.download(tmp_path)
+    books.convert(tmp_path)
+    claims, gold = read_claims(tmp_path / "claims.csv"), read_gold(tmp_path / "gold.csv")
+    scores = evaluate(SmartMTD(normalize="person-names").fit(claims), gold)
+    manual = (ROOT / "docs/accuracy.md").read_text(encoding="utf-8")
+    assert f"{len(claims):,} listings" in manual and scores.objects == 100
+    assert f"| smartmtd | {scores.precision:.3f} | {scores.recall:.3f} | {scores.f1:.3f} |" in manual
 
 
 @covers("review")

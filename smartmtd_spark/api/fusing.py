@@ -37,7 +37,8 @@ def fuse(
     Args:
         records: A pandas or Spark DataFrame, or a file, folder, glob, URI or `table:NAME`, or a list of those places.
         fields: {name: type}, or {name: {"type": ..., "within": ...}}, or names whose types are to be guessed. The types
-            are text, set, person-names, number, date, datetime and clock. With none, every other column is fused.
+            are text, set, person-names, number, date, datetime, clock, boolean, phone, email and url. With none, every
+            other column is fused.
         known: Records with no source column, in which a blank is not known; a review sheet; a fused result; or a list.
             They may be DataFrames or files. They are held fixed, learnt from, and left out by `evaluate`.
         spark: The session that reads files. Without one they are read by pandas, and no JVM starts.

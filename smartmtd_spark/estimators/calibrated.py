@@ -23,20 +23,17 @@ from smartmtd_spark.result import Result
 class CalibratedSmartMTD(CalibratedSettings, Method):
     """Our model, not the paper's: source ratings and confidences are probabilities, and copiers are named.
 
+    It is a naive Bayes model in which each source has a recall and a false-positive rate, fitted by EM. With
+    `detect_copying`, each group of sources that copy counts as about one source. With `single_truth`, every object gets
+    exactly one value. It also takes the keywords of every `Method`, such as the column names and `engine`.
+
     Beside the common columns, `sources` has precision, recall, false_positive_rate, precision_evidence and
-    recall_evidence; `values` has score, threshold and known; and the result has a `copying` table.
+    recall_evidence, and `values` has score, threshold and known. The result also has a `copying` table.
 
-    Args:
-        detect_copying: Find sources that copy, and let each group of them count as about one source.
-        single_truth: Give every object exactly one value. Confidences are then tempered toward the vote share.
-
-    It also takes the settings that all methods share, such as the column names, `normalize` and `engine`.
-
-    Example:
-        >>> import pandas as pd
-        >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Dune", "value": ["1965", "1965", "1984"]})
-        >>> CalibratedSmartMTD(single_truth=True).fit(claims).truths["value"].tolist()
-        ['1965']
+    >>> import pandas as pd
+    >>> claims = pd.DataFrame({"source": ["a", "b", "c"], "object": "Dune", "value": ["1965", "1965", "1984"]})
+    >>> CalibratedSmartMTD(single_truth=True).fit(claims).truths["value"].tolist()
+    ['1965']
     """
 
     def fit(self, claims: Table, known: Table | None = None) -> Result:

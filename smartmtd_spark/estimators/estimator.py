@@ -21,10 +21,11 @@ from smartmtd_spark.result import Result
 class Method(MethodSettings, ABC):
     """A truth discovery method and its settings. It holds no state: `fit` returns a separate Result.
 
-    Every method takes these keywords. base/common_settings.py describes each.
-        Input: source_column, object_column, value_column, normalize, blank.
-        Rounds and decision: tolerance, max_rounds, at_least_one.
-        Execution: engine, partitions, driver_limit, max_pairs, max_object_pairs, checkpoint_dir, resume.
+    Every method takes these keywords. `smartmtd run --help` describes each.
+
+    - Input: source_column, object_column, value_column, normalize, blank.
+    - Rounds and decision: tolerance, max_rounds, at_least_one.
+    - Execution: engine, partitions, driver_limit, max_pairs, max_object_pairs, checkpoint_dir, resume.
     """
 
     _warns_of_mirrors: ClassVar[bool] = False

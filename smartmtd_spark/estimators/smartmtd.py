@@ -25,9 +25,10 @@ class SmartMTD(Method):
     `popularity="max"` is ours.
 
     `fit` takes a table of source, object and value, and returns a Result with these main tables:
-        truths: object, value, confidence. `values` has the rejected values too.
-        sources: source, positive_precision, negative_precision, coverage, objects.
-        dependence: source, object, positive_dependence, negative_dependence.
+
+    - `truths`: object, value, confidence. `values` has the rejected values too.
+    - `sources`: source, positive_precision, negative_precision, coverage, objects.
+    - `dependence`: source, object, positive_dependence, negative_dependence.
 
     >>> import pandas as pd
     >>> casts = [["Asner", "Nagai"], ["Asner", "Nagai"], ["Asner", "Depp"]]
