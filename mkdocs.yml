@@ -1,7 +1,6 @@
 # The manual as a site. `pip install '.[docs]' && zensical build --strict` writes it to site/.
 site_name: smartmtd-spark
 site_description: Multi-truth discovery on Apache Spark
-use_directory_urls: false  # so that site/index.html opens from the disk, with no server
 
 nav:
   - Start:
@@ -53,7 +52,8 @@ markdown_extensions:
       permalink: true
   - pymdownx.arithmatex:
       generic: true
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.superfences:
       custom_fences:
         - name: mermaid
@@ -70,6 +70,7 @@ extra_javascript:
 
 plugins:
   - search
+  - offline  # so that site/index.html opens from the disk, with no server
   - mkdocstrings:
       handlers:
         python:
