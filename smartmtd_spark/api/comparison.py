@@ -16,7 +16,8 @@ from pyspark.sql import functions as F
 from smartmtd_spark.base import ids, tables
 from smartmtd_spark.base.settings import COUNT, named
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.choice import Requirements, Workspace, load
+from smartmtd_spark.engines.choice import Requirements, load
+from smartmtd_spark.engines.workspace import Workspace
 from smartmtd_spark.errors import SettingError
 from smartmtd_spark.estimators import catalogue
 from smartmtd_spark.estimators.estimator import Method

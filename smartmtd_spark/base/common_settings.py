@@ -28,7 +28,7 @@ class CommonSettings(Settings):
         "auto", one_of("auto", "pregel", "dataframe", "driver"), "how to execute the model", decides=False
     )
     partitions: int | None = setting(
-        None, COUNT, "how many blocks to deal the objects into; unset, it follows the data's size", decides=False
+        None, COUNT, "how many blocks to divide the objects into; unset, it follows the data's size", decides=False
     )
     driver_limit: int | None = setting(
         None, COUNT, "the most claims that the driver engine takes; unset, as many as memory holds", decides=False

@@ -7,8 +7,9 @@ slow, so the claims stay partitioned by object, and only a few numbers for each 
 
 1. Load (choice.py). `load` measures the claims. It picks `DriverEngine`, which uses threads, if they fit in this
    process's memory, and otherwise `DistributedEngine`, which uses Spark tasks. Both are an `Engine`.
-2. Encode (driver.py, spark/encoding.py). The claims are cut into *splits* of whole objects, which on Spark is their
-   one shuffle as rows. Sources, objects and values become integer ids, and dictionaries.py keeps the names.
+2. Encode (driver.py, encoding.py). The claims are cut into *splits* of whole objects, which on Spark is their
+   one shuffle as rows. Sources, objects and values become integer ids, and dictionaries.py keeps the names. For
+   `fuse`, each split is a batch of records that records.py has parsed.
 3. Build blocks (splits.py, blocks/block.py). Each split is cut into `Block`s of about equal work. A block holds all
    claims about a range of object ids as NumPy arrays. `engine.blocks` has one to a partition, persisted for the run.
 4. Run rounds (blocks/sharded_table.py). The ratings are columns of a `ShardedTable`, which has a row for each source
@@ -22,7 +23,8 @@ slow, so the claims stay partitioned by object, and only a few numbers for each 
    In code that is `sources = sources.scatter_add(blocks, kernel).assign(update)`, which is two shuffles of small
    arrays. The driver then collects three numbers from each shard, to tell how far the ratings moved. methods/rounds.py
    repeats the round until they stop moving, and checkpoints.py can save them after each. The paper's model needs
-   several such passes in a round, one for each step of a random walk.
+   several such passes in a round, one for each step of a random walk. A small table is one shard on the driver,
+   and then a pass needs no shuffle.
 5. Decode (engine.py). A last `gather` judges every value. `Engine.named` sends the rows to the dictionary shard that
    holds their ids, where the names are put back.
 

@@ -20,7 +20,7 @@ import pandas as pd
 from smartmtd_spark.base.folders import Folder, escape_glob
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import Table
-from smartmtd_spark.engines.choice import Workspace
+from smartmtd_spark.engines.workspace import Workspace
 from smartmtd_spark.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -1,35 +1,29 @@
 """Measuring the claims, choosing an engine, and loading the claims into it."""
 
 import logging
-import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import pandas as pd
-import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from smartmtd_spark.base import progress, sharing, tables
+from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.common_settings import CommonSettings
-from smartmtd_spark.base.folders import Folder
-from smartmtd_spark.base.scratch import Scratch, checkpoint_folder
-from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.spark.graphframes import require_graphframes
-from smartmtd_spark.base.spark.tuning import is_local, partitions_for, sized_for
+from smartmtd_spark.base.spark.tuning import partitions_for, sized_for
 from smartmtd_spark.base.spark.workers import using_driver_python
-from smartmtd_spark.base.tables import AnyTable, Table
-from smartmtd_spark.claims import distributed, lookalikes
+from smartmtd_spark.base.tables import Table
+from smartmtd_spark.claims import distributed
 from smartmtd_spark.claims.cells.layout import Layout
 from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.engines import limits
 from smartmtd_spark.engines.driver import DriverEngine, split_count
-from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.engines.memory_budget import BYTES_PER_CELL, MemoryBudget
 from smartmtd_spark.engines.records import ParsedRecords, measure, parse_on_driver, parse_on_spark, select_columns
 from smartmtd_spark.engines.spark.engine import DistributedEngine
-from smartmtd_spark.engines.spark.partitions import persisted_under
+from smartmtd_spark.engines.workspace import Loader, Workspace
 from smartmtd_spark.errors import DriverTooSmallError, SettingError, SetupError
 
 log = logging.getLogger(__name__)
@@ -47,39 +41,11 @@ class Requirements:
     walks: bool = False  # whether a method has random walks
 
 
-@dataclass
-class Workspace:
-    """An engine with claims loaded. When `load` ends, Spark frees all that it holds for it but `retained`."""
-
-    engine: Engine
-    reason: str  # why this engine was chosen
-    spark: SparkSession | None = None
-    folder: Folder | None = None  # for checkpoints
-    run: str = ""  # this run's name in that folder
-    retained: list[DataFrame] = field(default_factory=list)
-
-    def retain(self, result_tables: Iterable[AnyTable]) -> Callable[[], None] | None:
-        """Keep what Spark holds for a result's tables after `load` ends. Returns the function that frees it."""
-        if not isinstance(self.engine, DistributedEngine):
-            return None
-        scratch, retained = self.engine.scratch, self.retained
-        on_spark = [table for table in result_tables if not isinstance(table, pd.DataFrame | pa.Table)]
-        frames = [frame for table in on_spark for frame in persisted_under(table)]
-        retained += frames
-
-        def release() -> None:
-            released = set(map(id, frames))
-            retained[:] = [frame for frame in retained if id(frame) not in released]
-            scratch.release(keep=retained)
-
-        return release
-
-
 @contextmanager
 def load(claims: Table, options: CommonSettings, needs: Requirements) -> Iterator[Workspace]:
     """Clean the claims and load them into the engine that the options ask for, or that suits their size."""
     claims = tables.from_user(claims, "Claims", "read_claims")
-    with _Loader(claims, options) as loader:
+    with Loader(claims, options) as loader:
         with progress.stage("numbering", loader.spark):
             if isinstance(claims, pd.DataFrame):
                 workspace = _from_pandas(claims, options, needs, MemoryBudget(options.driver_limit))
@@ -95,44 +61,11 @@ def load_records(
 ) -> Iterator[tuple[Workspace, ParsedRecords]]:
     """Parse records, and load their claims as `load` does. The objects of the engine are then cells."""
     layout, budget = Layout.of(list(records.columns), settings), MemoryBudget(options.driver_limit, BYTES_PER_CELL)
-    with _Loader(records, options) as loader:
+    with Loader(records, options) as loader:
         if isinstance(records, pd.DataFrame):
             yield _records_from_pandas(records, layout, options, budget, loader)
         else:
             yield _records_from_spark(records, layout, options, budget, loader)
-
-
-class _Loader(ExitStack):
-    """The checkpoint folder of a run, and all that must be undone when its workspace closes."""
-
-    def __init__(self, table: Table, options: CommonSettings) -> None:
-        super().__init__()
-        self.spark: Any = None if isinstance(table, pd.DataFrame) else table.sparkSession
-        self._folder, self._run = (
-            checkpoint_folder(options.checkpoint_dir, self.spark),
-            f"smartmtd-{uuid.uuid4().hex[:16]}",
-        )
-        self._retained: list[DataFrame] = []
-        self.enter_context(progress.run())
-
-    def open_scratch(self, claims: int) -> Scratch:
-        """Get ready to hold so many claims on Spark."""
-        self.enter_context(using_driver_python(self.spark))
-        sharing.check_destination(self.spark, lambda: claims)
-        if self._folder is None and not is_local(self.spark):
-            log.warning(
-                "Without %s, losing an executor ends this run, and it cannot be resumed.", named("checkpoint_dir")
-            )
-        scratch = Scratch(self.spark, self._folder, self._run)
-        self.callback(lambda: scratch.release(keep=self._retained))
-        return scratch
-
-    def finish(self, workspace: Workspace) -> None:
-        """Hand the run over to its workspace, and say what the engine found."""
-        workspace.spark, workspace.folder, workspace.run = self.spark, self._folder, self._run
-        workspace.retained = self._retained
-        log.info("Engine: %s, as %s.", workspace.engine.name, workspace.reason)
-        lookalikes.warn(workspace.engine.lookalike_examples())
 
 
 def _from_pandas(claims: pd.DataFrame, options: CommonSettings, needs: Requirements, budget: MemoryBudget) -> Workspace:
@@ -166,7 +99,7 @@ def _try_driver(options: CommonSettings, load_on_driver: Callable[[], T]) -> T |
         return str(error).partition(". ")[0]
 
 
-def _from_spark(claims: DataFrame, options: CommonSettings, needs: Requirements, loader: _Loader) -> Workspace:
+def _from_spark(claims: DataFrame, options: CommonSettings, needs: Requirements, loader: Loader) -> Workspace:
     spark, rows = claims.sparkSession, distributed.select_columns(claims, options)
     if options.engine == "pregel" and needs.walks:
         require_graphframes(spark)
@@ -195,7 +128,7 @@ def _from_spark(claims: DataFrame, options: CommonSettings, needs: Requirements,
 
 
 def _records_from_pandas(
-    records: pd.DataFrame, layout: Layout, options: CommonSettings, budget: MemoryBudget, loader: _Loader
+    records: pd.DataFrame, layout: Layout, options: CommonSettings, budget: MemoryBudget, loader: Loader
 ) -> tuple[Workspace, ParsedRecords]:
     _check_may_use_driver(options)
     budget.check(sum(int(records.iloc[:, place].count()) for places in layout.fields.values() for place in places))
@@ -208,7 +141,7 @@ def _records_from_pandas(
 
 
 def _records_from_spark(
-    records: DataFrame, layout: Layout, options: CommonSettings, budget: MemoryBudget, loader: _Loader
+    records: DataFrame, layout: Layout, options: CommonSettings, budget: MemoryBudget, loader: Loader
 ) -> tuple[Workspace, ParsedRecords]:
     spark, narrow = records.sparkSession, select_columns(records, layout)
 

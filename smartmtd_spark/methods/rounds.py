@@ -12,8 +12,8 @@ from smartmtd_spark.base import progress, tables
 from smartmtd_spark.base.settings import named
 from smartmtd_spark.base.tables import AnyTable, Table
 from smartmtd_spark.engines.checkpoints import Checkpoints
-from smartmtd_spark.engines.choice import Workspace
 from smartmtd_spark.engines.engine import Engine
+from smartmtd_spark.engines.workspace import Workspace
 from smartmtd_spark.methods.at_least_one import at_least_one
 from smartmtd_spark.methods.solver import MethodSettings, Solution, Solver
 from smartmtd_spark.methods.versions import versions

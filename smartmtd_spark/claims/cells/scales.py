@@ -12,7 +12,7 @@ from smartmtd_spark.claims.rules import listed
 
 log = logging.getLogger(__name__)
 
-COMPARED, LARGER, SMALLER = MARKS = "compared", "larger", "smaller"
+COMPARED, LARGER, SMALLER = "compared", "larger", "smaller"
 
 _MIN_RATIO = 1.5  # a mile is 1.6 kilometres
 _MIN_SHARE = 0.9
