@@ -247,3 +247,10 @@ def test_rules_mend_the_real_films(data):
     folder = data / "films-records"
     result = fuse(folder / "records.csv", object_column="entity", rule=["date=min", "actors=union"])
     assert evaluate(result, folder / "gold.csv").accuracy >= 0.947
+
+
+def test_without_a_rule_the_newer_value_wins_a_close_dispute_but_not_against_a_majority():
+    given = [("a", 1, 2015, "Leeds"), ("b", 1, 2016, "Leeds"), ("c", 1, 2024, "York")]
+    given += [("a", 2, 2015, "Kingston upon Hull"), ("c", 2, 2024, "York")]
+    records = pd.DataFrame(given, columns=["source", "object", "updated", "city"])
+    assert fuse(records, time_column="updated").records["city"].tolist() == ["Leeds", "York"]

@@ -23,6 +23,10 @@ DAMPING = 0.5
 MAX_CORRELATION = 0.3
 """The most that two sources' votes are taken to correlate. At this, any crowd counts as 3.3 independent sources."""
 
+OLDER_VALUE_PENALTY = 0.7
+"""Log-odds against a value when a later row gives another, which halves its odds. That settles a dispute between
+sources that are about equal, and is far less than one source's evidence. No real set has times to fit it to."""
+
 EXACT_MATCH_BONUS = 0.1
 """Log-odds for a unanimous exact match. Of values that the same sources come near, it picks the one that most wrote."""
 

@@ -101,7 +101,7 @@ class CalibratedModel:
 
         def predict(block: tuple[tuple[Votes, Array], Array], sources: Columns) -> R:
             (votes, label), by_value = block
-            score = unlearnt = votes.score(sources, pooled)
+            score = unlearnt = votes.final_score(sources, pooled)
             verdict = verdicts.on(votes.block, "verdict")
             prediction = decide(votes, score, verdict, uncalibrated)
             if corrections:

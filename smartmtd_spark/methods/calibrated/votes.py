@@ -91,6 +91,10 @@ class Votes:
             score += constants.EXACT_MATCH_BONUS * self.exact.over_claimers(self.weight) / self.total
         return score + self._log_prior
 
+    def final_score(self, sources: Columns, pooled: Pooled) -> Array:
+        """The `score` with a preference for newer values. In the rounds, that would rate sources by their dates."""
+        return self.score(sources, pooled) - constants.OLDER_VALUE_PENALTY * self.facts.get("is_older", 0)
+
     def expected_counts(self, confidence: Array) -> Columns:
         """How many true and how many false values each source claimed and omitted, on each field.
 

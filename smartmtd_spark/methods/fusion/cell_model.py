@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from smartmtd_spark.base import tables
-from smartmtd_spark.base.arrays import Array, Columns, factorize, is_first, pack, ratio, unpack
+from smartmtd_spark.base.arrays import Array, Columns, factorize, is_first, max_by, pack, ratio, unpack
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
 from smartmtd_spark.claims.cells.parsed_batch import ParsedBatch
 from smartmtd_spark.claims.fields.field import Field
@@ -130,11 +130,20 @@ def _describe_facts(batch: ParsedBatch, first_id: int, for_rivals: bool) -> Colu
         facts["log_prior"][rows] = field.log_prior(canonical)[position]
     if for_rivals:
         facts["length"] = np.asarray(pc.utf8_length(batch.value.names))[value]
-    if for_rivals and batch.time is not None:
-        for name, extreme in (("latest", np.fmax), ("earliest", np.fmin)):
-            facts[name] = np.full(len(keys), np.nan)
-            extreme.at(facts[name], fact, batch.time)
+    if batch.time is not None:
+        latest, earliest = np.full((2, len(keys)), np.nan)
+        np.fmax.at(latest, fact, batch.time)
+        np.fmin.at(earliest, fact, batch.time)
+        facts |= {"latest": latest, "earliest": earliest} if for_rivals else {}
+        is_single = np.array([field.single_truth for field in batch.fields])[place]
+        facts["is_older"] = is_single & _is_older(cell, latest)
     return facts
+
+
+def _is_older(cell: Array, time: Array) -> Array:
+    """Whether another value of each fact's cell was given later. A value with no time is the oldest."""
+    time = np.nan_to_num(time, nan=-np.inf)
+    return time < max_by(cell, time, int(cell.max(initial=0)) + 1)[cell]
 
 
 def _without_ids(pair: tuple[Block, Any]) -> tuple[Block, Columns]:

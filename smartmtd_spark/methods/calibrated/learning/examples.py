@@ -63,7 +63,9 @@ def collect(model: CalibratedModel, known: Known, object_ids: Array, single_trut
     """Collect the examples of some objects in one pass over the blocks, which also measures all facts' features."""
     order, pooled, fields = np.argsort(object_ids), model.pooled, len(model.fields)
     wanted = object_ids[order]
-    by_block = model.sources.gather(model.votes, lambda votes, c: _rows(votes, votes.score(c, pooled), wanted), STATE)
+    by_block = model.sources.gather(
+        model.votes, lambda votes, c: _rows(votes, votes.final_score(c, pooled), wanted), STATE
+    )
     sums, facts, claims, statements = (concat(pieces) for pieces in zip(*by_block.collect(), strict=True))
     mean, mean_square = (sums[name].sum(axis=0) / sums["facts"].sum() for name in ("sum", "squares"))
     deviation = np.sqrt(np.maximum(mean_square - mean**2, constants.MIN_FEATURE_DEVIATION**2))

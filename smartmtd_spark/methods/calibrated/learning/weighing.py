@@ -172,7 +172,7 @@ def _collect(model: CalibratedModel, keys: Array, names: Sequence[str], wide: Co
         fact_keys = pack(*block.fact_keys().values())
         if not (is_wanted := index_in(keys, fact_keys) >= 0).any():
             return None
-        unlearnt = votes.decider.probability(votes.score(sources, pooled))
+        unlearnt = votes.decider.probability(votes.final_score(sources, pooled))
         answers = {name: rivals.answer(name, votes, unlearnt, sources, label) for name in names}
         facts = {"key": fact_keys, "field": votes.field} | answers | (tempering.terms(votes) if tempering else {})
         is_rival = (index_in(source_ids, block.source_ids) >= 0)[block.source]
