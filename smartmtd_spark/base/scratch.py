@@ -70,6 +70,11 @@ class Scratch:
             return is_enabled and not is_adaptive and self._store == self._in_executors
         return False
 
+    @property
+    def keeps_partitions_whole(self) -> bool:
+        """Whether the rows that one task persisted are read by one task. A catalog may rearrange a table's files."""
+        return self._store != self._in_catalog
+
     def shuffle_keys(self, count: int) -> str:
         """Find a number that Spark hashes to each of `count` partitions. Returns them in order, separated by commas."""
         if count not in self._shuffle_keys:

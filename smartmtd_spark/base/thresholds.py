@@ -6,8 +6,8 @@ SMALL_INPUT_BYTES = 128 * 2**20
 SHARE_OF_MEMORY = 1 / 8
 """Where no Spark runs, so is local input up to this share of the free memory."""
 
-RATED_ON_DRIVER_ROWS = 100_000
-"""The driver holds a sharded table, such as the sources' ratings, if all blocks together use no more of its rows."""
+RATED_ON_DRIVER_NUMBERS = 1_000_000
+"""The driver holds a sharded table, such as the sources' ratings, if a pass moves fewer numbers to all the blocks."""
 
 SINGLE_FILE_ROWS = 200_000
 """A Spark table of up to this many rows is collected, and written as one file."""

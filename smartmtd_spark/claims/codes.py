@@ -26,8 +26,8 @@ class Categorical:
     names: pa.Array
 
     @classmethod
-    def of(cls, column: ArrowColumn) -> Categorical:
-        """Encode an Arrow column of a plain type. A blank cell gets NO_VALUE."""
+    def of(cls, column: ArrowColumn, checked: bool = True) -> Categorical:
+        """Encode an Arrow column of a plain type. A blank cell gets NO_VALUE. `checked` refuses unusable text."""
         if pa.types.is_floating(column.type):
             column = pc.add(column, pa.scalar(0, column.type))  # makes -0.0 the same as 0.0
         encoded = pa.chunked_array([column] if isinstance(column, pa.Array) else column.chunks, column.type)
@@ -35,7 +35,8 @@ class Categorical:
         if not chunks:
             return cls(np.empty(0, dtype=np.int32), pa.nulls(0, column.type))
         cells = chunks[-1].dictionary
-        rules.check_text(cells)
+        if checked:
+            rules.check_text(cells)
         order = np.asarray(pc.sort_indices(cells))
         order = order[~rules.is_blank(cells)[order]]
         ranks = np.full(len(cells) + 1, NO_VALUE, dtype=np.int32)

@@ -59,7 +59,7 @@ class ParsedRecords:
 def parse_on_driver(
     records: pd.DataFrame, layout: Layout, count: int = 1, like: Sequence[Field] | None = None
 ) -> ParsedRecords:
-    """Parse records in `count` batches. Each has a range of keys, so the results come out in order.
+    """Parse records in `count` batches. Each has a range of keys, so the golden records come out in order.
 
     `like` has the fields of other records, if these are known truths or gold.
     """
@@ -67,7 +67,7 @@ def parse_on_driver(
     columns = {place: to_column(records.iloc[:, place], place in of_fields) for place in layout.places}
     batches: Partitions[RawColumns] = LocalPartitions.of([columns])
     if count > 1 and len(records):
-        ranks = (Categorical.of(key).codes + 1 for key in layout.key_columns(columns))
+        ranks = (Categorical.of(key, checked=False).codes + 1 for key in layout.key_columns(columns))
         rank = reduce(lambda before, following: factorize(pack(before, following))[1], ranks)
         batch_of_rank = offsets_of(np.bincount(rank)) * count // len(rank)
         rows = [rows for rows in rows_by_partition(batch_of_rank[rank], count).values() if len(rows)]

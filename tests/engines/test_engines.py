@@ -118,6 +118,16 @@ def test_ratings_in_shards_give_what_those_on_the_driver_do(spark, leaves_nothin
         assert_same(result, method(**settings).fit(claims))
 
 
+def test_the_driver_holds_a_table_only_while_its_rows_are_narrow(spark):
+    with choice.load(
+        spark.createDataFrame(HARRY_POTTER, COLUMNS), Voting(engine="dataframe"), Voting()._needs
+    ) as loaded:
+        narrow = loaded.engine.source_shards
+        wide = narrow.for_width(10**6)
+        assert (narrow.needs_shuffles, wide.needs_shuffles) == (False, True)
+        assert narrow.collect()["key"].tolist() == wide.collect()["key"].tolist()
+
+
 def test_messages_grow_in_step_with_the_blocks():
     def messages(blocks):
         return blocks * shard_count(blocks)

@@ -265,7 +265,9 @@ def test_a_source_that_gives_both_a_year_and_a_day_in_it_is_rated_alike_in_any_p
 def test_batches_give_the_same_tables_in_the_same_order():
     """Some batches hold only blank records, or only rejected rows. The key has two parts, and stray spaces."""
     rows = [(s, f" {n % 2}"[s == "a" :], n, f"v{n}{s == 'c'}" if n < 8 else None) for s in "abc" for n in range(12)]
-    records = pd.DataFrame([*rows, *[("a", None, 1, "x")] * 9], columns=["source", "shop", "n", "x"])
+    records = pd.DataFrame(
+        [*rows, *[("a", None, 1, "x")] * 8, (None, "\0", 1, "x")], columns=["source", "shop", "n", "x"]
+    )
     settings = {"object_column": ["shop", "n"], "trim": True, "known": pd.DataFrame({"shop": ["1"], "n": 11, "x": "K"})}
     whole, cut = fuse(records, **settings), fuse(records[::-1], partitions=15, **settings)
     pd.testing.assert_frame_equal(cut.records, whole.records)

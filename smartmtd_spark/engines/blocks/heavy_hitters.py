@@ -50,7 +50,7 @@ def count_common_objects(blocks: Partitions[Block], ids: Array) -> ShardedTable:
         return {"common": (covers.T.tocsr()[position[position >= 0]] @ covers).toarray()}
 
     keys = blocks.map(lambda block: np.intersect1d(block.source_ids, ids, assume_unique=True))
-    return ShardedTable.over(keys, width=len(ids)).scatter_add(blocks, in_block)
+    return ShardedTable.over(keys).for_width(len(ids)).scatter_add(blocks, in_block)
 
 
 @dataclass(frozen=True)

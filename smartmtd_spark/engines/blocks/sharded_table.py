@@ -12,7 +12,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,6 +26,9 @@ R = TypeVar("R")
 
 _BLOCKS_PER_SHARD = 4
 """A shard has far less to do than a block, and every task has a fixed cost."""
+
+USUAL_WIDTH = 10
+"""About how many numbers of each row a pass moves."""
 
 MAX_SHARDS = 64
 """Each shard writes to each block in every pass. With this limit, the messages grow only in step with the blocks."""
@@ -69,6 +71,14 @@ class _Shard:
         return replace(self, columns=self.columns | columns)
 
 
+def _make_shards(keys: Partitions[Array], count: int) -> Partitions[_Shard]:
+    def send_keys(block_keys: Array) -> Messages:
+        by_shard = rows_by_partition(np.add(*unpack(block_keys.astype(np.int64))) % count, count)
+        return {shard: (block_keys[positions], positions.astype(np.int32)) for shard, positions in by_shard.items()}
+
+    return keys.map(send_keys).with_count(count).exchange(None, _Shard.from_keys).persist()
+
+
 def _assemble(incoming: Messages) -> Columns:
     """Merge the shards' messages to one block into columns, in the order of the block's keys."""
     size = sum(len(positions) for positions, _ in incoming.values())
@@ -86,26 +96,24 @@ class ShardedTable:
     """An immutable table of numbers by key. A kernel sees its block's rows, in the order of the block's keys."""
 
     _shards: Partitions[_Shard]
-    _parallelize: Callable[[Any], Partitions[Any]] | None = None  # if the driver holds the table, and Spark the blocks
+    _keys_on_spark: Partitions[Array] | None = None  # those of the blocks, if Spark has them and the driver the table
+    _used_rows: int = 0  # by all those blocks together
 
     @classmethod
-    def over(cls, keys: Partitions[Array], width: int = 1) -> ShardedTable:
-        """Make a table with no columns, and a row for every key that some block has. `keys` has those of each block.
-
-        Each row counts `width` times towards the size up to which the driver holds the table.
-        """
-
-        def send_keys(block_keys: Array, count: int) -> Messages:
-            by_shard = rows_by_partition(np.add(*unpack(block_keys.astype(np.int64))) % count, count)
-            return {shard: (block_keys[positions], positions.astype(np.int32)) for shard, positions in by_shard.items()}
-
-        count, parallelize = shard_count(keys.count), None
+    def over(cls, keys: Partitions[Array]) -> ShardedTable:
+        """Make a table with no columns, and a row for every key that some block has. `keys` has those of each block."""
         if not isinstance(keys, LocalPartitions):
             keys, sizes = keys.map(lambda block_keys: (block_keys, len(block_keys))).unzip(2)
-            if sum(sizes.collect()) * width < thresholds.RATED_ON_DRIVER_ROWS:
-                keys, count, parallelize = keys.to_local(), 1, keys.parallelize
-        messages = keys.map(partial(send_keys, count=count)).with_count(count)
-        return cls(messages.exchange(None, _Shard.from_keys).persist(), parallelize)
+            if (rows := sum(sizes.collect())) * USUAL_WIDTH < thresholds.RATED_ON_DRIVER_NUMBERS:
+                return cls(_make_shards(keys.to_local(), 1), keys, rows)
+        return cls(_make_shards(keys, shard_count(keys.count)))
+
+    def for_width(self, numbers: int) -> ShardedTable:
+        """This table, which has no columns yet, placed for rows of more numbers than USUAL_WIDTH."""
+        keys = self._keys_on_spark
+        if keys is None or self._used_rows * numbers < thresholds.RATED_ON_DRIVER_NUMBERS:
+            return self
+        return ShardedTable(_make_shards(keys, shard_count(keys.count)))
 
     @property
     def needs_shuffles(self) -> bool:
@@ -177,7 +185,7 @@ class ShardedTable:
     def table(self, types: Types, function: Callable[[Array, Columns], Columns]) -> Table:
         """Make a DataFrame of the columns that `function` computes from each shard's keys and columns."""
         rows = self._shards.map(lambda shard: function(shard.keys, shard.columns))
-        return (self._parallelize(rows) if self._parallelize else rows).table(types)
+        return (self._keys_on_spark.parallelize(rows.to_local()) if self._keys_on_spark else rows).table(types)
 
     def to_source_table(self, types: Types) -> Table:
         """Make a DataFrame of some columns of a table of sources, with its keys as source_id."""
@@ -195,7 +203,7 @@ class ShardedTable:
             rows = take(rows, np.argsort(rows[key]))
             return shard.assign(arrange(shard.keys, rows) if arrange else rows)
 
-        table = tables.to_pandas(table) if self._parallelize else table
+        table = tables.to_pandas(table) if self._keys_on_spark else table
         outgoing = self._shards.route(table, lambda rows: partition_by(rows, rows[key] % count, count))
         return replace(self, _shards=outgoing.exchange(self._shards, merge).persist())
 

@@ -52,6 +52,7 @@ class _Solver(BaselineSolver):
         is_single = all(engine.blocks.map(lambda block: (block.answer_sizes == 1).all()).collect())
         if is_single and (count := int(labels.count_values(engine)[0])) <= MAX_LABELS:
             self._size, found = count, labels.collect_labels(engine, [0])
+            self._sources = self._sources.for_width(count * (count + 1))
             with_labels = labels.with_value_columns(
                 engine, engine.blocks, found, lambda b: (b, np.zeros(len(b.fact_object))), -1
             )

@@ -14,7 +14,7 @@ from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.choice import Requirements, load
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.errors import InputError, SettingError
-from smartmtd_spark.methods.calibrated import known, solution
+from smartmtd_spark.methods.calibrated import constants, known, solution
 from smartmtd_spark.methods.calibrated.copying import names
 from smartmtd_spark.methods.calibrated.correction import Correction
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
@@ -58,7 +58,8 @@ class _Scorer(Solver):
         columns = solution.source_columns("learnt" in saved, "rivals" in saved)
         defaults = {name: saved["unseen_source"].get(name, 0.0) for name in columns} | {"objects": 0.0}
         ratings = _ratings_of(engine.sources, fitted[schema.SOURCES], defaults)
-        sources = engine.source_shards.load(
+        width = constants.MAX_LABELS**2 if schema.LABELS in fitted else len(defaults)
+        sources = engine.source_shards.for_width(width).load(
             ratings, "source_id", lambda _, rows: {n: rows[n][:, None] for n in defaults}
         )
         rivals = Rivals({name: np.array([w]) for name, w in saved["rivals"].items()}) if "rivals" in saved else None

@@ -10,9 +10,9 @@ from smartmtd_spark.base.tables import Table
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
-from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.engines.blocks.sharded_table import USUAL_WIDTH, ShardedTable
 from smartmtd_spark.engines.engine import Engine
-from smartmtd_spark.methods.calibrated import rates, solution
+from smartmtd_spark.methods.calibrated import constants, rates, solution
 from smartmtd_spark.methods.calibrated.copying.pairs import Copying
 from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
@@ -48,10 +48,10 @@ class CalibratedSolver(Solver):
             votes = engine.blocks.map(lambda block: Votes(block, copying.weights(block), fields))
         else:
             votes = blocks.map(lambda pair: Votes(pair[0], copying.weights(pair[0]), fields, pair[1]))
-        votes = votes.persist(receives=engine.source_shards.needs_shuffles)
-        sources, usual = self._maximise(
-            engine.source_shards.scatter_add(votes, lambda block, _: block.initial_counts())
-        )
+        per_field = USUAL_WIDTH + (constants.MAX_LABELS**2 if known else 0)  # learning may fit confusion matrices
+        shards = engine.source_shards.for_width(len(fields) * per_field)
+        votes = votes.persist(receives=shards.needs_shuffles)
+        sources, usual = self._maximise(shards.scatter_add(votes, lambda block, _: block.initial_counts()))
         *moments, agreeing, shared, objects = np.sum(sources.gather(votes, _sums, reads=["recall"]).collect(), axis=0)
         pooled = rates.pool(np.array(moments))
         tempered = None

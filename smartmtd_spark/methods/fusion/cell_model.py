@@ -40,7 +40,8 @@ def make_solver(engine: Engine, parsed: ParsedRecords, detect_copying: bool, kno
     blocks = engine.colocate(engine.blocks, facts).map(_without_ids).persist(receives=False)
     copying = Copying.none()
     if detect_copying and not claims.rows_are_sources:
-        filled = engine.source_shards.scatter_add(blocks, lambda pair, _: cells_by_field(*pair, len(fields))).collect()
+        shards = engine.source_shards.for_width(len(fields))
+        filled = shards.scatter_add(blocks, lambda pair, _: cells_by_field(*pair, len(fields))).collect()
         single_truth = all(field.single_truth for field in fields)
         copying = search(engine, single_truth, FieldCoverage(filled["key"], filled["cells"]).alike)
     return CalibratedSolver(engine, fields, copying, known, blocks, rates_sources=not claims.rows_are_sources)

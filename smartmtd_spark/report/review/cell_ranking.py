@@ -95,7 +95,7 @@ def _describe(rows: pa.Table, fields: Sequence[Field]) -> pa.Table:
         is_ruled[cell[~np.asarray(pc.is_in(values["decided_by"], pa.array(_NO_RULE)))]] = True
 
     # The vote tempers the model, so a disputed cell is never free of doubt. Neither depends on what a rule accepted.
-    probability = (confidence + supporters / covering) / 2
+    probability = (confidence + supporters / np.maximum(covering, 1)) / 2
     doubt = sum_by(cell, np.floor(probability * (1 - probability) * _UNIT + 0.501), count)
     sources = max_by(cell, covering, count)
     weight = doubt / np.where(is_single, 1, np.bincount(cell)) * np.sqrt(sources)
