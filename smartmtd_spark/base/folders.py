@@ -105,6 +105,10 @@ class Folder(ABC):
     def delete(self, name: str) -> None:
         """Remove an entry and all inside it, if it is there."""
 
+    @abstractmethod
+    def largest_file(self, name: str) -> int:
+        """The bytes of the largest file directly in a subfolder."""
+
     def files(self, name: str) -> list[str]:
         """Every file at or below an entry."""
         if not self.is_folder(name):
@@ -161,6 +165,9 @@ class LocalFolder(Folder):
         else:
             path.unlink(missing_ok=True)
 
+    def largest_file(self, name: str) -> int:
+        return max((entry.stat().st_size for entry in (self.path / name).iterdir()), default=0)
+
     def remove_if_empty(self) -> None:
         """Remove the folder if it is empty, as after a probe has created it."""
         with suppress(OSError):
@@ -193,6 +200,9 @@ class HadoopFolder(Folder):
     def entries(self, name: str = "") -> list[str]:
         found = self._system.listStatus(self._path(name)) if self.is_folder(name) else []
         return sorted(status.getPath().getName() for status in found)
+
+    def largest_file(self, name: str) -> int:
+        return max((status.getLen() for status in self._system.listStatus(self._path(name))), default=0)
 
     def is_folder(self, name: str) -> bool:
         return bool(self._system.isDirectory(self._path(name)))

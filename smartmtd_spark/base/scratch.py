@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -18,11 +19,16 @@ from smartmtd_spark.errors import SetupError, first_line
 
 log = logging.getLogger(__name__)
 
-Stored = tuple[DataFrame, Callable[[], object]]
-"""A computed frame, and the function that releases it."""
+_ROW_GROUP_BYTES = 128 * 2**20
+"""Of a scratch file. Each row group is read by one task."""
 
-_WHOLE_PARTITIONS = {"maxRecordsPerFile": "0", "parquet.block.size": str(2**31 - 1)}
-"""A partition is written as one file with one row group, so that one task reads all the chunks of a pickle."""
+
+class Stored(NamedTuple):
+    """A computed frame, and the function that releases it."""
+
+    frame: DataFrame
+    release: Callable[[], object]
+    may_be_split: bool = False  # the rows that one task wrote may be read by several
 
 
 def checkpoint_folder(location: str | None, spark: SparkSession | None) -> Folder | None:
@@ -51,14 +57,19 @@ class Scratch:
         if self._store != self._in_executors:  # files and tables would outlive the session
             atexit.register(self.release)
 
-    def persist(self, frame: DataFrame, name: str | None = None) -> DataFrame:
-        """Compute a frame and hold it, releasing the one last persisted under the same name."""
-        persisted, release = self._store(frame)
+    def persist(self, frame: DataFrame, name: str | None = None, grouped_by: str | None = None) -> DataFrame:
+        """Compute a frame and hold it, releasing the one last persisted under the same name.
+
+        If the rows with one value of the column `grouped_by` are in one partition, they stay so.
+        """
+        persisted, release, may_be_split = self._store(frame)
+        if grouped_by and may_be_split:
+            persisted = persisted.repartition(grouped_by)
         if name is not None:
             self._to_release.append(name)
         while self._to_release:
             self._release(self._to_release.pop())
-        self._frames[name or uuid.uuid4().hex] = persisted, release
+        self._frames[name or uuid.uuid4().hex] = Stored(persisted, release)
         return persisted
 
     @cached_property
@@ -69,11 +80,6 @@ class Scratch:
             is_adaptive = self.spark.conf.get("spark.sql.adaptive.enabled") == "true"
             return is_enabled and not is_adaptive and self._store == self._in_executors
         return False
-
-    @property
-    def keeps_partitions_whole(self) -> bool:
-        """Whether the rows that one task persisted are read by one task. A catalog may rearrange a table's files."""
-        return self._store != self._in_catalog
 
     def shuffle_keys(self, count: int) -> str:
         """Find a number that Spark hashes to each of `count` partitions. Returns them in order, separated by commas."""
@@ -90,7 +96,7 @@ class Scratch:
     def release(self, keep: Iterable[DataFrame] = ()) -> None:
         """Release every persisted frame except those in `keep`."""
         retained = {id(frame) for frame in keep}
-        for name in [name for name, (frame, _) in self._frames.items() if id(frame) not in retained]:
+        for name in [name for name, stored in self._frames.items() if id(stored.frame) not in retained]:
             self._release(name)
         with suppress(Exception):  # the file system may have gone with the session
             if self.folder and not self.folder.files(self.run):
@@ -99,7 +105,7 @@ class Scratch:
     def _release(self, name: str) -> None:
         if name in self._frames:
             with suppress(Exception):  # a stopped session has released it already
-                self._frames.pop(name)[1]()
+                self._frames.pop(name).release()
 
     def _choose_store(self) -> Callable[[DataFrame], Stored]:
         if self.folder:
@@ -113,7 +119,7 @@ class Scratch:
         else:
             return self._in_executors
         try:
-            self._in_catalog(self.spark.range(1))[1]()
+            self._in_catalog(self.spark.range(1)).release()
         except Exception as error:
             raise SetupError(
                 f"This session allows no checkpoints, and a scratch table failed ({first_line(error)}). "
@@ -126,22 +132,23 @@ class Scratch:
             frame = frame.toDF(*frame.columns)
         persisted = frame.localCheckpoint()
         if context_of(self.spark) is None:  # the Connect server frees it when the client drops its last reference
-            return persisted, lambda: None
-        return persisted, lambda: unpersist_checkpoints(persisted)
+            return Stored(persisted, lambda: None)
+        return Stored(persisted, lambda: unpersist_checkpoints(persisted))
 
     def _in_files(self, frame: DataFrame) -> Stored:
         folder, name = self.folder, f"{self.run}/scratch/{uuid.uuid4().hex}"
         assert folder is not None
-        writer = frame.write.options(**_WHOLE_PARTITIONS)
+        writer = frame.write.options(**{"maxRecordsPerFile": "0", "parquet.block.size": str(_ROW_GROUP_BYTES)})
         release = _written(lambda: writer.parquet(folder.uri(name)), lambda: folder.delete(name))
-        return self.spark.read.schema(frame.schema).parquet(escape_glob(folder.uri(name))), release
+        written = self.spark.read.schema(frame.schema).parquet(escape_glob(folder.uri(name)))
+        return Stored(written, release, may_be_split=folder.largest_file(name) > _ROW_GROUP_BYTES / 2)
 
     def _in_catalog(self, frame: DataFrame) -> Stored:
         name = f"smartmtd_scratch_{uuid.uuid4().hex}"
         release = _written(
             lambda: frame.write.saveAsTable(name), lambda: self.spark.sql(f"DROP TABLE IF EXISTS {name}")
         )
-        return self.spark.table(name), release
+        return Stored(self.spark.table(name), release, may_be_split=True)
 
 
 def _written(write: Callable[[], None], remove: Callable[[], object]) -> Callable[[], object]:

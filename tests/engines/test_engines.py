@@ -7,10 +7,13 @@ from cases import EVERYTHING, HARRY_POTTER, SHAPES, assert_matches_dense, assert
 from chispa import assert_approx_df_equality, assert_df_equality
 
 from smartmtd_spark import CalibratedSmartMTD, Result, SmartMTD, SmartMTDError, generate
+from smartmtd_spark.base.folders import Folder
 from smartmtd_spark.base.scratch import Scratch
+from smartmtd_spark.base.spark.workers import using_driver_python
 from smartmtd_spark.baselines import Sums, Voting
 from smartmtd_spark.engines import choice, limits
 from smartmtd_spark.engines.blocks.sharded_table import shard_count
+from smartmtd_spark.engines.spark.partitions import SparkPartitions
 from smartmtd_spark.errors import SetupError
 from smartmtd_spark.methods import rounds
 from smartmtd_spark.store import table_files
@@ -128,6 +131,19 @@ def test_the_driver_holds_a_table_only_while_its_rows_are_narrow(spark):
         assert narrow.collect()["key"].tolist() == wide.collect()["key"].tolist()
 
 
+def test_a_partition_larger_than_a_row_group_is_read_whole(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr("smartmtd_spark.base.scratch._ROW_GROUP_BYTES", 2**20)
+    scratch, size = Scratch(spark, Folder.at(tmp_path, spark), "run"), 40 * 2**20
+
+    def make(*_):
+        return np.random.default_rng(0).bytes(size)
+
+    with using_driver_python(spark):
+        large = SparkPartitions.of_partitions(spark.range(1, numPartitions=1), 1, make, scratch).persist()
+        assert large.map(len).collect() == [size]
+    scratch.release()
+
+
 def test_messages_grow_in_step_with_the_blocks():
     def messages(blocks):
         return blocks * shard_count(blocks)
@@ -153,10 +169,10 @@ def test_nothing_grows_over_fifty_rounds(spark, leaves_nothing, as_if_large, mon
     """Plans, size estimates and caches are what make long loops slow down."""
     keep, latest, by_round = Scratch.persist, [], []
 
-    def measured(scratch, table, name=None):
+    def measured(scratch, table, *arguments, **keywords):
         plan = table._jdf.queryExecution().optimizedPlan()
         latest[:] = [plan.treeString().count("\n"), len(str(plan.stats().sizeInBytes()))]
-        return keep(scratch, table, name)
+        return keep(scratch, table, *arguments, **keywords)
 
     monkeypatch.setattr(Scratch, "persist", measured)
     monkeypatch.setattr(

@@ -48,7 +48,7 @@ class _Lease:
 
     def __init__(self, scratch: Scratch, rows: DataFrame) -> None:
         name = uuid.uuid4().hex
-        self.rows = scratch.persist(rows, name)
+        self.rows = scratch.persist(rows, name, grouped_by="partition_id")  # a task needs all chunks of a pickle
         weakref.finalize(self, scratch.release_later, name)
 
 
@@ -122,8 +122,6 @@ class SparkPartitions(Partitions[T]):
             rows = self._with_shuffle_key(rows, self.count).repartition(self.count, "shuffle_key")
         lease = _Lease(self._scratch, rows)
         items = (lease.rows.where(f"sender = {n}").withColumn("sender", F.lit(_SELF)) for n in range(size))
-        if not self._scratch.keeps_partitions_whole:
-            items = (item.repartition(self.count, "partition_id") for item in items)
         return [SparkPartitions(self.count, self._scratch, item, _read_self, _leases=(lease,)) for item in items]
 
     def to_local(self) -> LocalPartitions[T]:
