@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import venv
+from contextlib import suppress
 from pathlib import Path
 
 import downloads
@@ -124,7 +125,11 @@ class Cluster:
 
     def executors(self):
         everyone = [child for daemon in self._daemons for child in daemon.process.children(recursive=True)]
-        return [own for own in everyone if "CoarseGrainedExecutorBackend" in " ".join(own.cmdline())]
+        commands = {}
+        for own in everyone:
+            with suppress(psutil.NoSuchProcess):  # a Python worker may have ended meanwhile
+                commands[own] = " ".join(own.cmdline())
+        return [own for own, command in commands.items() if "CoarseGrainedExecutorBackend" in command]
 
 
 def _write_settings(folder):
