@@ -3,7 +3,8 @@
 This is prefix filtering, as in set-similarity joins. Objects are ordered by their number of sources, and each source's
 hottest object is set aside. Two sources with two or more common objects still co-occur on what is left, since their
 coldest common object is the hottest of neither. At most one common object was set aside: the colder of their two
-hottest. One look-up settles whether both cover it. Pairs of two heavy hitters are left to heavy_hitters.py.
+hottest. So each block sends its count of a pair to the block of that object, which looks the two sources up, adds all
+the counts, and replies only if the total is above 1. Pairs of two heavy hitters are left to heavy_hitters.py.
 """
 
 from dataclasses import dataclass, replace
@@ -14,20 +15,21 @@ import pandas as pd
 from smartmtd_spark.base.arrays import (
     Array,
     Columns,
-    concat,
     concat_ranges,
-    distinct,
     factorize,
     index_in,
+    is_first,
     pack,
     stable_argsort,
+    sum_by,
+    take,
     unpack,
 )
+from smartmtd_spark.engines.blocks.all_to_all import all_to_all
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.heavy_hitters import HeavyHitters, count_common_objects
 from smartmtd_spark.engines.blocks.partitioner import RangePartitioner
-from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, partition_by
-from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.engines.blocks.partitions import Partitions
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,10 @@ class PairedBlock:
 
 def pair_up(blocks: Partitions[Block], heavy_ids: Array, partitioner: RangePartitioner) -> Partitions[PairedBlock]:
     """Give each block the co-occurrences of those pairs of sources that share more than one object."""
-    queries = blocks.map(lambda block: _send_queries(block, heavy_ids, partitioner))
-    listed = queries.exchange(blocks, lambda block, incoming: _list_all(block, heavy_ids, incoming)).persist()
-    pairs = ShardedTable.over(listed.map(lambda paired: paired.keys))
-    repeated = pairs.scatter_add(listed, lambda paired, _: {"common": paired.common}).gather(listed, _keep_repeated)
+    counts = blocks.map_with_index(lambda index, block: _count_cold(block, heavy_ids, index))
+    received = all_to_all(counts, lambda rows: partitioner.partition_of(rows["object_id"]), blocks)
+    totals = received.map_with_index(lambda index, pair: _total_repeated(*pair, index))
+    repeated = all_to_all(totals, lambda rows: rows["block"], blocks).map(lambda pair: _list_all(*pair, heavy_ids))
     if not len(heavy_ids):
         return repeated.persist()
 
@@ -80,37 +82,50 @@ def _list_cold(block: Block, heavy_ids: Array) -> tuple[Array, Array]:
     return np.minimum(one, other), np.maximum(one, other)
 
 
-def _send_queries(block: Block, heavy_ids: Array, partitioner: RangePartitioner) -> Messages:
-    """Send each pair that co-occurs here to the block of the one set-aside object that it may also share."""
+def _count_cold(block: Block, heavy_ids: Array, index: int) -> Columns:
+    """Count each pair's co-occurrences in this block, and name the one set-aside object that it may also share."""
     left, right = _list_cold(block, heavy_ids)
-    first, second = unpack(distinct(pack(block.source[left], block.source[right])))
-    queries = {
+    keys = np.sort(pack(block.source[left], block.source[right]))
+    starts = np.flatnonzero(is_first(keys))
+    first, second = unpack(keys[starts])
+    return {
         "pair": pack(block.source_ids[first], block.source_ids[second]),
+        "common": np.diff(starts, append=len(keys)).astype(np.int32),
         "object_id": unpack(np.minimum(block.hottest[first], block.hottest[second]))[1].astype(np.int32),
+        "block": np.full(len(starts), index, np.int32),
     }
-    return partition_by(queries, partitioner.partition_of(queries["object_id"]), partitioner.count)
 
 
-def _list_all(block: Block, heavy_ids: Array, incoming: Messages) -> PairedBlock:
+def _total_repeated(block: Block, counts: Columns, index: int) -> Columns:
+    """Add up the counts of the pairs whose set-aside object is in this block, and keep those with a total above 1.
+
+    There is a row for each block in which such a pair co-occurs, which may be this one.
+    """
+    keys, pair = factorize(counts["pair"])
+    object_ids = np.empty(len(keys), np.int32)
+    object_ids[pair] = counts["object_id"]
+    is_shared = (_find_statements(block, keys, object_ids) >= 0).all(axis=0)
+    total = (sum_by(pair, counts["common"], len(keys)) + is_shared).astype(np.int32)
+    is_repeated = total[pair] > 1
+    here = np.flatnonzero(is_shared)
+    blocks, rows = (
+        np.append(counts["block"][is_repeated], np.full(len(here), index)),
+        np.append(pair[is_repeated], here),
+    )
+    return take({"pair": keys, "common": total, "object_id": object_ids}, rows) | {"block": blocks}
+
+
+def _list_all(block: Block, totals: Columns, heavy_ids: Array) -> PairedBlock:
+    """List the co-occurrences of the pairs that have totals, on cold objects and on set-aside ones."""
+    keys, rows = np.unique(totals["pair"], return_index=True)
+    hot = _find_statements(block, keys, totals["object_id"][rows])
+    left, right = np.hstack([_list_cold(block, heavy_ids), hot[:, (hot >= 0).all(axis=0)]]).astype(np.int32)
     source_ids = block.source_ids[block.source]
-    cold, hot = _list_cold(block, heavy_ids), _list_hot(block, source_ids, concat(incoming.values()))
-    left, right = (np.concatenate(side).astype(np.int32) for side in zip(cold, hot, strict=True))
-    keys, pair = factorize(pack(source_ids[left], source_ids[right]))
-    return PairedBlock(block, keys, np.bincount(pair, minlength=len(keys)).astype(np.int32), pair, left, right)
+    pair = pd.Index(keys).get_indexer(pack(source_ids[left], source_ids[right])).astype(np.int32)
+    return PairedBlock(block, keys, totals["common"][rows], pair[pair >= 0], left[pair >= 0], right[pair >= 0])
 
 
-def _list_hot(block: Block, source_ids: Array, queries: Columns) -> tuple[Array, Array]:
-    """List the distinct pairs of statements for the queries whose two sources both cover the queried object."""
-    statements = pd.Index(pack(block.object_ids[block.object], source_ids))
-    left, right = (statements.get_indexer(pack(queries["object_id"], side)) for side in unpack(queries["pair"]))
-    return unpack(distinct(pack(left, right)[(left >= 0) & (right >= 0)]))
-
-
-def _keep_repeated(paired: PairedBlock, pairs: Columns) -> PairedBlock:
-    """Drop the pairs with only one common object, given each pair's count over all blocks."""
-    repeated = pairs["common"] > 1
-    kept = repeated[paired.pair]
-    renumbered = (np.cumsum(repeated) - 1).astype(np.int32)
-    common = pairs["common"][repeated].astype(np.int32)
-    pair, left, right = renumbered[paired.pair[kept]], paired.left[kept], paired.right[kept]
-    return PairedBlock(paired.block, paired.keys[repeated], common, pair, left, right)
+def _find_statements(block: Block, pairs: Array, object_ids: Array) -> Array:
+    """The statement of each pair's first source, and of its second, about an object. It is -1 where there is none."""
+    statements = pd.Index(pack(block.object_ids[block.object], block.source_ids[block.source]))
+    return np.array([statements.get_indexer(pack(object_ids, source_ids)) for source_ids in unpack(pairs)])
