@@ -1,6 +1,8 @@
 """What is asked of a cluster's workers before the work. Local ones stand in; tests/cluster has real ones."""
 
 import socket
+import tempfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -10,7 +12,7 @@ from smartmtd_spark import SmartMTD, SmartMTDError
 from smartmtd_spark.base import sharing
 from smartmtd_spark.base.folders import LocalFolder
 from smartmtd_spark.base.requirements import LIBRARIES, Library
-from smartmtd_spark.base.spark import workers
+from smartmtd_spark.base.spark import session, workers
 from smartmtd_spark.base.tables import to_spark
 from smartmtd_spark.engines import limits
 
@@ -67,3 +69,16 @@ def test_serverless_compute_trusts_a_task_with_less(spark, monkeypatch):
     assert len(SmartMTD().fit(frame(EVERYTHING)).truths)  # the driver has no such bound
     with pytest.raises(SmartMTDError, match=r"One object would make .* = 1\."):
         SmartMTD(engine="dataframe").fit(to_spark(frame(EVERYTHING), spark))
+
+
+@pytest.mark.parametrize(
+    ("master", "folder", "used"), [("local[2]", "", True), ("yarn", "", False), ("local", "x" * 60, False)]
+)
+def test_unix_sockets_are_used_only_locally_and_from_a_short_private_folder(
+    monkeypatch, tmp_path, master, folder, used
+):
+    (tmp_path / folder).mkdir(exist_ok=True)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / folder) if folder else "/tmp")
+    with session.unix_sockets(master) as properties:
+        modes = [Path(path).stat().st_mode & 0o777 for name, path in properties.items() if name.endswith(".dir")]
+    assert modes == [0o700] * used

@@ -31,6 +31,7 @@ LEAN = {
 }
 """For a session that we start. A fit is many small queries: describe none to a UI, and compile each once."""
 
+_SOCKET_FOLDER_BYTES = 60  # a socket's whole path may have about 100
 _LOG_BYTES = 2**22
 _LOST = re.compile(
     "Py4JNetworkError|Py4JError An error|Connection(Refused|Reset)Error|EOFError|SparkContext was shut down"
@@ -62,8 +63,11 @@ def session(
     properties = properties or {}
     if with_metastore and "SPARK_REMOTE" not in os.environ and metastore.is_shipped():
         properties = {metastore.IMPLEMENTATION: "hive"} | properties
-    with tempfile.TemporaryFile("a+b") as jvm_log:
-        spark = _submitted(properties) if is_provided() else _local(with_graphframes, properties, verbose, jvm_log)
+    with tempfile.TemporaryFile("a+b") as jvm_log, unix_sockets(properties.get("spark.master", "local")) as sockets:
+        if is_provided():
+            spark = _submitted(properties)
+        else:
+            spark = _local(with_graphframes, sockets | properties, verbose, jvm_log)
         try:
             yield spark
         except Exception as error:
@@ -73,6 +77,20 @@ def session(
         finally:
             with suppress(Exception):  # a JVM that has died must not hide why
                 spark.stop()
+
+
+@contextmanager
+def unix_sockets(master: str) -> Iterator[dict[str, str]]:
+    """The properties with which a local JVM reaches its Python workers by Unix sockets, as it can from Spark 4.1.
+
+    Over TCP, a task with a small reply waits 40 ms for a delayed acknowledgement. These sockets have no secret, so
+    they go in a folder that only this user can open.
+    """
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        is_short = len(os.fsencode(folder)) <= _SOCKET_FOLDER_BYTES
+        is_usable = os.name == "posix" and master.startswith("local") and is_short
+        prefix = "spark.python.unix.domain.socket"
+        yield {f"{prefix}.enabled": "true", f"{prefix}.dir": folder} if is_usable else {}
 
 
 def _submitted(properties: dict[str, str]) -> SparkSession:
