@@ -152,3 +152,14 @@ def test_several_paths_of_claims_are_run_compared_and_reported(smartmtd, saved, 
     assert "a.csv" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "majority" in smartmtd("compare", "a.csv", "b.csv", "--gold", "gold.csv", "--methods", "majority")
     assert "c.csv was not found" in smartmtd("run", "a.csv", "c.csv", "--out", "other", fails=True)
+
+
+def test_plain_typed_records_lose_their_blanks_and_need_no_python_task(side, tmp_path):
+    keys, names = (
+        ["1", f"{NUMBER_MARK}2", " 3", "4", "5"],
+        [" Ann ", " \t\u00a0", NUMBER_MARK, f"{NUMBER_MARK}1.5", None],
+    )
+    parquet.write_table(pa.table({"source": ["a"] * 5, "object": keys, "a.b": names}), tmp_path / "r.parquet")
+    records = read_records(tmp_path / "r.parquet", side, CellSettings())
+    assert cells(records, "object", "a.b") == [(" 3", None), ("1", " Ann "), ("2", None), ("4", "#1.5"), ("5", None)]
+    assert side is None or "Arrow" not in records._jdf.queryExecution().analyzed().nodeName()

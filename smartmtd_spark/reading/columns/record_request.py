@@ -195,6 +195,11 @@ class _RecordShaper:
     def names(self) -> list[str]:
         return [*as_list(self.added), *self.given]
 
+    @property
+    def only_drops_blanks(self) -> bool:
+        """Whether all that happens to single values is that a field's blank text becomes null."""
+        return not (self.added or self.is_saved_csv or self.extract or self.markers or self.separators or self.trim)
+
     def __call__(self, columns: Sequence[pa.Array], where: str) -> pa.Table:
         shaped = [self._column(name, column) for name, column in zip(self.given, columns, strict=True)]
         if self.added:

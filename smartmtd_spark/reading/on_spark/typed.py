@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 
 from smartmtd_spark.base import tables
 from smartmtd_spark.base.column_types import as_text, to_plain_type
+from smartmtd_spark.claims.rules import NUMBER_MARK, SPACES
 from smartmtd_spark.reading.columns import shaping
 from smartmtd_spark.reading.columns.request import Request, Selection, as_list
 from smartmtd_spark.reading.finding.input_file import InputFile, partition_values, path_of
@@ -159,7 +160,20 @@ def _shaping_split(
     empty = [pa.nulls(0, field.type) for field in tables.arrow_schema(raw.schema)][:count]
     schema = shape(empty, defaultdict(str)).schema
     changes_cells = selection.shaper or options.trim or options.split or options.lists or as_list(options.missing)
+    if (shaper := selection.shaper) and shaper.only_drops_blanks and not any(pa.types.is_nested(c.type) for c in empty):
+        raw, changes_cells = _cleaned_records(raw, shaper), False
     has_many_sources = selection.has_source and pa.types.is_list(empty[0].type)
     changes_rows = is_partitioned or has_many_sources or selection.sources or count != len(schema)
     is_shaped = not changes_cells and not changes_rows and all(column.is_native for column in stored or [])
     return InputSplit(raw, schema, parse_batches, is_shaped)
+
+
+def _cleaned_records(raw: DataFrame, shaper: Any) -> DataFrame:
+    """Do in Spark what a shaper that `only_drops_blanks` does, which spares the records a trip to Python."""
+    cleaned = {}
+    for (column, kind), name in zip(raw.dtypes, shaper.given, strict=False):
+        if kind == "string" and name in shaper.fields:
+            cleaned[column] = F.when(F.btrim(column, F.lit(SPACES + NUMBER_MARK)) != "", F.col(column))
+        elif kind == "string" and name in shaper.keys:
+            cleaned[column] = F.expr(f"if(startswith({column}, '{NUMBER_MARK}'), substr({column}, 2), {column})")
+    return raw.withColumns(cleaned)
