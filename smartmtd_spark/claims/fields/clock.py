@@ -45,7 +45,7 @@ class ClockField(TemporalField):
     @classmethod
     def _is_unsafe(cls, strings: Strings, readings: Readings) -> Array:
         """A time with seconds, which would be dropped."""
-        return readings.parsed & ~readings.plain & matching(strings.trimmed, r"\d:\d\d:(0[1-9]|[1-5]\d|00[.,]\d*[1-9])")
+        return matching(strings.trimmed, r"\d:\d\d:(0[1-9]|[1-5]\d|00[.,]\d*[1-9])", readings.parsed & ~readings.plain)
 
     @classmethod
     def guess_priority(cls, evidence: TypeEvidence) -> float:

@@ -48,6 +48,11 @@ class Strings:
         was_number, written = np.array(pc.starts_with(written, NUMBER_MARK), bool), pc.utf8_ltrim(written, NUMBER_MARK)
         return cls(written, pc.utf8_trim(written, SPACES + ITEM_END), was_number, time_zone, separators)
 
+    @cached_property
+    def has_digit(self) -> Array:
+        """Which strings have a digit, of any script. Most tests for numbers and dates can skip the others."""
+        return matching(self.trimmed, r"\p{Nd}")
+
     def __len__(self) -> int:
         return len(self.written)
 
@@ -121,9 +126,16 @@ def words_of(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[^\W\d_][a-z]*", name)]
 
 
-def matching(strings: pa.Array, pattern: str) -> Array:
-    """Which strings contain a match of a regular expression."""
-    return np.array(pc.match_substring_regex(strings, pattern), bool)
+def matching(strings: pa.Array, pattern: str, among: Array | None = None) -> Array:
+    """Which strings contain a match of a regular expression. With a mask `among`, only those are tried.
+
+    Arrow compiles the pattern at each call, which takes milliseconds if it has classes of Unicode, such as \\pL.
+    """
+    if among is None:
+        return np.array(pc.match_substring_regex(strings, pattern), bool) if len(strings) else np.zeros(0, bool)
+    found = among.copy()
+    found[among] = matching(strings.filter(pa.array(among)), pattern)
+    return found
 
 
 def escaped(text: str) -> str:

@@ -63,9 +63,10 @@ class DateField(CalendarField):
     @classmethod
     def _is_unsafe(cls, strings: Strings, readings: Readings) -> Array:
         """A date with a time, which would be dropped; and what looks like a month but does not parse, as 2019-20."""
-        is_unread = ~readings.parsed & matching(strings.trimmed, PARTIAL_DATE)
+        is_unread = matching(strings.trimmed, PARTIAL_DATE, ~readings.parsed & strings.has_digit)
         is_unread[is_unread] = np.isnan(_read_partial(strings.trimmed.filter(pa.array(is_unread))))
-        return is_unread | (readings.parsed & ~readings.plain & ~matching(strings.trimmed, _COMPACT))
+        is_unplain = readings.parsed & ~readings.plain
+        return is_unread | (is_unplain & ~matching(strings.trimmed, _COMPACT, is_unplain))
 
     @classmethod
     def guess_priority(cls, evidence: TypeEvidence) -> float:

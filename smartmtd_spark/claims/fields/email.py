@@ -14,6 +14,7 @@ class EmailField(PatternedField):
     type = "email"
     example = "ann@example.org"
     pattern = f"(?i)^((mailto:)?{_ADDRESS}|<{_ADDRESS}>)$"
+    _may_match = "@"
 
     @staticmethod
     def _canonical(texts: pa.Array) -> pa.Array:

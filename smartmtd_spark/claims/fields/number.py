@@ -82,16 +82,16 @@ class NumberField(NumericField):
         marks, readings = super().guess_marks(strings), cls.read(strings)
         is_text = marks[cls.type] & ~strings.was_number
         marks[cls.type] = marks[cls.type] | matching(strings.trimmed, _INFINITY)
-        shapes = {shape: is_text & matching(strings.trimmed, pattern) for shape, pattern in _SHAPES.items()}
+        shapes = {shape: matching(strings.trimmed, pattern, is_text) for shape, pattern in _SHAPES.items()}
         return marks | shapes | marks_by(UNIT, readings.unit, readings.parsed)
 
     @classmethod
     def _is_unsafe(cls, strings: Strings, readings: Readings) -> Array:
         """Anything with a digit that is not plainly a number, such as 221B; and codes, such as 007."""
         texts, is_plain = strings.trimmed, readings.parsed & readings.plain
-        is_code = is_plain & ~strings.was_number & matching(texts, _COULD_BE_CODE)
+        is_code = matching(texts, _COULD_BE_CODE, is_plain & ~strings.was_number)
         is_code[is_code] = list(map(numbers.is_code, texts.filter(pa.array(is_code)).to_pylist()))
-        return is_code | (~is_plain & matching(texts, r"\p{Nd}")) | (is_plain & matching(texts, _TOO_PRECISE))
+        return is_code | (~is_plain & strings.has_digit) | matching(texts, _TOO_PRECISE, is_plain)
 
     @classmethod
     def guess_priority(cls, evidence: TypeEvidence) -> float:

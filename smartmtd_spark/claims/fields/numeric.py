@@ -56,6 +56,8 @@ class NumericField(Field):
     _may_parse: ClassVar[str]
     """A pattern that every parsable string matches. It spares Python the others."""
 
+    _may_lack_digits: ClassVar[bool] = False
+
     @classmethod
     @abstractmethod
     def _read_in_arrow(cls, strings: Strings, readings: Readings) -> Array:
@@ -83,10 +85,8 @@ class NumericField(Field):
             found = Readings(
                 np.full(size, np.nan), np.full(size, np.nan), np.full(size, "", object), np.zeros(size, bool)
             )
-            rest = np.flatnonzero(
-                ~cls._read_in_arrow(strings, found) & (np.asarray(pc.utf8_length(texts)) <= _MAX_LENGTH)
-            )
-            rest = rest[matching(texts.take(rest), cls._may_parse)]
+            is_left = ~cls._read_in_arrow(strings, found) & (np.asarray(pc.utf8_length(texts)) <= _MAX_LENGTH)
+            rest = np.flatnonzero(matching(texts, cls._may_parse, is_left & (strings.has_digit | cls._may_lack_digits)))
             if len(rest):
                 rows = (cls._read_one(text, strings.time_zone) for text in texts.take(rest).to_pylist())
                 found.first[rest], found.second[rest], found.unit[rest], found.plain[rest] = zip(*rows, strict=True)

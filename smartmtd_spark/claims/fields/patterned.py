@@ -21,6 +21,9 @@ class PatternedField(Field):
     pattern: ClassVar[str]
     """What every string that parses matches."""
 
+    _may_match: ClassVar[str] = ""
+    """A simpler pattern that those strings match too. It spares most columns the other, which is slow to compile."""
+
     @staticmethod
     @abstractmethod
     def _canonical(texts: pa.Array) -> pa.Array:
@@ -28,7 +31,7 @@ class PatternedField(Field):
 
     @classmethod
     def guess_marks(cls, strings: Strings) -> dict[str, Array]:
-        return {cls.type: matching(strings.trimmed, cls.pattern)}
+        return {cls.type: matching(strings.trimmed, cls.pattern, matching(strings.trimmed, cls._may_match))}
 
     @classmethod
     def guess_priority(cls, evidence: TypeEvidence) -> float:

@@ -43,13 +43,12 @@ class PhoneField(Field):
     @classmethod
     def guess_marks(cls, strings: Strings) -> dict[str, Array]:
         texts = strings.trimmed
-        is_phone = matching(texts, phones.PATTERN)
-        shaped = texts.filter(pa.array(is_phone))
-        is_phone[is_phone] = matching(shaped, _SEVEN_DIGITS) & ~matching(shaped, _AMOUNT)
-        is_valid = is_phone & matching(texts, r"\+")
+        is_phone = matching(texts, phones.PATTERN, strings.has_digit)
+        is_phone = matching(texts, _SEVEN_DIGITS, is_phone) & ~matching(texts, _AMOUNT, is_phone)
+        is_valid = matching(texts, r"\+", is_phone)
         numbers = _international(texts.filter(pa.array(is_valid)))
         is_valid[is_valid] = [bool(found and found.is_valid) for found in numbers]
-        return {"like a phone": is_phone, "in groups": is_phone & matching(texts, r"\d\D+\d"), cls.type: is_valid}
+        return {"like a phone": is_phone, "in groups": matching(texts, r"\d\D+\d", is_phone), cls.type: is_valid}
 
     @classmethod
     def guess_priority(cls, evidence: TypeEvidence) -> float:

@@ -23,6 +23,7 @@ class TemporalField(NumericField):
     tolerance_units: ClassVar = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": DAY}
     tolerance_example = "30s, 5min, 2h or 1d"
     _may_parse = r"(?i)\d[:h]\d\d|\d\s*([ap]\.?\s?m|uhr|hrs|z)|\dt\d{4}|noon|midnight"
+    _may_lack_digits = True
 
     @classmethod
     @abstractmethod
@@ -31,7 +32,7 @@ class TemporalField(NumericField):
 
     @classmethod
     def _is_iso(cls, strings: Strings) -> Array:
-        return matching(strings.trimmed, _ISO)
+        return matching(strings.trimmed, _ISO, strings.has_digit)
 
     @classmethod
     def _read_in_arrow(cls, strings: Strings, readings: Readings) -> Array:

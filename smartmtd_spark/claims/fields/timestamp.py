@@ -48,7 +48,7 @@ class TimestampField(CalendarField):
     def _is_unsafe(cls, strings: Strings, readings: Readings) -> Array:
         """A real date or time that is no whole timestamp, or whose zone is unknown."""
         is_partial = DateField.read(strings).parsed | ClockField.read(strings).parsed
-        return ~readings.parsed & (is_partial | matching(strings.trimmed, PARTIAL_DATE))
+        return ~readings.parsed & (is_partial | matching(strings.trimmed, PARTIAL_DATE, strings.has_digit))
 
     def adapted(self, formats: Mapping[str, SourceFormat]) -> Field:
         return replace(super().adapted(formats), zoned=times.ZONED in sources_by_unit(formats))

@@ -19,6 +19,7 @@ class UrlField(PatternedField):
     example = "https://example.org/page"
     shows_spelling = True
     pattern = rf"(?i)^((https?|s?ftp)://[^\s\pC/?#@]+|{_HOST}(:\d+)?)([/?#][^\s\pC]*)?$"
+    _may_match = r"://|\.[^0-9 ]"
 
     @staticmethod
     def _canonical(texts: pa.Array) -> pa.Array:
