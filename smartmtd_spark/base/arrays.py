@@ -25,7 +25,7 @@ def sum_by(group: Array, values: Array, groups: int) -> Array:
 def max_by(group: Array, values: Array, groups: int) -> Array:
     """The largest row of `values` in each group."""
     largest = np.full((groups, *values.shape[1:]), -np.inf)
-    np.maximum.at(largest, group, values)
+    np.maximum.at(largest, group, values.astype(float, copy=False))  # it is many times slower if it has to cast
     return largest
 
 

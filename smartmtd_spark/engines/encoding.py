@@ -37,10 +37,12 @@ from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictiona
 from smartmtd_spark.engines.splits import EncodedClaims, EncodedSplit, source_coverage
 
 
-def encode(splits: Partitions[Claims], objects: dict[int, int], shards: int, max_work: int | None) -> EncodedClaims:
+def encode(
+    splits: Partitions[Claims], objects: dict[int, int], shards: int, max_work: int | None, receives: bool = False
+) -> EncodedClaims:
     """Encode some splits. `objects` counts those of each, by partition id. With no `max_work`, each is one block.
 
-    With one shard, a source's id is the rank of its name.
+    With one shard, a source's id is the rank of its name. `receives` is as in `Partitions.persist`.
     """
     counts = np.array([objects.get(index, 0) for index in range(splits.count)])
     first_ids, total = offsets_of(counts), int(counts.sum())
@@ -60,7 +62,7 @@ def encode(splits: Partitions[Claims], objects: dict[int, int], shards: int, max
         return dictionary, split.block, (split.sizes, split.block_boundaries(max_work))
 
     with_replies = replies.exchange(splits, lambda claims, incoming: (claims, incoming))
-    dictionaries, blocks, measured = with_replies.map_with_index(encode_split).unzip(3, receives=True)
+    dictionaries, blocks, measured = with_replies.map_with_index(encode_split).unzip(3, receives)
     split_sizes, boundaries = map(list, zip(*measured.collect(), strict=True))
     partitioner = RangePartitioner(first_ids)
     return EncodedClaims(

@@ -72,6 +72,12 @@ class Engine(ABC):
     def persist(self, table: AnyTable) -> AnyTable:
         """Compute a table, so that it no longer depends on what it was made from."""
 
+    def truths(self, values: AnyTable) -> tuple[AnyTable, int]:
+        """The truths table of a persisted values table, and how many objects have a truth."""
+        truths = schema.TRUTHS.arrange(tables.where(values, "is_true"))
+        rows, objects = tables.count_and_distinct(truths, "object")
+        return tables.with_known_count(truths, rows), objects
+
     @abstractmethod
     def fingerprint(self) -> str:
         """A digest of the claims that ignores their order."""
@@ -108,7 +114,7 @@ class Engine(ABC):
     @cached_property
     def objects(self) -> Table:
         """The result's objects table as a DataFrame, with object_id, answer_pairs and source_pairs added."""
-        return tables.as_dataframe(self.objects_table())
+        return tables.as_dataframe(self.objects_table(_OBJECTS))
 
     @cached_property
     def facts(self) -> Table:
@@ -119,9 +125,9 @@ class Engine(ABC):
         """The same rows as `facts`, but left in Arrow on the driver engine."""
         return self._table(self.object_dictionaries.map(lambda shard: shard.decode(shard.facts)), _FACTS)
 
-    def objects_table(self) -> AnyTable:
-        """The same rows as `objects`, but left in Arrow on the driver engine."""
-        return self._table(self.object_dictionaries.map(lambda shard: shard.decode(shard.objects)), _OBJECTS)
+    def objects_table(self, types: Mapping[str, str]) -> AnyTable:
+        """These columns of `objects`, but left in Arrow on the driver engine."""
+        return self._table(self.object_dictionaries.map(lambda shard: shard.decode(shard.objects)), types)
 
     def used_claims(self) -> AnyTable:
         """The cleaned claims, as source, object and value. A null value says that the source found nothing."""

@@ -83,13 +83,10 @@ def parse_on_spark(narrow: DataFrame, layout: Layout, count: int, scratch: Scrat
 
     keys = [_trimmed(narrow, f"c{layout.places.index(place)}") for place in layout.keys.values()]
     has_key = reduce(and_, (key.cast("string") != "" for key in keys))
-    batch_key = F.when(has_key, F.xxhash64(*keys)).otherwise(
-        F.xxhash64(_as_text(narrow.columns))
-    )  # spreads the rejected rows
-    batches = SparkPartitions.of_partitions(narrow.repartition(count, batch_key), count, by_place, scratch)
-    return _parse(
-        batches, layout, dict(zip(layout.places, tables.arrow_schema(narrow.schema).types, strict=True)), None
-    )
+    to_spread_rejected = F.xxhash64(_as_text(narrow.columns))
+    by_key = narrow.repartition(count, F.when(has_key, F.xxhash64(*keys)).otherwise(to_spread_rejected))
+    types = dict(zip(layout.places, tables.arrow_schema(narrow.schema).types, strict=True))
+    return _parse(SparkPartitions.of_partitions(by_key, count, by_place, scratch), layout, types, None)
 
 
 def select_columns(records: DataFrame, layout: Layout) -> DataFrame:

@@ -114,6 +114,6 @@ def cut_into_blocks(split: Block, boundaries: Array) -> dict[int, Block]:
     partition_ids = np.flatnonzero((boundaries >= ids[0]) & (boundaries <= ids[-1]))
     edges = np.append(boundaries[partition_ids] - ids[0], len(ids))
     return {
-        int(partition_id): split.cut(*edges[position : position + 2])
+        int(partition_id): split.take(np.arange(*edges[position : position + 2]))
         for position, partition_id in enumerate(partition_ids)
     }

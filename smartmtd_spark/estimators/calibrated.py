@@ -54,5 +54,5 @@ class CalibratedSmartMTD(CalibratedSettings, Method):
         return self.fit(require_pandas(frame), known)
 
     def _solver(self, engine: Engine, known: Known | None = None) -> Solver:
-        copying = search(engine, self.single_truth) if self.detect_copying else Copying.none()
+        copying = search(engine, engine.blocks, self.single_truth) if self.detect_copying else Copying.none()
         return CalibratedSolver(engine, one_field(self.single_truth), copying, known)

@@ -70,7 +70,9 @@ def _distinct_values(engine: Engine, fields: Sequence[Field]) -> Partitions[pa.T
 
     def send(dictionary: ObjectDictionary) -> Messages:
         objects, values = dictionary.claims.object, dictionary.claims.value
-        place = cell_ids.decode(objects.column(), fields)[1] if len(fields) > 1 else np.zeros_like(objects.codes)
+        place = (
+            cell_ids.place_of(objects.names, fields)[objects.codes] if len(fields) > 1 else np.zeros_like(objects.codes)
+        )
         place, codes = unpack(distinct(pack(place, values.codes)[values.codes != NO_VALUE]))
         rows = pa.table({"field": place.astype(np.int32), "value": values.names.take(codes)})
         by_shard = rows_by_partition(hash_partitions(values.names, count)[codes], count)

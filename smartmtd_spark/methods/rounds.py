@@ -46,7 +46,7 @@ def solve(
         solution = replace(solution, values=decided(method, solution.values))
         model = solution.model | (diagnose(engine) if diagnose else {})
         decoded = {name: engine.persist(table) for name, table in _decode(solution, engine).items()}
-        truths, answered = tables.count_and_distinct(tables.where(decoded["values"], "is_true"), "object")
+        decoded["truths"], answered = engine.truths(decoded["values"])
     with progress.run() as current:
         stages = dict(current.seconds)
     if checkpoints:
@@ -58,7 +58,8 @@ def solve(
         "engine": {"name": engine.name, "reason": workspace.reason},
         "versions": versions(workspace.spark, engine.name),
         "rows": engine.account.counts,
-        "counts": sizes | {"truths": truths, "objects_without_truth": sizes["objects"] - answered},
+        "counts": sizes
+        | {"truths": tables.count(decoded["truths"]), "objects_without_truth": sizes["objects"] - answered},
         "history": history,
         "converged": converged,
         "model": model,
@@ -125,7 +126,7 @@ def _decode(solution: Solution, engine: Engine) -> dict[str, AnyTable]:
     decoded = {
         "values": values if solution.unclaimed_values is None else tables.append(values, solution.unclaimed_values),
         "sources": engine.named(solution.sources, schema.SOURCES),
-        "objects": engine.objects_table(),
+        "objects": engine.objects_table(schema.OBJECTS.types()),
         "dependence": engine.named(solution.dependence, schema.DEPENDENCE),
         "used_claims": engine.used_claims(),
         "spellings": engine.account.spellings,

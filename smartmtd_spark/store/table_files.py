@@ -50,7 +50,9 @@ def encode(table: pa.Table, format: TableFormat) -> Any:
     sink = pa.BufferOutputStream()
     batches = (tables.decoded(table.slice(start, _BATCH_ROWS)) for start in range(0, len(table), _BATCH_ROWS))
     if format.name == "parquet":
-        with parquet.ParquetWriter(sink, tables.decoded(table[:0]).schema, use_dictionary=False) as writer:
+        schema = tables.decoded(table[:0]).schema
+        keys = schema.names[:2]  # rows are in no order of the other columns, so their statistics would skip nothing
+        with parquet.ParquetWriter(sink, schema, use_dictionary=False, write_statistics=keys) as writer:
             for rows in batches:
                 writer.write_table(rows)
     elif format.name == "json":

@@ -23,13 +23,14 @@ def encode(objects: ArrowColumn, place: Array, fields: Sequence[Field]) -> pa.Ar
     return pc.binary_join_element_wise(combine_chunks(objects), endings.take(place), "|")
 
 
-def decode(cells: ArrowColumn, fields: Sequence[Field]) -> tuple[pa.Array, Array]:
-    """The object and the field's place of each cell id. Each distinct id is read once."""
-    coded, width = combine_chunks(cells), _width(fields)
-    coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
-    place = np.asarray(pc.utf8_slice_codeunits(coded.dictionary, -width, 2**31 - 1).cast(pa.int32()))
-    objects = pc.utf8_slice_codeunits(coded.dictionary, 0, -width - 1)
-    return objects.take(coded.indices), place[np.asarray(coded.indices)]
+def object_of(cells: pa.Array, fields: Sequence[Field]) -> pa.Array:
+    """The object of each cell id."""
+    return pc.utf8_slice_codeunits(cells, 0, -_width(fields) - 1)
+
+
+def place_of(cells: pa.Array, fields: Sequence[Field]) -> Array:
+    """The field's place of each cell id."""
+    return np.asarray(pc.utf8_slice_codeunits(cells, -_width(fields), 2**31 - 1).cast(pa.int32()))
 
 
 def to_numbers(canonical: ArrowColumn, place: Array, fields: Sequence[Field]) -> Array:

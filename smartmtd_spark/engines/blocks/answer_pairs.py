@@ -57,7 +57,10 @@ class AnswerPairs:
 
     def matrix(self, by_pair: Array) -> sparse.csr_matrix:
         """Turn an array by pair into a sparse matrix of answers x answers."""
-        return sparse.csr_matrix((by_pair, self._indices, self._row_starts), shape=(len(self._row_offsets),) * 2)
+        matrix = sparse.csr_matrix((by_pair, self._indices, self._row_starts), shape=(len(self._row_offsets),) * 2)
+        if matrix.indices.dtype == self._indices.dtype:
+            matrix.indices = self._indices  # not SciPy's view of it, so that a pickle of several matrices holds it once
+        return matrix
 
     def squares(self) -> Iterator[tuple[Array, Array]]:
         """For each k, yield the answers (g, k) and the pairs' positions (g, k, k) of the g objects with k answers."""

@@ -15,6 +15,7 @@ from scipy import sparse
 from smartmtd_spark.base.arrays import (
     Array,
     Columns,
+    concat_ranges,
     factorize,
     is_first,
     offsets_of,
@@ -24,6 +25,8 @@ from smartmtd_spark.base.arrays import (
     unpack,
 )
 from smartmtd_spark.claims.codes import NO_VALUE
+
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Block:
     incidence: sparse.csr_matrix  # answers x facts: 1 where the answer holds the value
     source: Array  # per statement: an index into source_ids
     answer: Array  # per statement: a row of incidence
+    repeats: Array | None = None  # per object: how many it stands for, in a block of patterns.py
 
     @classmethod
     def build(cls, claims: Columns, sources: Columns, source_count: int) -> Block:
@@ -83,26 +87,33 @@ class Block:
             answer=answer,
         )
 
-    def cut(self, start: int, end: int) -> Block:
-        """Slice out the objects from `start` to before `end` as a block of their own."""
-        if end - start == len(self.object_ids):
+    def take(self, objects: Array) -> Block:
+        """Select some objects, by their indexes in ascending order, as a block of their own."""
+        if len(objects) == len(self.object_ids):
             return self
-        facts, answers, statements = (
-            slice(*np.searchsorted(obj, [start, end])) for obj in (self.fact_object, self.answer_object, self.object)
-        )
+
+        def rows_of(obj: Array) -> Array:
+            starts = np.searchsorted(obj, objects)
+            return concat_ranges(starts, np.searchsorted(obj, objects, side="right") - starts)
+
+        facts, answers, statements = map(rows_of, (self.fact_object, self.answer_object, self.object))
         rows, source = factorize(self.source[statements])
         return Block(
             source_ids=self.source_ids[rows],
-            object_ids=self.object_ids[start:end],
-            popularity=self.popularity[start:end],
+            object_ids=self.object_ids[objects],
+            popularity=self.popularity[objects],
             hottest=self.hottest[rows],
-            fact_object=self.fact_object[facts] - np.int32(start),
+            fact_object=_places(objects, self.fact_object[facts]),
             fact_value_ids=self.fact_value_ids[facts],
-            answer_object=self.answer_object[answers] - np.int32(start),
-            incidence=self.incidence[answers, facts],
+            answer_object=_places(objects, self.answer_object[answers]),
+            incidence=self.incidence[answers][:, facts],
             source=source,
-            answer=self.answer[statements] - np.int32(answers.start),
+            answer=_places(answers, self.answer[statements]),
         )
+
+    def repeated(self, by_statement: Array, statements: Array | slice = _ALL) -> Array:
+        """Count each of some statements once for every object that its own stands for, as sums over objects must."""
+        return by_statement if self.repeats is None else (by_statement.T * self.repeats[self.object[statements]]).T
 
     @property
     def object(self) -> Array:
@@ -146,7 +157,7 @@ class Block:
 
     def per_source(self, by_statement: Array) -> Array:
         """Sum over each source's statements."""
-        return sum_by(self.source, by_statement, len(self.source_ids))
+        return sum_by(self.source, self.repeated(by_statement), len(self.source_ids))
 
     def per_answer(self, by_statement: Array) -> Array:
         """Sum over each answer's members."""
@@ -188,6 +199,10 @@ class Block:
     def statement_keys(self) -> Columns:
         """The source_id and object_id of each statement, as the key columns of a table."""
         return {"source_id": self.source_ids[self.source], "object_id": self.object_ids[self.object]}
+
+
+def _places(selected: Array, indexes: Array) -> Array:
+    return np.searchsorted(selected, indexes).astype(np.int32)
 
 
 def _rank_rows(matrix: sparse.csr_matrix) -> Array:

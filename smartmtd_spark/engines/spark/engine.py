@@ -13,6 +13,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, StringType, StructField, StructType
 
+from smartmtd_spark.base import tables
 from smartmtd_spark.base.arrays import Columns, take
 from smartmtd_spark.base.column_types import to_plain_type
 from smartmtd_spark.base.common_settings import CommonSettings
@@ -26,7 +27,7 @@ from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import shard_count
 from smartmtd_spark.engines.engine import Engine, RowAccount
-from smartmtd_spark.engines.spark.partitions import SPARK_TYPES, SparkPartitions, persist_frame
+from smartmtd_spark.engines.spark.partitions import SPARK_TYPES, SparkPartitions, persist_frame, tables_behind
 from smartmtd_spark.engines.splits import EncodedClaims
 from smartmtd_spark.result_data import schema
 
@@ -79,14 +80,15 @@ class DistributedEngine(Engine):
             None if options.normalize == "none" else _frame(spellings, schema.SPELLINGS.types(), types),
         )
         objects = {index: summary[0] for index, summary in by_split.items()}
-        return cls(_encode(splits, objects, options), scratch, types, account)
+        return cls(_encode(splits, objects, options, receives=True), scratch, types, account)
 
     @classmethod
     def of_splits(
         cls, splits: Partitions[Claims], objects: dict[int, int], options: CommonSettings, scratch: Scratch
     ) -> DistributedEngine:
         """Encode claims of text that are clean and in splits already. `objects` counts those of each split."""
-        return cls(_encode(splits, objects, options), scratch, dict.fromkeys(rules.ROLES, StringType()))
+        encoded = _encode(splits, objects, options, receives=False)  # `fuse` sends its blocks only one message
+        return cls(encoded, scratch, dict.fromkeys(rules.ROLES, StringType()))
 
     @cached_property
     def encoded_claims(self) -> DataFrame:
@@ -107,6 +109,15 @@ class DistributedEngine(Engine):
 
     def persist(self, table: AnyTable) -> AnyTable:
         return table if isinstance(table, pd.DataFrame) else persist_frame(table, self.scratch)
+
+    def truths(self, values: AnyTable) -> tuple[AnyTable, int]:
+        """Values that are still in Arrow are filtered there. Each partition has whole objects, so its counts add up."""
+        if (partitions := tables_behind(values)) is None:
+            return super().truths(values)
+        accepted = partitions.map(lambda rows: rows.filter(rows["is_true"]) if len(rows) else rows)
+        counts = accepted.map(lambda rows: tables.count_and_distinct(rows, "object") if len(rows) else (0, 0))
+        rows, objects = np.sum(counts.collect(), axis=0).tolist()
+        return tables.with_known_count(_frame(accepted, schema.TRUTHS.types(), self._types), rows), objects
 
     def fingerprint(self) -> str:
         digest = F.sum(F.xxhash64("source", "object", "value").cast("decimal(38,0)"))
@@ -129,8 +140,11 @@ class DistributedEngine(Engine):
         return _frame(partitions, types, self._types)
 
 
-def _encode(splits: Partitions[Claims], objects: dict[int, int], options: CommonSettings) -> EncodedClaims:
-    return encoding.encode(splits, objects, shard_count(splits.count), None if options.partitions else WORK_PER_BLOCK)
+def _encode(
+    splits: Partitions[Claims], objects: dict[int, int], options: CommonSettings, receives: bool
+) -> EncodedClaims:
+    max_work = None if options.partitions else WORK_PER_BLOCK
+    return encoding.encode(splits, objects, shard_count(splits.count), max_work, receives)
 
 
 def _frame(partitions: Partitions[pa.Table], types: Mapping[str, str], of_roles: Mapping[str, DataType]) -> DataFrame:

@@ -70,7 +70,7 @@ class Known:
         truth = pa.array(
             facts["object"].map(truths.set_index("object")["value"]).astype(object), pa.string(), from_pandas=True
         )
-        place = cell_ids.decode(pa.array(facts["object"], pa.string()), fields)[1]
+        place = cell_ids.place_of(pa.array(facts["object"], pa.string()), fields)
         number = cell_ids.to_numbers(pa.array(facts["value"], pa.string()), place, fields)
         true_number = cell_ids.to_numbers(truth, np.where(np.asarray(truth.is_valid()), place, -1), fields)
         near_verdict = facts["verdict"].to_numpy().copy()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,13 @@ from smartmtd_spark.methods.labels import count_values
 from smartmtd_spark.methods.solver import Solution, Solver
 
 
+class CellBlocks(NamedTuple):
+    """Blocks whose objects are cells, each with what `Votes` wants to know of its facts."""
+
+    whole: Partitions[tuple[Block, Columns]]
+    patterns: Partitions[tuple[Block, Columns]]  # one cell of each pattern of agreement, which is all that rounds need
+
+
 class CalibratedSolver(Solver):
     """Each round is one step of EM on the sources' rates.
 
@@ -36,23 +44,30 @@ class CalibratedSolver(Solver):
         fields: Sequence[Field],
         copying: Copying,
         known: Known | None,
-        blocks: Partitions[tuple[Block, Columns]] | None = None,
+        cells: CellBlocks | None = None,
         rates_sources: bool = True,
     ) -> None:
-        """If the objects are cells, `blocks` has each block with what `Votes` wants to know of its facts.
+        """`cells` is given if the objects are cells.
 
         Without `rates_sources` every source keeps the usual rates, as suits sources that are only the numbers of rows.
         """
-        self._of_cells, self._rates_sources = blocks is not None, rates_sources
-        if blocks is None:
-            votes = engine.blocks.map(lambda block: Votes(block, copying.weights(block), fields))
-        else:
-            votes = blocks.map(lambda pair: Votes(pair[0], copying.weights(pair[0]), fields, pair[1]))
+        self._of_cells, self._rates_sources = cells is not None, rates_sources
         per_field = USUAL_WIDTH + (constants.MAX_LABELS**2 if known else 0)  # learning may fit confusion matrices
         shards = engine.source_shards.for_width(len(fields) * per_field)
-        votes = votes.persist(receives=shards.needs_shuffles)
-        sources, usual = self._maximise(shards.scatter_add(votes, lambda block, _: block.initial_counts()))
-        *moments, agreeing, shared, objects = np.sum(sources.gather(votes, _sums, reads=["recall"]).collect(), axis=0)
+
+        def vote(block: Block, facts: Columns | None = None) -> Votes:
+            return Votes(block, copying.weights(block), fields, facts)
+
+        if cells is None:
+            votes = self._fitted_on = engine.blocks.map(vote).persist(receives=shards.needs_shuffles)
+        else:
+            self._fitted_on = cells.patterns.map(lambda pair: vote(*pair)).persist(receives=shards.needs_shuffles)
+            votes = cells.whole.map(lambda pair: vote(*pair))
+            if known:  # learning takes several passes, and deciding only one
+                votes = votes.persist(receives=shards.needs_shuffles)
+        sources, usual = self._maximise(shards.scatter_add(self._fitted_on, lambda block, _: block.initial_counts()))
+        sums = sources.gather(self._fitted_on, _sums, reads=["recall"]).collect()
+        *moments, agreeing, shared, objects = np.sum(sums, axis=0)
         pooled = rates.pool(np.array(moments))
         tempered = None
         if any(field.single_truth for field in fields):
@@ -66,7 +81,7 @@ class CalibratedSolver(Solver):
     def step(self) -> tuple[float | None, int]:
         pooled = self.model.pooled
         before = self.model.sources.assign(lambda sources: {"before": _state(sources)})
-        counts = before.scatter_add(self.model.votes, lambda votes, c: votes.damped_counts(c, pooled), reads=STATE)
+        counts = before.scatter_add(self._fitted_on, lambda votes, c: votes.damped_counts(c, pooled), reads=STATE)
         sources, usual = self._maximise(counts)
         self.model = replace(self.model, sources=sources, usual_rates=usual)
         return sources.assign(lambda sources: {"now": _state(sources)}).cosine_distance("now", "before"), 0
@@ -110,7 +125,7 @@ class CalibratedSolver(Solver):
 
 
 def _sums(votes: Votes, sources: Columns) -> Array:
-    objects = np.bincount(votes.object_field, minlength=len(votes.fields))
+    objects = votes.per_field(np.ones(len(votes.object_field)))
     return np.vstack([votes.moments(sources), agreement_sums(votes), objects])
 
 

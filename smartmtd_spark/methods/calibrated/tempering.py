@@ -102,6 +102,4 @@ def agreement_sums(votes: Votes) -> Array:
     total, squares = block.per_object(votes.weight), block.per_object(votes.weight**2)
     agreeing = votes.decider.total(block.over_claimers(votes.weight) * votes.share * votes.total)
     chance, is_shared = np.clip(ratio(agreeing - squares, total**2 - squares), 0, 1), votes.is_shared
-    return np.array(
-        [np.bincount(votes.object_field, term, len(votes.fields)) for term in (chance * is_shared, is_shared)]
-    )
+    return np.array([votes.per_field(chance * is_shared), votes.per_field(is_shared)])

@@ -74,7 +74,20 @@ class Votes:
     def per_source_and_field(self, by_statement: Array) -> Array:
         """Sum over the statements of each source on each field."""
         shape = len(self.block.source_ids), len(self.fields)
-        return sum_by(self.rating_index, by_statement, shape[0] * shape[1]).reshape(*shape, *by_statement.shape[1:])
+        sums = sum_by(self.rating_index, self.block.repeated(by_statement), shape[0] * shape[1])
+        return sums.reshape(*shape, *by_statement.shape[1:])
+
+    def count_answers(self, by_answer: Columns) -> Columns:
+        """As `per_source_and_field` for several columns, in which each statement has the number of its answer."""
+        block, shape = self.block, (len(self.block.source_ids), len(self.fields))
+        entries = block.repeated(np.ones(len(block.answer))), (self.rating_index, block.answer)
+        members = sparse.coo_matrix(entries, shape=(shape[0] * shape[1], len(block.answer_object)))
+        return {name: (members @ column.astype(float)).reshape(shape) for name, column in by_answer.items()}
+
+    def per_field(self, by_object: Array) -> Array:
+        """Sum over the objects of each field."""
+        repeats = 1 if self.block.repeats is None else self.block.repeats
+        return sum_by(self.object_field, by_object * repeats, len(self.fields))
 
     def nearby(self, by_fact: Array) -> Array:
         """For each fact, the sum over the facts that it supports, itself among them."""
@@ -151,7 +164,7 @@ class Votes:
             importance * ((block.over_claimers(self.weight) - mean) ** 2 - variance),
             importance * (max_deviation**2 - variance),
         )
-        return np.array([sum_by(self.field, term, len(self.fields)) for term in terms])
+        return np.array([self.per_field(self.decider.total(term)) for term in terms])
 
     def _supported_pairs(self) -> sparse.csr_matrix | None:
         """A facts x facts matrix of the values of its object that each supports, or None if each only has itself."""

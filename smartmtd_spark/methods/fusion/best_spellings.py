@@ -23,7 +23,19 @@ def best_spellings(fact: Array, written: pa.Array, known: pa.Array) -> tuple[pa.
     mojibake. Of equals the fullest wins: that with most accents, then one in the usual case, then the longest
     without its spaces.
     """
-    spelling = Categorical.of(pc.utf8_trim(written, SPACES))
+    written, example = pc.utf8_trim(written, SPACES), np.full(len(known), -1)
+    example[fact] = np.arange(len(fact))
+    only = written.take(pa.array(example, mask=example < 0))
+    is_open = np.array(known.is_valid(), bool)  # most facts have one spelling, and need no comparing
+    is_open[fact[np.array(pc.not_equal(written, only.take(fact)), bool)]] = True
+    claims, is_as_shown = np.flatnonzero(is_open[fact]), np.ones(len(fact), bool)
+    best, is_as_shown[claims] = _compare(fact[claims], written.take(claims), known)
+    return pc.coalesce(best, only), is_as_shown
+
+
+def _compare(fact: Array, written: pa.Array, known: pa.Array) -> tuple[pa.Array, Array]:
+    """As `best_spellings`, for trimmed spellings. A fact with no claim here, and no known spelling, gets null."""
+    spelling = Categorical.of(written)
     names, folded = spelling.names, fold_all(spelling.names).dictionary_encode()
     caseless = np.asarray(folded.indices)
     wanted = np.full(len(known), -1)

@@ -3,19 +3,21 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from smartmtd_spark.base import tables
-from smartmtd_spark.base.arrays import Array, Columns, factorize, is_first, max_by, pack, ratio, unpack
+from smartmtd_spark.base import tables, thresholds
+from smartmtd_spark.base.arrays import Array, Columns, factorize, is_first, max_by, pack, ratio, take, unpack
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
 from smartmtd_spark.claims.cells.parsed_batch import ParsedBatch
 from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
+from smartmtd_spark.engines.blocks.patterns import distinct_patterns
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.engines.records import ParsedRecords
 from smartmtd_spark.methods.calibrated import constants, rates
@@ -24,8 +26,8 @@ from smartmtd_spark.methods.calibrated.copying.search import search
 from smartmtd_spark.methods.calibrated.known import Known
 from smartmtd_spark.methods.calibrated.learning.learn import learn
 from smartmtd_spark.methods.calibrated.model import CalibratedModel
-from smartmtd_spark.methods.calibrated.solver import CalibratedSolver
-from smartmtd_spark.methods.fusion import medians
+from smartmtd_spark.methods.calibrated.solver import CalibratedSolver, CellBlocks
+from smartmtd_spark.methods.fusion import dissent, medians
 from smartmtd_spark.methods.fusion.deciding import CellDecider
 from smartmtd_spark.methods.fusion.partial_mirrors import FieldCoverage, cells_by_field
 
@@ -37,14 +39,17 @@ def make_solver(engine: Engine, parsed: ParsedRecords, detect_copying: bool, kno
     claims, fields, first_ids = parsed.found, parsed.found.fields, engine.dictionary_partitioner.boundaries
     for_rivals = known is not None
     facts = parsed.batches.map_with_index(lambda index, batch: _describe_facts(batch, first_ids[index], for_rivals))
-    blocks = engine.colocate(engine.blocks, facts).map(_without_ids).persist(receives=False)
+    whole, patterns, sizes = engine.colocate(engine.blocks, facts).map(partial(_with_patterns, fields=fields)).unzip(3)
+    fits_on_driver = sum(sizes.collect()) < thresholds.PATTERNS_ON_DRIVER_CLAIMS
+    cells = CellBlocks(whole, patterns.to_local() if fits_on_driver else patterns)
     copying = Copying.none()
     if detect_copying and not claims.rows_are_sources:
         shards = engine.source_shards.for_width(len(fields))
-        filled = shards.scatter_add(blocks, lambda pair, _: cells_by_field(*pair, len(fields))).collect()
+        filled = shards.scatter_add(cells.patterns, lambda pair, _: cells_by_field(*pair, len(fields))).collect()
+        blocks = cells.patterns.map(lambda pair: pair[0]).persist(receives=shards.needs_shuffles)
         single_truth = all(field.single_truth for field in fields)
-        copying = search(engine, single_truth, FieldCoverage(filled["key"], filled["cells"]).alike)
-    return CalibratedSolver(engine, fields, copying, known, blocks, rates_sources=not claims.rows_are_sources)
+        copying = search(engine, blocks, single_truth, FieldCoverage(filled["key"], filled["cells"]).alike)
+    return CalibratedSolver(engine, fields, copying, known, cells, rates_sources=not claims.rows_are_sources)
 
 
 def learn_from_cells(model: CalibratedModel, claims: CellClaims) -> tuple[CalibratedModel, int, dict[str, Any]]:
@@ -80,10 +85,12 @@ def learn_from_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Calibr
     return model, learnt, record
 
 
-def decide_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Partitions[Columns], pd.DataFrame]:
-    """The decisions of `CellDecider`, and a pandas table of each source's ratings on each field that it fills.
+def decide_cells(
+    model: CalibratedModel, claims: CellClaims
+) -> tuple[Partitions[Columns], pd.DataFrame, list[dict[str, Any]]]:
+    """The decisions of `CellDecider`, each source's ratings on each field that it fills, and what `dissent` finds.
 
-    The ratings are collected. They are no more than the summary by source and field, which has a bound.
+    The sources' counts are collected. They are no more than the summary by source and field, which has a bound.
     """
     names = tables.to_pandas(model.engine.sources).sort_values("source_id")
     off_scale = np.column_stack([names["source"].isin(claims.off_scale.get(field.name, [])) for field in model.fields])
@@ -93,8 +100,9 @@ def decide_cells(model: CalibratedModel, claims: CellClaims) -> tuple[Partitions
     decider = CellDecider(model.verdicts, model.copying.mirrors, may_average)
     decided, by_block = model.gather(decider, reads=["trust"]).unzip(2)
     counts = model.sources.scatter_add(by_block, lambda sums, _: sums, reads=[])
-    ratings = _ratings(counts.collect(), rates.usual_rates(counts), names["source"].to_numpy(), model.fields)
-    return decided, ratings
+    collected, source_names = counts.collect(), names["source"].to_numpy()
+    ratings = _ratings(collected, rates.usual_rates(counts), source_names, model.fields)
+    return decided, ratings, dissent.find(collected, source_names, claims)
 
 
 def _ratings(counts: Columns, usual: Columns, sources: Array, fields: Sequence[Field]) -> pd.DataFrame:
@@ -132,10 +140,11 @@ def _describe_facts(batch: ParsedBatch, first_id: int, for_rivals: bool) -> Colu
     if for_rivals:
         facts["length"] = np.asarray(pc.utf8_length(batch.value.names))[value]
     if batch.time is not None:
-        latest, earliest = np.full((2, len(keys)), np.nan)
+        latest = np.full(len(keys), np.nan)
         np.fmax.at(latest, fact, batch.time)
-        np.fmin.at(earliest, fact, batch.time)
-        facts |= {"latest": latest, "earliest": earliest} if for_rivals else {}
+        if for_rivals:
+            facts |= {"latest": latest, "earliest": latest.copy()}
+            np.fmin.at(facts["earliest"], fact, batch.time)
         is_single = np.array([field.single_truth for field in batch.fields])[place]
         facts["is_older"] = is_single & _is_older(cell, latest)
     return facts
@@ -147,6 +156,16 @@ def _is_older(cell: Array, time: Array) -> Array:
     return time < max_by(cell, time, int(cell.max(initial=0)) + 1)[cell]
 
 
-def _without_ids(pair: tuple[Block, Any]) -> tuple[Block, Columns]:
-    block, facts = pair
-    return block, {name: column for name, column in facts.items() if name != "object_id"}
+def _with_patterns(pair: tuple[Block, Any], fields: Sequence[Field]) -> tuple[Any, ...]:
+    """A block with its facts, the same for its patterns, and how many claims those have.
+
+    A cell's numbers are part of its pattern only if they may be near each other.
+    """
+    block, facts = pair[0], {name: column for name, column in pair[1].items() if name != "object_id"}
+    may_be_near = np.zeros(len(block.object_ids), bool)
+    for place, field in enumerate(fields):
+        rows = np.flatnonzero(facts["field"] == place)
+        may_be_near[block.fact_object[rows[field.may_support_others(facts["number"][rows])]]] = True
+    number = np.where((may_be_near & (block.candidates > 1))[block.fact_object], facts["number"], 0)
+    patterns, is_kept = distinct_patterns(block, [facts["field"], facts["log_prior"], number])
+    return (block, facts), (patterns, take(facts, is_kept)), int(patterns.supporters.sum())

@@ -44,14 +44,10 @@ def compose(
     """
     fields, options = batch.fields, batch.options
     rows, names, (claimed, in_options), given = _candidates(batch, decided or _NO_DECISIONS, true_values)
-    cell, confidence, by_model, agrees, known = (
-        rows[name] for name in ("cell", "confidence", "is_true", "agrees", "known")
-    )
-    keys, canonical, (obj, place) = (
-        pack(cell, rows["value_id"]),
-        names.take(rows["value_id"]),
-        np.divmod(cell, len(fields)),
-    )
+    cell, confidence, known = rows["cell"], rows["confidence"], rows["known"]
+    by_model, agrees = rows["is_true"], rows["agrees"]
+    keys, canonical = pack(cell, rows["value_id"]), names.take(rows["value_id"])
+    obj, place = np.divmod(cell, len(fields))
     cell_count = len(batch.objects) * len(fields)
 
     shows_spelling = np.array([field.shows_spelling for field in fields])[place]

@@ -9,7 +9,7 @@ from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
 from smartmtd_spark.methods.calibrated.known import FALSE, TRUE, Verdicts
 from smartmtd_spark.methods.calibrated.votes import Votes
-from smartmtd_spark.methods.fusion import medians
+from smartmtd_spark.methods.fusion import dissent, medians
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,7 @@ class CellDecider:
         rows = keys | {"confidence": np.where(known, is_true, confidence), "midpoint": np.full(len(known), np.nan)}
         rows |= {"is_true": is_true, "known": known, "agrees": agrees}
         counts = _counts(votes, np.where(in_median | known, agrees, prediction["probability"]), answer)
+        counts |= dissent.count(votes, self.verdicts.on(block, "of_known_object"))
         return concat([rows, *midpoints]), counts | {"mirror_share": votes.per_source_and_field(mirror_share)}
 
     def _to_average(self, votes: Votes, score: Array, low: Array, high: Array) -> tuple[Array, Array]:

@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from smartmtd_spark.base import tables
 from smartmtd_spark.base.arrays import Array, Columns, max_by
 from smartmtd_spark.claims.cells.cell_claims import CellClaims
 from smartmtd_spark.claims.fields.number import NumberField
-from smartmtd_spark.methods.calibrated.model import CalibratedModel
 from smartmtd_spark.methods.calibrated.votes import Votes
 
 NEARLY_ALWAYS = 0.8
@@ -30,22 +28,18 @@ SETTLED = 3
 """A field is not named once this many of the cells in question are known."""
 
 
-def find(model: CalibratedModel, claims: CellClaims) -> list[dict[str, Any]]:
+def find(counts: Columns, names: Array, claims: CellClaims) -> list[dict[str, Any]]:
     """List each such `field`, its one or two `sources`, and the first one's shared `cells` and `differing` ones.
 
-    A field with a rule is left out. Only counts by source and field are collected, as for the ratings.
+    `counts` has the sums of `count` over all blocks, for the sources with these names. A field with a rule is left out.
     """
     if claims.rows_are_sources:
         return []
-    verdicts = model.verdicts
-    counts = model.sources.scatter_add(
-        model.votes, lambda votes, _: _counts(votes, verdicts.on(votes.exact, "of_known_object")), reads=[]
-    ).collect()
     shared, differing, outvoted = counts["shared"], counts["differing"], counts["outvoted"]
     is_paired = 2 * counts["paired"] > shared
 
     # Two measurements may never be equal. They differ in meaning only if one of them is nearly always the higher.
-    is_measured = np.array([isinstance(field, NumberField) and not field.within for field in model.fields])
+    is_measured = np.array([isinstance(field, NumberField) and not field.within for field in claims.fields])
     one_sided = np.maximum(counts["higher"], differing - counts["higher"])
     is_named = np.where(is_paired & is_measured, one_sided, differing) >= NEARLY_ALWAYS * (shared + 1)
     is_named &= (2 * outvoted >= shared) & (shared >= np.maximum(MIN_CELLS, MIN_COVERAGE * shared.max(axis=0)))
@@ -53,10 +47,9 @@ def find(model: CalibratedModel, claims: CellClaims) -> list[dict[str, Any]]:
     is_poor = (is_rated.sum(axis=1) > 1) & (~is_rated | (outvoted > POOR * shared) & ~is_paired).all(axis=1)
     is_named &= ~is_poor[:, None]
 
-    names = tables.to_pandas(model.engine.sources).sort_values("source_id")["source"].to_numpy()
     ruled = [field for group in claims.groups if group.rules for field in group.fields]
     found = []
-    for place, field in enumerate(model.fields):
+    for place, field in enumerate(claims.fields):
         rows = sorted(np.flatnonzero(is_named[:, place]), key=names.__getitem__)
         if len(rows) in (1, 2) and field not in ruled and counts["known"][rows, place].max() < SETTLED:
             sizes = {"cells": int(shared[rows[0], place]), "differing": int(differing[rows[0], place])}
@@ -64,42 +57,39 @@ def find(model: CalibratedModel, claims: CellClaims) -> list[dict[str, Any]]:
     return found
 
 
-def _counts(votes: Votes, of_known_cell: Array) -> Columns:
+def count(votes: Votes, of_known_cell: Array) -> Columns:
     """For each source and field, count the cells that it shares with another source, and those of each kind among them.
 
     A source is *outvoted* if it differs from others who agree with each other. A single other source always does.
     """
-    block = votes.exact
-    cell, cells, sources = block.object, len(block.object_ids), block.coverage[block.object]
-    backers = votes.block.over_claimers(
-        np.ones(len(cell))
-    )  # also those whose values only agree with it, as by a tolerance
-    is_alone = (votes.block.over_claims(backers > 1) == 0) & (sources > 1)
+    block, supported = votes.exact, votes.block.incidence  # an answer also supports the values that it is near
+    cell, cells, coverage, members = block.answer_object, len(block.object_ids), block.coverage, block.members
+    sources, backers = coverage[cell], supported.T @ members
+    is_alone = (supported @ (backers > 1) == 0) & (sources > 1)
     has_majority = 2 * max_by(block.fact_object, backers, cells)[cell] > sources
-    is_in_minority = votes.block.over_claims(2 * backers > block.coverage[block.fact_object]) == 0
+    is_in_minority = supported @ (2 * backers > coverage[block.fact_object]) == 0
     outvoted = has_majority & is_in_minority | is_alone & (sources == 2)
 
     # A set also differs if it only overlaps the one that most sources give.
     is_set = np.array([not field.single_truth for field in votes.fields])[votes.object_field[cell]]
-    members = block.members[block.answer]
     outvoted |= is_set & (2 * members < sources) & (2 * max_by(cell, members, cells)[cell] > sources)
 
-    number = block.over_claims(votes.number) / np.maximum(block.answer_sizes[block.answer], 1)
+    number = block.incidence @ votes.number / np.maximum(block.answer_sizes, 1)
     is_number = ~np.isnan(number)
     (is_highest, far_above), (is_lowest, far_below) = (
         _at_the_top(cell, np.where(is_number, sign * number, 0), cells) for sign in (1, -1)
     )
     outvoted |= is_alone & (far_above | far_below)
     differing = outvoted | is_alone & (is_highest | is_lowest)  # a value that is no number is both
-    by_statement = {
+    by_answer = {
         "shared": sources > 1,
         "paired": sources == 2,
         "differing": differing,
         "outvoted": outvoted,
         "higher": differing & is_highest,
-        "known": differing & (block.over_claims(of_known_cell.astype(float)) > 0),
+        "known": differing & (block.incidence @ of_known_cell.astype(float) > 0),
     }
-    return {name: votes.per_source_and_field(column) for name, column in by_statement.items()}
+    return votes.count_answers(by_answer)
 
 
 def _at_the_top(cell: Array, number: Array, cells: int) -> tuple[Array, Array]:

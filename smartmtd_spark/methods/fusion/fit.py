@@ -12,7 +12,7 @@ from smartmtd_spark.engines.choice import load_records
 from smartmtd_spark.evaluation import cell_gold
 from smartmtd_spark.evaluation.cell_gold import LoadedGold
 from smartmtd_spark.methods.calibrated.settings import CalibratedSettings
-from smartmtd_spark.methods.fusion import cell_model, dissent, known_cells, output
+from smartmtd_spark.methods.fusion import cell_model, known_cells, output
 from smartmtd_spark.methods.fusion.settings import MODEL
 from smartmtd_spark.methods.rounds import iterate
 from smartmtd_spark.methods.versions import versions
@@ -35,8 +35,7 @@ def fit(records: Table, settings: CellSettings, method: CalibratedSettings, know
         history, converged, checkpoints = iterate(method, workspace, solver)
         with progress.stage("deciding", spark):
             model, learnt_from, learning = cell_model.learn_from_cells(solver.model, found)
-            decided, ratings = cell_model.decide_cells(model, found)
-            dissenting = dissent.find(model, found)
+            decided, ratings, dissenting = cell_model.decide_cells(model, found)
             copying, fitted = model.describe_copying()
             del solver, model  # the tables need their memory
             made = output.make_tables(engine, parsed, decided, true_values, settings)

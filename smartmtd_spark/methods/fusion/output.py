@@ -96,9 +96,10 @@ def make_tables(
 
     columns = pa.schema([*found.keys, *(pa.field(field.name, field.arrow_type) for field in fields)])
     typed = records.map(partial(registry.typed_records, fields=fields)).stack(columns)
+    cell_columns = [column.name for column in schema.CELLS.columns]
     made = {
         "records": tables.with_known_count(typed, found.records),
-        "cells": stacked(schema.CELLS, candidates, lambda one: tables.where(one, "is_true")),
+        "cells": stacked(schema.CELLS, candidates, lambda one: one.select(cell_columns).filter(one["is_true"])),
         "candidates": stacked(schema.CANDIDATES, candidates, lambda one: one),
         "used_claims": stacked(schema.CELL_CLAIMS, parsed.batches, ParsedBatch.claims_table),
     }
@@ -135,10 +136,8 @@ def _pivot(accepted: pa.Table, batch: ParsedBatch, key_names: Sequence[str]) -> 
 
 
 def _summarize(candidates: pa.Table, batch: ParsedBatch, settings: CellSettings) -> _Summary:
-    is_true, place = (
-        np.asarray(combine_chunks(candidates["is_true"])),
-        np.asarray(candidates["cell"]) % len(batch.fields),
-    )
+    is_true = np.asarray(combine_chunks(candidates["is_true"]))
+    place = np.asarray(candidates["cell"]) % len(batch.fields)
     canonical, partial_fields, placeholders, examples = combine_chunks(candidates["canonical"]), set(), 0, []
     for n, field in enumerate(batch.fields):
         golden = np.flatnonzero(is_true & (place == n))

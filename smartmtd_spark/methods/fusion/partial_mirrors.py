@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from smartmtd_spark.base.arrays import Array, Columns, index_in, offsets_of, unpack
+from smartmtd_spark.base.arrays import Array, Columns, index_in, offsets_of, sum_by, unpack
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.methods.calibrated import constants
 
@@ -12,7 +12,8 @@ from smartmtd_spark.methods.calibrated import constants
 def cells_by_field(block: Block, facts: Columns, fields: int) -> Columns:
     """How many cells of each field each source fills. `facts` are in the block's order."""
     field = facts["field"][offsets_of(block.candidates)][block.object]
-    counts = np.bincount(block.source.astype(np.int64) * fields + field, minlength=len(block.source_ids) * fields)
+    index, size = block.source.astype(np.int64) * fields + field, len(block.source_ids) * fields
+    counts = sum_by(index, block.repeated(np.ones(len(index))), size)
     return {"cells": counts.reshape(-1, fields)}
 
 

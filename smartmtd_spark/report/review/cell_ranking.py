@@ -77,7 +77,7 @@ def _describe(rows: pa.Table, fields: Sequence[Field]) -> pa.Table:
     confidence, is_true, known, supporters, covering = (
         np.asarray(combine_chunks(values[name])) for name in ("confidence", "is_true", "known", "supporters", "sources")
     )
-    place = cell_ids.decode(cells.names, fields)[1]
+    place = cell_ids.place_of(cells.names, fields)
     number = cell_ids.to_numbers(values["value"], place[cell], fields)
     size = np.where(np.isnan(number), np.asarray(pc.utf8_length(values["value"])), number)
     largest, smallest = max_by(cell, size, count), -max_by(cell, -size, count)

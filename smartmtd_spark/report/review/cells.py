@@ -59,7 +59,8 @@ def cells_to_review(result: ResultData, top: int, fields: list[Field]) -> pd.Dat
     rows = selection.sheet_rows(ResultData({"values": values, "used_claims": claims}, result.run, result.spark), chosen)
     shown = rows[["object", "value"]].merge(tables.to_pandas(values), on=["object", "value"], how="left")["shown"]
     written = _entries(claims, "source", "spelling")
-    keys, place = cell_ids.decode(pa.array(rows["object"], pa.string()), fields)
+    cells = pa.array(rows["object"], pa.string())
+    keys, place = cell_ids.object_of(cells, fields), cell_ids.place_of(cells, fields)
     objects, names = keys.to_pylist(), [fields[n].name for n in place]
     golden = _entries(ids.matching(result[schema.CELLS], "object", set(objects)), "field", "value")
     others = (

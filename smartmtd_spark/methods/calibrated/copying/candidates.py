@@ -10,7 +10,7 @@ import numpy as np
 from smartmtd_spark.base.arrays import Array, Columns, concat, concat_ranges, factorize, pack, sum_by, take, unpack
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Messages, Partitions, partition_by
-from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
+from smartmtd_spark.engines.blocks.sharded_table import ShardedTable, shard_count
 from smartmtd_spark.methods.calibrated import constants
 from smartmtd_spark.methods.calibrated.copying.groups import Groups
 
@@ -20,7 +20,7 @@ def candidates(blocks: Partitions[Block], signatures: ShardedTable, duplicates: 
 
     A row has the `key` of a pair, the lower id first, and the `objects` of each of the two. It may occur twice.
     """
-    count = blocks.count
+    count = shard_count(blocks.count)
 
     def send_by_pair(block: Block, sources: Columns) -> Messages:
         pairs = _count_neighbours(block, sources, duplicates)
@@ -32,7 +32,7 @@ def candidates(blocks: Partitions[Block], signatures: ShardedTable, duplicates: 
         return partition_by(both_ways, both_ways["source"] % count, count)
 
     by_pair = signatures.gather(blocks, send_by_pair, reads=["objects", "sort_key"])
-    by_source = by_pair.exchange(None, send_by_source)
+    by_source = by_pair.with_count(count).exchange(None, send_by_source)
     return by_source.exchange(None, lambda _, inbox: _closest_partners(concat(inbox.values())))
 
 
@@ -59,7 +59,12 @@ def _count_neighbours(block: Block, sources: Columns, duplicates: Groups) -> Col
     source = block.source[eligible]
     rows = neighbours(block.answer[eligible], sources["sort_key"][source], constants.NEIGHBOUR_WINDOW)
     one, other = source[rows[0]], source[rows[1]]
-    keys, times = np.unique(pack(np.minimum(one, other), np.maximum(one, other)), return_counts=True)
+    pairs = pack(np.minimum(one, other), np.maximum(one, other))
+    if block.repeats is None:  # counting is several times faster than summing
+        keys, times = np.unique(pairs, return_counts=True)
+    else:
+        keys, pair = factorize(pairs)
+        times = sum_by(pair, block.repeats[block.object[eligible][rows[0]]], len(keys))
     duplicated = np.flatnonzero(is_representative & duplicates.contains(ids))
     ends = np.column_stack(unpack(np.append(keys, pack(duplicated, duplicated))))
     return {

@@ -65,7 +65,8 @@ class Cooccurrences:
 
     def per_pair(self, by_cooccurrence: Array) -> Array:
         """Sum over each pair's co-occurrences."""
-        return sum_by(self.pair, by_cooccurrence, len(self.pairs["key"]))
+        repeated = self.block.repeated(by_cooccurrence, self.left)
+        return sum_by(self.pair, repeated, len(self.pairs["key"]))
 
     def per_side(self, by_statement: Array) -> Array:
         """Sum over each pair's co-occurrences: a column for its first source, and one for its second."""
@@ -76,7 +77,7 @@ class Cooccurrences:
         block, share = self.block, duplicates.shares(self.block)
         others_agreeing = np.rint(block.per_answer(share))[block.answer] - 1
         others = np.rint(block.per_object(share))[block.object] - 1
-        common = np.bincount(self.pair, minlength=len(self.pairs["key"]))
+        common = self.per_pair(np.ones(len(self.pair)))
         return {
             "common_objects": common,
             "same_answers": self.per_pair(self.same_answer),

@@ -23,7 +23,7 @@ def signature(block: Block, _: Columns) -> Columns:
     hashes = np.random.default_rng(int(block.object_ids[0])).random((len(block.answer_object), 2))
     members = block.members
     return {
-        "objects": np.bincount(block.source),
+        "objects": block.per_source(np.ones(len(block.source))),
         "fingerprint": block.per_source(hashes[block.answer]),
         "sort_key": block.per_source(np.column_stack([members, members**2])[block.answer]),
     }

@@ -113,8 +113,9 @@ def _vote_statistics(block: Block, groups: Groups) -> Columns:
         "outvoted_pairs": outvoted_together * (agreeing - 1) / 2,
         "deviations_to_winner": ~conforms & outvoted & (votes == top_votes),
         "deviations_elsewhere": ~conforms & ~outvoted,
-        "representative": groups.representative_of(block.source_ids)[block.source],
     }
+    by_statement = {name: block.repeated(column) for name, column in by_statement.items()}
+    by_statement["representative"] = groups.representative_of(block.source_ids)[block.source]
     return _sum_by_group([take(by_statement, groups.contains(block.source_ids)[block.source])])
 
 

@@ -48,7 +48,6 @@ class Copying:
 
         Mirrors share one vote. A share is then divided by 1 + the strengths of the source's pairs with others that gave
         the same answer. Each of those counts by its own share, so adding a mirror changes no other group's vote.
-
         """
         share = self.mirrors.shares(block)
         first, second = (index_in(block.source_ids, self.pairs[end]) for end in ("first", "second"))
@@ -62,8 +61,9 @@ class Copying:
 
 def collect_bounded(pairs: Partitions[Columns]) -> Columns:
     """Collect some pairs to the driver, unless they are too many."""
-    check_size(sum(pairs.map(lambda rows: len(next(iter(rows.values())))).collect()))
-    return concat(pairs.collect())
+    held, sizes = pairs.map(lambda rows: (rows, len(next(iter(rows.values()))))).unzip(2)
+    check_size(sum(sizes.collect()))
+    return concat(held.collect())
 
 
 def check_size(rows: int) -> None:

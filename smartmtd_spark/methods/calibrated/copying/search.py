@@ -12,6 +12,8 @@ from functools import partial
 import numpy as np
 
 from smartmtd_spark.base.arrays import Array, Columns, take, unpack
+from smartmtd_spark.engines.blocks.block import Block
+from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.sharded_table import ShardedTable
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.methods.calibrated import constants
@@ -24,9 +26,14 @@ from smartmtd_spark.methods.calibrated.copying.pairs import PAIRS, Copying, coll
 from smartmtd_spark.methods.calibrated.votes import Votes, one_field
 
 
-def search(engine: Engine, single_truth: bool, also_alike: PairFilter | None = None) -> Copying:
-    """Find the mirrors and the pairs that share errors. `also_alike` marks further pairs to try as mirrors."""
-    blocks, objects = engine.blocks, engine.sizes.objects
+def search(
+    engine: Engine, blocks: Partitions[Block], single_truth: bool, also_alike: PairFilter | None = None
+) -> Copying:
+    """Find the mirrors and the pairs that share errors, in the engine's blocks or in their patterns of agreement.
+
+    `also_alike` marks further pairs to try as mirrors.
+    """
+    objects = engine.sizes.objects
     signatures = engine.source_shards.scatter_add(blocks, signature)
     duplicates = find_duplicates(signatures.rows())
     cooccurrences = find_cooccurrences(blocks, candidates(blocks, signatures, duplicates))

@@ -23,9 +23,10 @@ Confidence = Partitions[tuple[PairedBlock, Array]]
 
 
 class Dependence(NamedTuple):
-    """A block's dependence scores by answer, persisted with its edges so that the last round need not run again."""
+    """A block's dependence scores, persisted with its edges so that the last round need not run again."""
 
-    source_ids: Array
+    source_ids: Array  # per statement
+    answer: Array
     object_ids: Array  # per answer
     scores: Array
 
@@ -33,7 +34,14 @@ class Dependence(NamedTuple):
     def of(cls, agreed: BlockAgreement) -> Dependence:
         """Take the scores from a round's agreement."""
         block = agreed.paired.block
-        return cls(block.source_ids, block.object_ids[block.answer_object], agreed.dependence)
+        return cls(
+            block.source_ids[block.source], block.answer, block.object_ids[block.answer_object], agreed.dependence
+        )
+
+    def by_statement(self) -> Columns:
+        """The rows of the dependence table."""
+        keys = {"source_id": self.source_ids, "object_id": self.object_ids[self.answer]}
+        return keys | _sides("dependence", self.scores[self.answer])
 
 
 class BlockSolver(Algorithm1[Confidence, Partitions[BlockAgreement], ShardedTable]):
@@ -42,7 +50,7 @@ class BlockSolver(Algorithm1[Confidence, Partitions[BlockAgreement], ShardedTabl
     def __init__(self, engine: Engine, constants: Constants) -> None:
         super().__init__(constants)
         self._engine, self._paired = engine, engine.paired_blocks
-        self._last_round: Partitions[tuple[SupportiveEdges, Dependence]] | None = None
+        self._dependence: Partitions[Dependence] | None = None
 
     def vote(self) -> Confidence:
         return self._paired.map(lambda paired: (paired, paired.block.vote_share))
@@ -67,15 +75,18 @@ class BlockSolver(Algorithm1[Confidence, Partitions[BlockAgreement], ShardedTabl
 
     def precision(self, agreement: Partitions[BlockAgreement], before: ShardedTable | None) -> ShardedTable:
         constants = self._constants
-        self._last_round = None  # frees its edges before the next are made
-        self._last_round = agreement.map(
-            lambda agreed: (kernels.supportive_edges(agreed, constants), Dependence.of(agreed))
-        ).persist(receives=self._engine.source_shards.needs_shuffles)
-        edges = self._last_round.map(lambda outcome: outcome[0])
+
+        def build(agreed: BlockAgreement) -> tuple[SupportiveEdges, Columns, Dependence]:
+            edges = kernels.supportive_edges(agreed, constants)
+            return edges, edges.outflow(), Dependence.of(agreed)
+
+        self._dependence = None  # frees the last round's edges before the next are made
+        edges, outflow, self._dependence = agreement.map(build).unzip(3, self._engine.source_shards.needs_shuffles)
         if before is None:
             start = self._engine.source_shards.fill(one=1).assign(lambda c: {"start": np.column_stack([c["one"]] * 2)})
         else:
             start = before.assign(lambda c: {"start": c["precision"]})
+        start = start.scatter_add(outflow, lambda sums, _: sums, reads=[])
         walked, steps = walk_supportive(edges, start, self._engine.sizes.sources, constants.beta)
         self._supersteps += steps
         return walked.assign(lambda c: {"precision": c["visits"] * constants.top_precision})
@@ -95,13 +106,8 @@ class BlockSolver(Algorithm1[Confidence, Partitions[BlockAgreement], ShardedTabl
         )
 
     def dependence_table(self) -> Table:
-        def by_statement(outcome: tuple[SupportiveEdges, Dependence]) -> Columns:
-            edges, (source_ids, object_ids, scores) = outcome
-            keys = {"source_id": source_ids[edges.source], "object_id": object_ids[edges.answer]}
-            return keys | _sides("dependence", scores[edges.answer])
-
-        assert self._last_round is not None
-        return self._last_round.map(by_statement).table(schema.DEPENDENCE.found())
+        assert self._dependence is not None
+        return self._dependence.map(Dependence.by_statement).table(schema.DEPENDENCE.found())
 
     def restore(self, ratings: Table) -> None:
         self._precision = self._engine.source_shards.load(ratings, "source_id").assign(

@@ -58,7 +58,7 @@ class SupportiveEdges:
             "inflow": np.column_stack([self._spread(side, y, lambda m: m.T) for side, y in enumerate(sources["y"].T)])
         }
 
-    def outflow(self, _: Columns) -> Columns:
+    def outflow(self) -> Columns:
         """Sum the weights of each source's outgoing edges."""
         ones = np.ones(self.excess[0].shape[0])
         return {"outflow": np.column_stack([self._spread(side, ones, lambda m: m) for side in range(2)])}
@@ -75,7 +75,7 @@ class SupportiveEdges:
 def walk_supportive(
     edges: Partitions[SupportiveEdges], sources: ShardedTable, count: int, beta: float
 ) -> tuple[ShardedTable, int]:
-    """Run power iteration from the column `start`. Returns the table with a column `visits`, and the steps taken.
+    """Run power iteration from the columns `start` and `outflow`. Returns the table with `visits`, and the steps taken.
 
     Z is the weight leaving a source. Smoothing needs no edges: each receives beta times the sum of y = visits / Z.
     """
@@ -89,7 +89,7 @@ def walk_supportive(
         y = (smoothing + c["inflow"] + staying * c["y"]) / (c["Z"] + staying + beta)
         return {"y": y, "moved": np.abs(y / c["y"] - 1)}
 
-    sources = sources.scatter_add(edges, SupportiveEdges.outflow, reads=[]).assign(begin)
+    sources = sources.assign(begin)
     total = sources.summarize(lambda c: c["y"].sum(axis=0)).sum(axis=0)
     steps, moved = 0, np.inf
     while moved > stopping.tolerance(beta) and steps < stopping.MAX_STEPS:
