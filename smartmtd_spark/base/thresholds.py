@@ -10,7 +10,7 @@ RATED_ON_DRIVER_NUMBERS = 1_000_000
 """The driver holds a sharded table, such as the sources' ratings, if a pass moves fewer numbers to all the blocks."""
 
 PATTERNS_ON_DRIVER_CLAIMS = 1_000_000
-"""`fuse` fits on the driver if one cell of each pattern of agreement, from each block, makes fewer claims in all."""
+"""`fuse` fits on the driver if that holds the ratings, and all blocks' patterns of agreement have fewer claims."""
 
 SINGLE_FILE_ROWS = 200_000
 """A Spark table of up to this many rows is collected, and written as one file."""

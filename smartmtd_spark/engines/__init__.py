@@ -35,5 +35,5 @@ the paper's model in GraphFrames (methods/paper/pregel).
 
 Read blocks/partitions.py, blocks/block.py and blocks/sharded_table.py first, and then estimators/baselines/ltm.py, a
 whole method on one screen. Go on to engine.py, driver.py and spark/. The modules on pairs and heavy hitters serve only
-methods that compare answers or sources with each other.
+methods that compare answers or sources with each other, and blocks/patterns.py serves only `fuse`.
 """

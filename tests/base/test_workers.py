@@ -71,14 +71,9 @@ def test_serverless_compute_trusts_a_task_with_less(spark, monkeypatch):
         SmartMTD(engine="dataframe").fit(to_spark(frame(EVERYTHING), spark))
 
 
-@pytest.mark.parametrize(
-    ("master", "folder", "used"), [("local[2]", "", True), ("yarn", "", False), ("local", "x" * 60, False)]
-)
-def test_unix_sockets_are_used_only_locally_and_from_a_short_private_folder(
-    monkeypatch, tmp_path, master, folder, used
-):
-    (tmp_path / folder).mkdir(exist_ok=True)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / folder) if folder else "/tmp")
-    with session.unix_sockets(master) as properties:
-        modes = [Path(path).stat().st_mode & 0o777 for name, path in properties.items() if name.endswith(".dir")]
-    assert modes == [0o700] * used
+@pytest.mark.parametrize("is_long", [False, True])
+def test_unix_sockets_are_used_only_from_a_short_private_folder(monkeypatch, tmp_path, is_long):
+    (tmp_path / ("x" * 60)).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / ("x" * 60)) if is_long else "/tmp")
+    folders = [Path(path) for name, path in session.unix_sockets().items() if name.endswith(".dir")]
+    assert [folder.stat().st_mode & 0o777 for folder in folders] == ([] if is_long else [0o700])

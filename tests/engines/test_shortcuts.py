@@ -7,6 +7,7 @@ from cases import EVERYTHING, assert_matches_dense, frame, random_claims
 from hypothesis import given
 
 from smartmtd_spark import SmartMTD, fuse
+from smartmtd_spark.base import thresholds
 from smartmtd_spark.base.tables import to_pandas, to_spark
 from smartmtd_spark.engines.blocks import all_to_all
 from smartmtd_spark.engines.blocks.partitions import LocalPartitions
@@ -100,3 +101,13 @@ def test_fitting_on_patterns_is_fitting_on_every_cell(monkeypatch, request, on_s
         ):
             tables = (to_pandas(getattr(one, name)).sort_values(keys, ignore_index=True) for one in (found, expected))
             pd.testing.assert_frame_equal(*tables, check_dtype=False, rtol=1e-9, atol=1e-9)
+
+
+def test_patterns_on_the_driver_work_with_ratings_that_known_cells_move_to_spark(spark, monkeypatch):
+    records = records_with_copiers().query("object < 60")[["source", "object", "name"]]
+    known = pd.DataFrame({"object": range(20), "name": "x"})
+    expected = fuse(records, known=known).cells
+    monkeypatch.setattr(thresholds, "RATED_ON_DRIVER_NUMBERS", 200)  # enough for seven sources in two blocks
+    with fuse(to_spark(records, spark), known=known, engine="dataframe", partitions=2) as found:
+        tables = (to_pandas(cells).sort_values("object", ignore_index=True) for cells in (found.cells, expected))
+        pd.testing.assert_frame_equal(*tables, check_dtype=False, atol=1e-6)

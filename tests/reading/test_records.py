@@ -162,4 +162,4 @@ def test_plain_typed_records_lose_their_blanks_and_need_no_python_task(side, tmp
     parquet.write_table(pa.table({"source": ["a"] * 5, "object": keys, "a.b": names}), tmp_path / "r.parquet")
     records = read_records(tmp_path / "r.parquet", side, CellSettings())
     assert cells(records, "object", "a.b") == [(" 3", None), ("1", " Ann "), ("2", None), ("4", "#1.5"), ("5", None)]
-    assert side is None or "Arrow" not in records._jdf.queryExecution().analyzed().nodeName()
+    assert side is None or "MapInArrow" not in records._jdf.queryExecution().analyzed().toJSON()

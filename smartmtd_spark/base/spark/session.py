@@ -1,5 +1,6 @@
 """The session of a command: the one it was started in, or a local one of its own."""
 
+import atexit
 import os
 import re
 import shutil
@@ -63,11 +64,8 @@ def session(
     properties = properties or {}
     if with_metastore and "SPARK_REMOTE" not in os.environ and metastore.is_shipped():
         properties = {metastore.IMPLEMENTATION: "hive"} | properties
-    with tempfile.TemporaryFile("a+b") as jvm_log, unix_sockets(properties.get("spark.master", "local")) as sockets:
-        if is_provided():
-            spark = _submitted(properties)
-        else:
-            spark = _local(with_graphframes, sockets | properties, verbose, jvm_log)
+    with tempfile.TemporaryFile("a+b") as jvm_log:
+        spark = _submitted(properties) if is_provided() else _local(with_graphframes, properties, verbose, jvm_log)
         try:
             yield spark
         except Exception as error:
@@ -79,18 +77,16 @@ def session(
                 spark.stop()
 
 
-@contextmanager
-def unix_sockets(master: str) -> Iterator[dict[str, str]]:
+def unix_sockets() -> dict[str, str]:
     """The properties with which a local JVM reaches its Python workers by Unix sockets, as it can from Spark 4.1.
 
     Over TCP, a task with a small reply waits 40 ms for a delayed acknowledgement. These sockets have no secret, so
-    they go in a folder that only this user can open.
+    they go in a folder that only this user can open. It stays until exit, as the JVM keeps it for later sessions.
     """
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        is_short = len(os.fsencode(folder)) <= _SOCKET_FOLDER_BYTES
-        is_usable = os.name == "posix" and master.startswith("local") and is_short
-        prefix = "spark.python.unix.domain.socket"
-        yield {f"{prefix}.enabled": "true", f"{prefix}.dir": folder} if is_usable else {}
+    folder, prefix = tempfile.mkdtemp(), "spark.python.unix.domain.socket"
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    is_usable = os.name == "posix" and len(os.fsencode(folder)) <= _SOCKET_FOLDER_BYTES
+    return {f"{prefix}.enabled": "true", f"{prefix}.dir": folder} if is_usable else {}
 
 
 def _submitted(properties: dict[str, str]) -> SparkSession:
@@ -108,7 +104,7 @@ def _local(with_graphframes: bool, properties: dict[str, str], verbose: bool, jv
     defaults = {"spark.app.name": "smartmtd", "spark.master": "local[*]", "spark.driver.memory": "4g"} | LEAN
     if properties.get("spark.master", "local").startswith("local"):
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-        defaults |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"}
+        defaults |= {"spark.driver.host": "127.0.0.1", "spark.driver.bindAddress": "127.0.0.1"} | unix_sockets()
     settings = defaults | properties
     jars = settings.get("spark.jars", "") + settings.get("spark.jars.packages", "")
     if with_graphframes and "graphframes" not in jars:

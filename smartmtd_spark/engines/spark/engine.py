@@ -87,7 +87,7 @@ class DistributedEngine(Engine):
         cls, splits: Partitions[Claims], objects: dict[int, int], options: CommonSettings, scratch: Scratch
     ) -> DistributedEngine:
         """Encode claims of text that are clean and in splits already. `objects` counts those of each split."""
-        encoded = _encode(splits, objects, options, receives=False)  # `fuse` sends its blocks only one message
+        encoded = _encode(splits, objects, options, receives=False)  # `fuse` has too few exchanges to gain
         return cls(encoded, scratch, dict.fromkeys(rules.ROLES, StringType()))
 
     @cached_property

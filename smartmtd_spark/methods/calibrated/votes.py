@@ -78,7 +78,7 @@ class Votes:
         return sums.reshape(*shape, *by_statement.shape[1:])
 
     def count_answers(self, by_answer: Columns) -> Columns:
-        """As `per_source_and_field` for several columns, in which each statement has the number of its answer."""
+        """As `per_source_and_field`, for several columns by answer. Each statement takes its answer's entry."""
         block, shape = self.block, (len(self.block.source_ids), len(self.fields))
         entries = block.repeated(np.ones(len(block.answer))), (self.rating_index, block.answer)
         members = sparse.coo_matrix(entries, shape=(shape[0] * shape[1], len(block.answer_object)))

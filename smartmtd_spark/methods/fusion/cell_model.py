@@ -18,6 +18,7 @@ from smartmtd_spark.claims.fields.field import Field
 from smartmtd_spark.engines.blocks.block import Block
 from smartmtd_spark.engines.blocks.partitions import Partitions
 from smartmtd_spark.engines.blocks.patterns import distinct_patterns
+from smartmtd_spark.engines.blocks.sharded_table import USUAL_WIDTH
 from smartmtd_spark.engines.engine import Engine
 from smartmtd_spark.engines.records import ParsedRecords
 from smartmtd_spark.methods.calibrated import constants, rates
@@ -40,11 +41,11 @@ def make_solver(engine: Engine, parsed: ParsedRecords, detect_copying: bool, kno
     for_rivals = known is not None
     facts = parsed.batches.map_with_index(lambda index, batch: _describe_facts(batch, first_ids[index], for_rivals))
     whole, patterns, sizes = engine.colocate(engine.blocks, facts).map(partial(_with_patterns, fields=fields)).unzip(3)
-    fits_on_driver = sum(sizes.collect()) < thresholds.PATTERNS_ON_DRIVER_CLAIMS
+    shards = engine.source_shards.for_width(len(fields) * USUAL_WIDTH)
+    fits_on_driver = not shards.needs_shuffles and sum(sizes.collect()) < thresholds.PATTERNS_ON_DRIVER_CLAIMS
     cells = CellBlocks(whole, patterns.to_local() if fits_on_driver else patterns)
     copying = Copying.none()
     if detect_copying and not claims.rows_are_sources:
-        shards = engine.source_shards.for_width(len(fields))
         filled = shards.scatter_add(cells.patterns, lambda pair, _: cells_by_field(*pair, len(fields))).collect()
         blocks = cells.patterns.map(lambda pair: pair[0]).persist(receives=shards.needs_shuffles)
         single_truth = all(field.single_truth for field in fields)

@@ -196,8 +196,8 @@ class _RecordShaper:
         return [*as_list(self.added), *self.given]
 
     @property
-    def only_drops_blanks(self) -> bool:
-        """Whether all that happens to single values is that a field's blank text becomes null."""
+    def has_no_options(self) -> bool:
+        """Whether nothing was asked for that would add a column or change a cell."""
         return not (self.added or self.is_saved_csv or self.extract or self.markers or self.separators or self.trim)
 
     def __call__(self, columns: Sequence[pa.Array], where: str) -> pa.Table:

@@ -160,8 +160,9 @@ def _shaping_split(
     empty = [pa.nulls(0, field.type) for field in tables.arrow_schema(raw.schema)][:count]
     schema = shape(empty, defaultdict(str)).schema
     changes_cells = selection.shaper or options.trim or options.split or options.lists or as_list(options.missing)
-    if (shaper := selection.shaper) and shaper.only_drops_blanks and not any(pa.types.is_nested(c.type) for c in empty):
-        raw, changes_cells = _cleaned_records(raw, shaper), False
+    is_flat = not is_partitioned and not any(pa.types.is_nested(column.type) for column in empty)
+    if is_flat and selection.shaper and selection.shaper.has_no_options:
+        raw, changes_cells = _cleaned_records(raw, selection.shaper), False
     has_many_sources = selection.has_source and pa.types.is_list(empty[0].type)
     changes_rows = is_partitioned or has_many_sources or selection.sources or count != len(schema)
     is_shaped = not changes_cells and not changes_rows and all(column.is_native for column in stored or [])
@@ -169,11 +170,15 @@ def _shaping_split(
 
 
 def _cleaned_records(raw: DataFrame, shaper: Any) -> DataFrame:
-    """Do in Spark what a shaper that `only_drops_blanks` does, which spares the records a trip to Python."""
+    """Do the work of a shaper that `has_no_options` in Spark, which spares the records a trip to Python.
+
+    A field's blank text becomes null, and a key loses any NUMBER_MARK. A field's mark is taken on trust, as it is in
+    a user's DataFrame, whereas the shaper checks that a number follows it.
+    """
     cleaned = {}
-    for (column, kind), name in zip(raw.dtypes, shaper.given, strict=False):
+    for (column, kind), name in zip(raw.dtypes, shaper.given, strict=True):
         if kind == "string" and name in shaper.fields:
             cleaned[column] = F.when(F.btrim(column, F.lit(SPACES + NUMBER_MARK)) != "", F.col(column))
         elif kind == "string" and name in shaper.keys:
             cleaned[column] = F.expr(f"if(startswith({column}, '{NUMBER_MARK}'), substr({column}, 2), {column})")
-    return raw.withColumns(cleaned)
+    return raw.withColumns(cleaned) if cleaned else raw  # Spark Connect refuses to add no columns

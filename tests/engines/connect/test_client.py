@@ -19,7 +19,9 @@ from smartmtd_spark import (
     read_gold,
 )
 from smartmtd_spark.baselines import Sums
+from smartmtd_spark.claims.cells.settings import CellSettings
 from smartmtd_spark.reading.finding import locate
+from smartmtd_spark.reading.read_records import read_records
 
 ROUNDS = {"tolerance": 0, "max_rounds": 2}
 
@@ -99,6 +101,11 @@ def test_fuse_gives_the_local_records(spark, smartmtd, as_if_large):
     expected = fuse(shops, object_column="shop", max_rounds=1)
     both = (FusedResult.load("golden"), expected)
     pd.testing.assert_frame_equal(*(own.records.set_index("shop").sort_index() for own in both))
+
+
+def test_records_with_no_text_are_read(spark, tmp_path, as_if_large):
+    pd.DataFrame({"source": [1, 2], "object": [7, 7], "price": [1.5, 2.5]}).to_parquet(tmp_path / "r.parquet")
+    assert rows(read_records(tmp_path / "r.parquet", spark, CellSettings()).toPandas()) == [(1, 7, 1.5), (2, 7, 2.5)]
 
 
 def test_the_review_loop_goes_through_tables(spark, smartmtd):
