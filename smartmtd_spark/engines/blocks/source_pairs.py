@@ -108,10 +108,8 @@ def _total_repeated(block: Block, counts: Columns, index: int) -> Columns:
     total = (sum_by(pair, counts["common"], len(keys)) + is_shared).astype(np.int32)
     is_repeated = total[pair] > 1
     here = np.flatnonzero(is_shared)
-    blocks, rows = (
-        np.append(counts["block"][is_repeated], np.full(len(here), index)),
-        np.append(pair[is_repeated], here),
-    )
+    blocks = np.append(counts["block"][is_repeated], np.full(len(here), index))
+    rows = np.append(pair[is_repeated], here)
     return take({"pair": keys, "common": total, "object_id": object_ids}, rows) | {"block": blocks}
 
 
