@@ -21,6 +21,7 @@ from smartmtd_spark.engines.blocks.source_pairs import PairedBlock, pair_up
 from smartmtd_spark.engines.dictionaries import ObjectDictionary, SourceDictionary
 from smartmtd_spark.engines.splits import EncodedClaims, Sizes, cut_into_blocks
 from smartmtd_spark.result_data import schema
+from smartmtd_spark.result_data.data import truths_of
 from smartmtd_spark.result_data.schema import USER_TYPE, Schema
 
 B = TypeVar("B")
@@ -74,7 +75,7 @@ class Engine(ABC):
 
     def truths(self, values: AnyTable) -> tuple[AnyTable, int]:
         """The truths table of a persisted values table, and how many objects have a truth."""
-        truths = schema.TRUTHS.arrange(tables.where(values, "is_true"))
+        truths = truths_of(values)
         rows, objects = tables.count_and_distinct(truths, "object")
         return tables.with_known_count(truths, rows), objects
 

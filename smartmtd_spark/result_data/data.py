@@ -13,6 +13,11 @@ from smartmtd_spark.result_data.manifest import tables_of
 from smartmtd_spark.result_data.schema import TRUTHS, VALUES, Schema
 
 
+def truths_of(values: AnyTable) -> AnyTable:
+    """The truths table, which is the accepted rows of a values table."""
+    return TRUTHS.arrange(tables.where(values, "is_true"))
+
+
 @dataclass
 class ResultData:
     """A result's tables by name, and its manifest. The tables of a driver fit are local even in a Spark session."""
@@ -35,7 +40,7 @@ class ResultData:
         """A table as it is held, which may be in Arrow. Indexing gives it as a DataFrame."""
         self.check_not_released()
         if table is TRUTHS and table.name not in self.stored:
-            return TRUTHS.arrange(tables.where(self.held(VALUES), "is_true"))
+            return truths_of(self.held(VALUES))
         return tables.without_collations(self.stored[table.name])
 
     def all_tables(self) -> dict[str, AnyTable]:

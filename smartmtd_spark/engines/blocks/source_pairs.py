@@ -18,7 +18,6 @@ from smartmtd_spark.base.arrays import (
     concat_ranges,
     factorize,
     index_in,
-    is_first,
     pack,
     stable_argsort,
     sum_by,
@@ -85,14 +84,13 @@ def _list_cold(block: Block, heavy_ids: Array) -> tuple[Array, Array]:
 def _count_cold(block: Block, heavy_ids: Array, index: int) -> Columns:
     """Count each pair's co-occurrences in this block, and name the one set-aside object that it may also share."""
     left, right = _list_cold(block, heavy_ids)
-    keys = np.sort(pack(block.source[left], block.source[right]))
-    starts = np.flatnonzero(is_first(keys))
-    first, second = unpack(keys[starts])
+    keys, common = np.unique(pack(block.source[left], block.source[right]), return_counts=True)
+    first, second = unpack(keys)
     return {
         "pair": pack(block.source_ids[first], block.source_ids[second]),
-        "common": np.diff(starts, append=len(keys)).astype(np.int32),
+        "common": common.astype(np.int32),
         "object_id": unpack(np.minimum(block.hottest[first], block.hottest[second]))[1].astype(np.int32),
-        "block": np.full(len(starts), index, np.int32),
+        "block": np.full(len(keys), index, np.int32),
     }
 
 
